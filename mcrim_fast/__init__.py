@@ -1,0 +1,27 @@
+"""A fast modem for MCR-IM, multiple chirp rate index modulation. docs/api.md lists what is public."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mcrim_fast.channel import Nakagami
+    from mcrim_fast.modem import Modem
+
+__version__ = "0.1.0"
+__all__ = ["Modem", "Nakagami"]
+
+# Names load on first use, so that `mcrim --help` does not wait for Numba.
+_HOMES = {"Modem": "modem", "Nakagami": "channel"}
+_MODULES = ("channel",)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"{__name__}.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_MODULES]

@@ -1,0 +1,27 @@
+"""Names for the array types that pass between the layers."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.complex64]
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Ints = NDArray[np.int32]
+Bytes = NDArray[np.uint8]
+Words = NDArray[np.uint64]
+AnyArray = NDArray[Any]
+Scalar = TypeVar("Scalar", bound=np.generic)
+
+
+def read_only(array: AnyArray, dtype: type[Scalar]) -> NDArray[Scalar]:
+    """The array as kernels take their input, copied only if need be. One type for all inputs means one compile."""
+    if array.dtype == dtype and array.flags.c_contiguous and array.flags.aligned:
+        ready = array.view()
+    else:
+        with np.errstate(over="ignore"):
+            ready = array.astype(dtype, order="C")
+    ready.setflags(write=False)
+    return ready

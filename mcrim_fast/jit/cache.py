@@ -1,0 +1,82 @@
+"""A disk cache for compiled kernels that is never stale and never fatal.
+
+Numba's own cache misses edits to a callee in another file, raises when no folder is writable or a file is cut
+short, and keeps an index that two processes can overwrite. Here each entry is one self-checking file.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from numba.core import caching, compiler, serialize
+from numba.misc.appdirs import user_cache_dir
+
+from mcrim_fast.files import replacing
+
+_PACKAGE = Path(__file__).parent.parent
+_DIGEST_SIZE = hashlib.sha256().digest_size
+
+# Called with no arguments whenever a kernel has to be compiled.
+on_miss: list[Callable[[], None]] = []
+
+
+@functools.cache
+def _source_stamp() -> bytes:
+    """A digest of everything that compiled code is made from."""
+    digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__}".encode())
+    for folder in ("jit", "kernels"):
+        for path in sorted((_PACKAGE / folder).glob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.digest()
+
+
+def _folders() -> list[Path]:
+    if numba.config.CACHE_DIR:
+        return [Path(numba.config.CACHE_DIR) / "mcrim_fast"]
+    return [_PACKAGE / "kernels" / "__pycache__", Path(user_cache_dir("mcrim_fast", appauthor=False))]
+
+
+def _seal(payload: bytes) -> bytes:
+    return hashlib.sha256(_source_stamp() + payload).digest()
+
+
+class KernelCache(caching.NullCache):  # type: ignore[misc]
+    """Stands in for a dispatcher's cache."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}"
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        variant = (signature, codegen.magic_tuple(), numba.config.BOUNDSCHECK, sys.implementation.cache_tag)
+        return f"{self._name}.{hashlib.sha256(repr(variant).encode()).hexdigest()[:16]}.kernel"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        for folder in _folders():
+            with contextlib.suppress(OSError):
+                stored = (folder / self._file_name(signature, context.codegen())).read_bytes()
+                seal, payload = stored[:_DIGEST_SIZE], stored[_DIGEST_SIZE:]
+                if seal == _seal(payload):
+                    return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+        for notify in on_miss:
+            notify()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:
+            raise RuntimeError(f"{self._name} holds an address of this process: pass it as an argument")
+        payload = serialize.dumps(result._reduce())
+        for folder in _folders():
+            with contextlib.suppress(OSError):
+                os.makedirs(folder, exist_ok=True)
+                with replacing(folder / self._file_name(signature, result.codegen)) as draft:
+                    draft.write_bytes(_seal(payload) + payload)
+                return

@@ -1,0 +1,78 @@
+"""All native calls into FFTW: plans from the library inside pyFFTW, executed from kernels by address."""
+
+import ctypes
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from mcrim_fast.arrays import Samples
+from mcrim_fast.jit.simd import primitive
+
+_FORWARD = -1
+# An estimated plan takes no time and is the same in every process, so results repeat to the last bit.
+_ESTIMATE = 1 << 6
+
+
+class Plan(NamedTuple):
+    """Addresses of FFTW's execute function and of a forward, out-of-place plan; zeros if it cannot be reached."""
+
+    execute: int
+    handle: int
+
+
+@functools.cache
+def _library() -> Any:
+    import pyfftw
+
+    try:
+        # PyDLL keeps the GIL, so no two of our threads plan at once and no fork lands inside the planner.
+        library = ctypes.PyDLL(pyfftw.pyfftw.__file__)
+        planner, _ = library.fftwf_plan_dft_1d, library.fftwf_execute_dft
+    except (OSError, AttributeError):
+        return None
+    planner.restype = ctypes.c_void_p
+    planner.argtypes = [ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int, ctypes.c_uint]
+    return library
+
+
+def reachable() -> bool:
+    return _library() is not None
+
+
+@functools.cache
+def plan(size: int) -> Plan:
+    """A plan for arrays on 64-byte boundaries. Sizes are powers of two, so the few that exist are kept for good."""
+    import pyfftw
+
+    library = _library()
+    if library is None:
+        return Plan(0, 0)
+    source, target = pyfftw.empty_aligned((2, size), np.complex64, n=64)
+    handle = library.fftwf_plan_dft_1d(size, source.ctypes.data, target.ctypes.data, _FORWARD, _ESTIMATE)
+    if not handle:
+        raise RuntimeError(f"FFTW made no plan of size {size}")
+    return Plan(ctypes.cast(library.fftwf_execute_dft, ctypes.c_void_p).value or 0, handle)
+
+
+def transform_rows(rows: Samples, size: int) -> Samples:
+    """The same transform along the last axis, zero-padded, through pyFFTW's public API."""
+    from pyfftw.interfaces import numpy_fft
+
+    return np.ascontiguousarray(numpy_fft.fft(rows, size, planner_effort="FFTW_ESTIMATE", threads=1), np.complex64)
+
+
+@primitive
+def execute(plan: Any, source: Any, target: Any) -> Any:
+    def emit(context: Any, builder: Any, addresses: Any, *arrays: Any) -> None:
+        function, handle = cgutils.unpack_tuple(builder, addresses)
+        data = [
+            context.make_array(kind)(context, builder, a).data for kind, a in zip((source, target), arrays, strict=True)
+        ]
+        declared = ir.FunctionType(ir.VoidType(), [handle.type, *(pointer.type for pointer in data)])
+        builder.call(builder.inttoptr(function, declared.as_pointer()), [handle, *data])
+
+    return types.void(plan, source, target), emit

@@ -1,0 +1,41 @@
+"""The compile options of every kernel, defined once."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+from mcrim_fast.jit.cache import KernelCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Not fastmath=True: that lets LLVM drop the comparisons by which kernels notice NaN and infinity.
+_COMMON = {"fastmath": {"contract", "reassoc", "arcp", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Without Numba's runtime, passing and slicing arrays costs no atomic reference counts.
+_INNER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True}
+
+
+def _entry(function: Function, **options: bool) -> Function:
+    dispatcher = njit(nogil=True, **_COMMON, **options)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
+
+
+def kernel(function: Function) -> Function:
+    """Called from Python: serial, cached on disk, and run without the GIL."""
+    return _entry(function, _nrt=True)
+
+
+def parallel_kernel(function: Function) -> Function:
+    """As `kernel`, with `prange`. Only `threads.run` may call one."""
+    return _entry(function, parallel=True)
+
+
+def stage(function: Function) -> Function:
+    """Called from kernels only, and cannot allocate."""
+    return cast(Function, njit(**_INNER)(function))
+
+
+def inline(function: Function) -> Function:
+    """As `stage`, for a function so small or so hot that the call would show."""
+    return cast(Function, njit(forceinline=True, **_INNER)(function))

@@ -1,0 +1,231 @@
+"""A SIMD vector type for Numba, as wide as the CPU that it compiles for.
+
+A vector has LANES numbers of one type. Arithmetic works lane by lane, and a scalar operand fills every lane.
+Loads and stores treat a C-contiguous array as flat, and obey NUMBA_BOUNDSCHECK.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, codegen
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+
+Vector: TypeAlias = Any
+_features = (codegen.get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES).split(
+    ","
+)
+LANES = 16 if "+avx512f" in _features else 8 if "+avx" in _features else 4
+_INT32 = ir.IntType(32)
+
+
+class VectorType(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"{dtype}x{LANES}")
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), LANES))
+
+
+_FLOATS, _INTS, _LONGS = (VectorType(dtype) for dtype in (types.float32, types.int32, types.int64))
+
+
+def primitive(define: Callable[..., Any]) -> Any:
+    """Make an intrinsic of a function from argument types to (signature, emit(context, builder, *values))."""
+
+    def typer(_: Any, *kinds: Any) -> Any:
+        kinds = tuple(kinds[0]) if len(kinds) == 1 and isinstance(kinds[0], types.BaseTuple) else kinds
+        signature, emit = define(*map(types.unliteral, kinds))
+
+        def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            given = zip(cgutils.unpack_tuple(builder, values[0]), kinds, signature.args, strict=True)
+            result = emit(context, builder, *(context.cast(builder, *cast) for cast in given))
+            return context.get_dummy_value() if signature.return_type == types.void else result
+
+        return signature.return_type(types.StarArgTuple.from_types(kinds)), build
+
+    typer.__name__ = define.__name__
+    return intrinsic(typer)
+
+
+def emit_shuffle(builder: Any, a: Any, b: Any, lanes: Sequence[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT32, len(lanes)), list(lanes)))
+
+
+def emit_splat(builder: Any, scalar: Any) -> Any:
+    first = builder.insert_element(ir.Constant(ir.VectorType(scalar.type, LANES), None), scalar, _INT32(0))
+    return emit_shuffle(builder, first, first, [0] * LANES)
+
+
+def emit_call(builder: Any, name: str, *operands: Any) -> Any:
+    """Call an LLVM intrinsic whose operands and result are vectors of one type."""
+    kind = operands[0].type
+    element = "f32" if kind.element == ir.FloatType() else str(kind.element)
+    declared = ir.FunctionType(kind, [kind] * len(operands))
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, declared, f"llvm.{name}.v{LANES}{element}"), operands
+    )
+
+
+def emit_any_at_least(builder: Any, a: Any, b: Any) -> Any:
+    mask = builder.bitcast(builder.fcmp_ordered(">=", a, b), ir.IntType(LANES))
+    return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+
+def emit_address(context: Any, builder: Any, kind: Any, array: Any, at: Any, target: Any) -> Any:
+    """A pointer to a value of LLVM type `target` that starts at flat element `at`."""
+    if kind.layout != "C":
+        raise numba.TypingError("vector access needs a C-contiguous array")
+    view = context.make_array(kind)(context, builder, array)
+    if context.enable_boundscheck:
+        span = context.get_abi_sizeof(target) // context.get_abi_sizeof(context.get_data_type(kind.dtype))
+        for edge in (at, builder.add(at, at.type(max(span, 1) - 1))):
+            cgutils.do_boundscheck(context, builder, edge, view.nitems)
+    return builder.bitcast(builder.gep(view.data, [at], inbounds=True), target.as_pointer())
+
+
+def emit_prefetch(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> None:
+    """Start fetching an element into the L2 cache. Harmless past the array's end."""
+    element = builder.gep(context.make_array(kind)(context, builder, array).data, [at])
+    declared = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+    function = cgutils.get_or_insert_function(builder.module, declared, "llvm.prefetch.p0")
+    builder.call(function, [builder.bitcast(element, cgutils.voidptr_t), _INT32(0), _INT32(2), _INT32(1)])
+
+
+def _vector_of(array: Any) -> VectorType:
+    return _FLOATS if array.dtype == types.complex64 else VectorType(array.dtype)
+
+
+@primitive
+def load(array: Any, at: Any) -> Any:
+    """LANES elements from `at` on; of a complex64 array, LANES / 2 as interleaved floats."""
+    kind = _vector_of(array)
+
+    def emit(context: Any, builder: Any, values: Any, at: Any) -> Any:
+        return builder.load(emit_address(context, builder, array, values, at, context.get_value_type(kind)), align=4)
+
+    return kind(array, types.intp), emit
+
+
+@primitive
+def store(array: Any, at: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, values: Any, at: Any, vector: Any) -> None:
+        builder.store(vector, emit_address(context, builder, array, values, at, vector.type), align=4)
+
+    return types.void(array, types.intp, _vector_of(array)), emit
+
+
+@primitive
+def splat(scalar: Any) -> Any:
+    return VectorType(scalar)(scalar), lambda _, builder, value: emit_splat(builder, value)
+
+
+def _define_operator(symbol: Any, for_floats: str | None, for_integers: str | None) -> None:
+    @type_callable(symbol)  # type: ignore[untyped-decorator]
+    def _(context: Any) -> Any:
+        return lambda a, b: a if isinstance(a, VectorType) and (a == b or isinstance(b, types.Number)) else None
+
+    @lower_builtin(symbol, VectorType, VectorType)  # type: ignore[untyped-decorator]
+    @lower_builtin(symbol, VectorType, types.Number)  # type: ignore[untyped-decorator]
+    def _(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (a, b), (kind, other) = values, signature.args
+        if other != kind:
+            b = emit_splat(builder, context.cast(builder, b, other, kind.dtype))
+        if kind == _FLOATS:
+            return getattr(builder, str(for_floats))(a, b, flags=["contract"])
+        return getattr(builder, str(for_integers))(a, b)
+
+
+_define_operator(operator.add, "fadd", "add")
+_define_operator(operator.sub, "fsub", "sub")
+_define_operator(operator.mul, "fmul", "mul")
+_define_operator(operator.and_, None, "and_")
+_define_operator(operator.xor, None, "xor")
+_define_operator(operator.lshift, None, "shl")
+_define_operator(operator.rshift, None, "lshr")
+
+
+@primitive
+def ordered(a: Any, b: Any) -> Any:
+    """The larger and the smaller integer of each lane."""
+    pair = types.UniTuple(a, 2)
+
+    def emit(context: Any, builder: Any, a: Any, b: Any) -> Any:
+        return context.make_tuple(builder, pair, [emit_call(builder, name, a, b) for name in ("smax", "smin")])
+
+    return pair(a, a), emit
+
+
+@primitive
+def any_at_least(a: Any, b: Any) -> Any:
+    """Whether a >= b in some lane, as floats."""
+    return types.boolean(_FLOATS, _FLOATS), lambda _, builder, a, b: emit_any_at_least(builder, a, b)
+
+
+@primitive
+def square_root(a: Any) -> Any:
+    return _FLOATS(_FLOATS), lambda _, builder, a: emit_call(builder, "sqrt", a)
+
+
+def _conversion(source: VectorType, target: VectorType, instruction: str) -> Any:
+    def convert(_: Any) -> Any:
+        return target(source), lambda context, builder, a: getattr(builder, instruction)(
+            a, context.get_value_type(target)
+        )
+
+    return primitive(convert)
+
+
+to_floats = _conversion(_INTS, _FLOATS, "sitofp")
+low_halves = _conversion(_LONGS, _INTS, "trunc")
+bits_of = _conversion(_FLOATS, _INTS, "bitcast")
+from_bits = _conversion(_INTS, _FLOATS, "bitcast")
+
+
+def _permutation(lanes: Sequence[int]) -> Any:
+    def permute(a: Any, b: Any) -> Any:
+        return a(a, a), lambda _, builder, a, b: emit_shuffle(builder, a, b, lanes)
+
+    return primitive(permute)
+
+
+# Each picks LANES lanes from its two operands laid end to end.
+_ZIPPED = [lane // 2 + LANES * (lane % 2) for lane in range(2 * LANES)]
+zip_low, zip_high = _permutation(_ZIPPED[:LANES]), _permutation(_ZIPPED[LANES:])
+even_lanes, odd_lanes = _permutation(range(0, 2 * LANES, 2)), _permutation(range(1, 2 * LANES, 2))
+swap_neighbours = _permutation([lane ^ 1 for lane in range(LANES)])
+
+
+@primitive
+def join_halves(high: Any, low: Any) -> Any:
+    """64-bit lanes from two 32-bit ones; little-endian, as every CPU that Numba runs on."""
+
+    def emit(context: Any, builder: Any, high: Any, low: Any) -> Any:
+        return builder.bitcast(emit_shuffle(builder, low, high, _ZIPPED), context.get_value_type(_LONGS))
+
+    return _LONGS(_INTS, _INTS), emit
+
+
+@primitive
+def aligned_empty(size: Any, dtype: Any) -> Any:
+    """np.empty(size, dtype), starting on a cache line so that no vector straddles two."""
+    kind = types.Array(dtype.instance_type, 1, "C")
+
+    def emit(context: Any, builder: Any, size: Any, _: Any) -> Any:
+        element = context.get_data_type(kind.dtype)
+        itemsize = size.type(context.get_abi_sizeof(element))
+        memory = context.nrt.meminfo_alloc_aligned(builder, builder.mul(size, itemsize), 64)
+        data = builder.bitcast(context.nrt.meminfo_data(builder, memory), element.as_pointer())
+        array = context.make_array(kind)(context, builder)
+        context.populate_array(array, data=data, shape=[size], strides=[itemsize], itemsize=itemsize, meminfo=memory)
+        return array._getvalue()
+
+    return kind(types.intp, dtype), emit

@@ -1,0 +1,125 @@
+"""The `prange` over symbols that every kernel shares, and the rule for when it is safe to enter.
+
+A kernel is `kernel(first, stop, *arguments) -> int` and works on symbols first..stop-1. The loop calls it by
+address, so its machine code exists once and serves both the serial and the parallel path.
+"""
+
+import contextlib
+import multiprocessing
+import os
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import numba
+from numba import prange, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numba.np.ufunc import parallel
+
+from mcrim_fast.jit.options import parallel_kernel
+
+# Threads split at multiples of this, so that they share no byte of packed bits and no SIMD batch.
+GRAIN = 16
+# Below this many nanoseconds of work, waking another thread costs more than it saves.
+_WORTH_A_THREAD = 100_000
+
+# The workqueue layer aborts when two threads enter it, so the second one runs serially.
+_pool = threading.Lock()
+# GNU OpenMP kills a forked child that enters it. A child may also import us after its parent started Numba's pool.
+_forked = parallel._is_initialized and multiprocessing.parent_process() is not None
+
+
+class _ThisThread(threading.local):
+    serial = False
+
+
+_this_thread = _ThisThread()
+
+
+def _note_fork() -> None:
+    global _forked
+    _forked = True
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
+
+
+def available() -> int:
+    """How many threads a large batch would use now; follows NUMBA_NUM_THREADS and numba.set_num_threads."""
+    if _forked or _this_thread.serial:
+        return 1
+    return int(numba.get_num_threads() if parallel._is_initialized else numba.config.NUMBA_NUM_THREADS)
+
+
+@contextlib.contextmanager
+def serial() -> Iterator[None]:
+    """Keep kernels on the calling thread, for callers that bring their own threads."""
+    before, _this_thread.serial = _this_thread.serial, True
+    try:
+        yield
+    finally:
+        _this_thread.serial = before
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _on_stack(_: Any, value: Any) -> Any:
+    """A pointer to the value: `prange` cannot hand nested tuples to its workers."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return cgutils.alloca_once_value(builder, context.get_value_as_data(builder, value, values[0]))
+
+    return types.CPointer(value)(value), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _call(_: Any, address: Any, first: Any, stop: Any, pointer: Any) -> Any:
+    """The kernel's result, and whether it raised."""
+    kinds = (types.intp, types.intp, *pointer.dtype)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        function = builder.inttoptr(values[0], context.call_conv.get_function_type(types.intp, kinds).as_pointer())
+        rest = cgutils.unpack_tuple(builder, context.unpack_value(builder, pointer.dtype, values[3]))
+        status, result = context.call_conv.call_function(builder, function, types.intp, kinds, [*values[1:3], *rest])
+        return context.make_tuple(builder, signature.return_type, [result, status.is_error])
+
+    return types.Tuple([types.intp, types.boolean])(types.intp, types.intp, types.intp, pointer), build
+
+
+@parallel_kernel
+def _over_symbols(address: int, symbols: int, workers: int, arguments: Any) -> tuple[int, int]:
+    pointer = _on_stack(arguments)
+    grains = (symbols + GRAIN - 1) // GRAIN
+    total = failures = 0
+    for worker in prange(workers):
+        first = grains * numba.intp(worker) // workers * GRAIN
+        stop = min(grains * (numba.intp(worker) + 1) // workers * GRAIN, symbols)
+        result, failed = _call(address, first, stop, pointer)
+        total += result
+        failures += failed
+    return total, failures
+
+
+def _address(kernel: Any, arguments: tuple[Any, ...]) -> int:
+    kernel(0, 0, *arguments)  # compiles or loads the version that takes these types
+    versions = list(kernel.overloads.values())
+    if len(versions) > 1:
+        versions = [kernel.overloads[tuple(map(numba.typeof, (0, 0, *arguments)))]]
+    return int(versions[0].library.get_pointer_to_function(versions[0].fndesc.llvm_func_name))
+
+
+def run(kernel: Any, symbols: int, nanoseconds_each: float, *arguments: Any) -> int:
+    """Run the kernel over all symbols, on several threads if that is safe and pays. Returns the summed results."""
+    workers = int(symbols * nanoseconds_each // _WORTH_A_THREAD)
+    if workers > 1:
+        workers = min(workers, -(-symbols // GRAIN), available())
+    if workers <= 1 or not _pool.acquire(blocking=False):
+        return int(kernel(0, symbols, *arguments))
+    try:
+        total, failures = _over_symbols(_address(kernel, arguments), symbols, workers, arguments)
+    finally:
+        _pool.release()
+    if failures:
+        raise RuntimeError(f"{kernel.__name__} raised in a worker thread; NUMBA_NUM_THREADS=1 shows the exception")
+    return total

@@ -1,0 +1,54 @@
+"""Index sets to samples. A tone is a cyclic shift of its rate's chirp, turned so that it starts at phase 0."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcrim_fast.arrays import Indices, Ints, Samples
+from mcrim_fast.jit.options import inline, kernel, stage
+from mcrim_fast.jit.simd import LANES, Vector, load, splat, store, swap_neighbours, zip_low
+
+_STEP = LANES // 2  # complex samples in a vector; no symbol is shorter
+
+
+class Tones(NamedTuple):
+    chirps: Samples  # two periods of each rate's unit chirp, end to end
+    starts: Ints  # where in `chirps` each index's tone begins
+
+
+@inline
+def scaled(samples: Vector, factor: complex) -> Vector:
+    """Interleaved complex samples times one complex number."""
+    real, imaginary = np.float32(factor.real), np.float32(factor.imag)
+    return samples * real + swap_neighbours(samples, samples) * zip_low(splat(-imaginary), splat(imaginary))
+
+
+@inline
+def add_tone(tones: Tones, index: int, gain: complex, keep: bool, out: Samples) -> None:
+    """out = gain·tone, plus what it held if `keep`."""
+    start = np.uintp(tones.starts[np.uintp(index)])
+    factor = gain * tones.chirps[start].conjugate()
+    last = out.size - _STEP
+    # The last vector overlaps the one before, so it is computed before that one is stored.
+    tail = scaled(load(tones.chirps, np.intp(start) + last), factor)
+    if keep:
+        tail = tail + load(out, last)
+        for n in range(0, last, _STEP):
+            store(out, n, load(out, n) + scaled(load(tones.chirps, np.intp(start) + n), factor))
+    else:
+        for n in range(0, last, _STEP):
+            store(out, n, scaled(load(tones.chirps, np.intp(start) + n), factor))
+    store(out, last, tail)
+
+
+@stage
+def _synthesize(indices: Indices, tones: Tones, amplitude: complex, out: Samples) -> None:
+    for s in range(len(indices)):
+        for i in range(indices.shape[1]):
+            add_tone(tones, indices[s, i], amplitude, i > 0, out[s])
+
+
+@kernel
+def synthesize(first: int, stop: int, indices: Indices, tones: Tones, amplitude: float, out: Samples) -> int:
+    _synthesize(indices[first:stop], tones, np.complex64(amplitude), out[first:stop])
+    return 0

@@ -1,0 +1,112 @@
+"""The MCR-IM modem: checks its parameters and builds its tables once."""
+
+import math
+
+from mcrim_fast import checks, tables
+from mcrim_fast.combinations import Combinations
+from mcrim_fast.engines import ENGINES
+from mcrim_fast.tone_modem import ToneModem
+
+DETECTORS = ("peak",)
+_LONGEST = 1 << 20
+_TABLE_BYTES = 100  # for each rate and transform point, while the tables are built
+_SCRATCH_BYTES = 128  # for each rate and sample: 16 symbols' spectra
+
+
+def _is_prime(number: int) -> bool:
+    return all(number % divisor for divisor in range(2, math.isqrt(number) + 1))
+
+
+def prime_length(sf: int, length: int | None = None) -> int:
+    """The checked `length`, or the smallest prime above 2**sf."""
+    if length is None:
+        return next(filter(_is_prime, range(2**sf + 1, 2 ** (sf + 1))))
+    length = checks.integer("length", length, 2**sf + 1, _LONGEST, "a prime above 2**sf")
+    if not _is_prime(length):
+        raise ValueError(f"length must be a prime; got {length}")
+    return length
+
+
+class Modem(ToneModem):
+    """Sends `tones` of `rates`·2**sf Zadoff-Chu chirps in each symbol.
+
+    sf: the spreading factor, 3 to 15.
+    rates, first_rate: the chirp rates are first_rate .. first_rate + rates - 1, at most length - 1.
+    detector: "peak" takes the strongest bins, as the paper does.
+    length: the prime period of the chirps; by default the smallest above 2**sf.
+    truncate: send only the first 2**sf samples of each symbol.
+    engine: "fftw", "vector", or "auto" to pick by the batch.
+
+    Bad parameters or input raise ValueError or TypeError. A modem pickles, and threads may share one.
+
+    >>> modem = Modem(sf=7, rates=4, tones=2)
+    >>> modem.bits_per_symbol, modem.samples_per_symbol
+    (16, 131)
+    >>> modem.demodulate_bytes(modem.modulate_bytes(b"chirp"), size=5)
+    b'chirp'
+    """
+
+    def __init__(
+        self,
+        sf: int = 7,
+        rates: int = 4,
+        tones: int = 2,
+        first_rate: int = 1,
+        detector: str = "peak",
+        length: int | None = None,
+        truncate: bool = False,
+        engine: str = "auto",
+    ) -> None:
+        sf = checks.integer("sf", sf, 3, 15)
+        length = prime_length(sf, length)
+        why = f"chirp rates end at length - 1 = {length - 1}"
+        rates = checks.integer("rates", rates, 1, length - 1, why)
+        first_rate = checks.integer("first_rate", first_rate, 1, length - rates, f"{why}, and rates is {rates}")
+        samples = 2**sf if checks.flag("truncate", truncate) else length
+        size = (rates + 2) * (_TABLE_BYTES * tables.transform_size(length, samples) + _SCRATCH_BYTES * length)
+        checks.within_memory(size, f"{rates} rates of length {length}")
+        self._combinations = Combinations(rates << sf, tones)
+        parameters = {
+            "sf": sf,
+            "rates": rates,
+            "tones": self._combinations.tones,
+            "first_rate": first_rate,
+            "detector": checks.choice("detector", detector, DETECTORS),
+            "length": length,
+            "truncate": bool(truncate),
+            "engine": checks.choice("engine", engine, ENGINES),
+        }
+        super().__init__(parameters, self._combinations, length, samples)
+
+    @property
+    def rates(self) -> int:
+        return int(self._parameters["rates"])
+
+    @property
+    def first_rate(self) -> int:
+        return int(self._parameters["first_rate"])
+
+    @property
+    def detector(self) -> str:
+        return str(self._parameters["detector"])
+
+    @property
+    def length(self) -> int:
+        return self._period
+
+    @property
+    def truncate(self) -> bool:
+        return self._samples < self._period
+
+    @property
+    def engine(self) -> str:
+        return str(self._parameters["engine"])
+
+    @property
+    def max_users(self) -> int:
+        """How many users fit, from this one on, each with its own chirp rates."""
+        return (self.length - self.first_rate) // self.rates
+
+    def _chirps(self) -> tables.ChirpSet:
+        rates = range(self.first_rate, self.first_rate + self.rates)
+        return tables.zadoff_chu(self.length, rates, self._bins, self._samples)

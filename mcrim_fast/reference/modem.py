@@ -1,0 +1,94 @@
+"""The transmitter and receiver of the paper's section II."""
+
+import bisect
+import functools
+import itertools
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+
+
+def rank(indices: Iterable[int]) -> int:
+    """D = C(s[0], 1) + ... + C(s[L-1], L)."""
+    return sum(math.comb(int(index), place) for place, index in enumerate(sorted(indices), start=1))
+
+
+def unrank(number: int, tones: int, count: int) -> list[int]:
+    """From the last place down, the largest index below `count` whose binomial fits what is left."""
+    indices = []
+    for place in range(tones, 0, -1):
+        index = bisect.bisect_right(range(count), number, key=functools.partial(_choose, place)) - 1
+        number -= math.comb(index, place)
+        indices.append(index)
+    return indices[::-1]
+
+
+def _choose(place: int, index: int) -> int:
+    return math.comb(index, place)
+
+
+class Modem:
+    """The stages of `mcrim_fast.Modem` under the same names. It checks no argument."""
+
+    def __init__(
+        self,
+        sf: int = 7,
+        rates: int = 4,
+        tones: int = 2,
+        first_rate: int = 1,
+        length: int | None = None,
+        truncate: bool = False,
+    ) -> None:
+        self.bins, self.rates, self.tones, self.first_rate = 2**sf, rates, tones, first_rate
+        self.length = length or next(n for n in itertools.count(self.bins + 1) if all(n % d for d in range(2, n)))
+        self.samples_per_symbol = self.bins if truncate else self.length
+        self.bits_per_symbol = len(bin(math.comb(rates * self.bins, tones))) - len("0b1")
+
+    def chirp(self, rate: int, offset: int) -> Array:
+        """exp(jπ·r·(n + 1 + 2q)·n / N)."""
+        n = np.arange(self.samples_per_symbol, dtype=np.int64)
+        half_turns = rate * ((n + 1 + 2 * offset) * n % (2 * self.length))
+        return np.exp(1j * np.pi * (half_turns % (2 * self.length)) / self.length)
+
+    def tone(self, index: int) -> Array:
+        row, k = divmod(int(index), self.bins)
+        rate = self.first_rate + row
+        return self.chirp(rate, k * pow(rate, -1, self.length) % self.length)
+
+    def encode(self, bits: ArrayLike) -> Array:
+        numbers = [
+            int("".join(str(int(bit)) for bit in word), 2) for word in np.reshape(bits, (-1, self.bits_per_symbol))
+        ]
+        return np.array([unrank(number, self.tones, self.rates * self.bins) for number in numbers], int).reshape(
+            -1, self.tones
+        )
+
+    def synthesize(self, indices: ArrayLike) -> Array:
+        symbols = [sum(self.tone(index) for index in symbol) for symbol in np.reshape(indices, (-1, self.tones))]
+        return np.array(symbols, complex).ravel() * (self.length * self.tones) ** -0.5
+
+    def spectrum(self, iq: ArrayLike) -> Array:
+        received = np.asarray(iq, complex).reshape(-1, 1, self.samples_per_symbol)
+        conjugates = np.conj([self.chirp(self.first_rate + row, 0) for row in range(self.rates)])
+        return np.fft.fft(received * conjugates / math.sqrt(self.length), self.length)[..., : self.bins]
+
+    def detect(self, iq: ArrayLike) -> Array:
+        """The L largest |Y|."""
+        magnitudes = np.abs(self.spectrum(iq)).reshape(-1, self.rates * self.bins)
+        return np.sort(np.argsort(-magnitudes, kind="stable")[:, : self.tones])
+
+    def decode(self, indices: ArrayLike) -> Array:
+        width = self.bits_per_symbol
+        words = [f"{rank(symbol) % 2**width:0{width}b}" for symbol in np.reshape(indices, (-1, self.tones))]
+        return np.array([int(bit) for bit in "".join(words)], np.uint8)
+
+    def modulate(self, bits: ArrayLike) -> Array:
+        return self.synthesize(self.encode(bits))
+
+    def demodulate(self, iq: ArrayLike) -> Array:
+        return self.decode(self.detect(iq))

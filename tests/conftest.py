@@ -1,0 +1,52 @@
+import os
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(params=["fftw", "vector"])
+def engine(request):
+    return request.param
+
+
+@pytest.fixture
+def python(tmp_path):
+    """Runs code in a new interpreter, requires exit 0, and returns what it printed."""
+
+    def run(code, **environment):
+        script = tmp_path / "script.py"
+        script.write_text(textwrap.dedent(code))
+        variables = {name: value for name, value in {**os.environ, **environment}.items() if value is not None}
+        done = subprocess.run(
+            [sys.executable, script], env=variables, capture_output=True, text=True, timeout=400, check=False
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout.strip()
+
+    return run
+
+
+@pytest.fixture
+def mcrim(capsys):
+    """Runs the command in this process; returns (status, standard output, standard error)."""
+    from mcrim_fast.cli import main
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,28 @@
+import math
+
+import numpy as np
+
+# float32 carries 6e-8; these leave room for the sums of a transform of 2**16 points.
+SAMPLE_TOLERANCE = 1e-6  # of the largest possible sample
+SPECTRUM_TOLERANCE = 5e-6  # of the largest |Y|
+
+
+def random_bits(rng, modem, symbols):
+    return rng.integers(0, 2, symbols * modem.bits_per_symbol, np.uint8)
+
+
+def gaussian(rng, *shape):
+    """Unit-variance complex noise that owes nothing to the package's generator."""
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / math.sqrt(2)
+
+
+def assert_strongest(indices, spectrum):
+    """The indices are the strongest bins, but for ties within float32 rounding."""
+    assert (np.diff(indices) > 0).all()
+    for chosen, y in zip(indices, np.abs(spectrum), strict=True):
+        assert y.flat[chosen].min() >= np.delete(y, chosen).max() - SPECTRUM_TOLERANCE * y.max()
+
+
+def assert_count(count, trials, probability, sigmas=4.5):
+    """A binomial count is as close to its mean as its sample size allows."""
+    assert abs(count - trials * probability) <= sigmas * math.sqrt(trials * probability * (1 - probability)) + 1
