@@ -14,7 +14,7 @@ from mcrim_fast.jit import threads
 from mcrim_fast.kernels.combinadic import all_ascending
 from mcrim_fast.kernels.synthesis import Tones, synthesize
 
-_BLOCK_SAMPLES = 1 << 20  # for each thread
+_BLOCK_SAMPLES = 1 << 22  # for each thread
 _CONVERTED_SAMPLES = 1 << 17  # few enough to be still in the cache when the kernel reads them
 
 

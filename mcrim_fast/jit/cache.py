@@ -20,12 +20,10 @@ from numba.core import caching, compiler, serialize
 from numba.misc.appdirs import user_cache_dir
 
 from mcrim_fast.files import replacing
+from mcrim_fast.jit import on_compile
 
 _PACKAGE = Path(__file__).parent.parent
 _DIGEST_SIZE = hashlib.sha256().digest_size
-
-# Called with no arguments whenever a kernel has to be compiled.
-on_miss: list[Callable[[], None]] = []
 
 
 @functools.cache
@@ -66,7 +64,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
                 seal, payload = stored[:_DIGEST_SIZE], stored[_DIGEST_SIZE:]
                 if seal == _seal(payload):
                     return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
-        for notify in on_miss:
+        for notify in on_compile:
             notify()
         return None
 

@@ -1,0 +1,54 @@
+"""The `mcrim` command: parses, calls the library, prints. Commands import the library late, to keep --help quick."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from mcrim_fast import __version__
+from mcrim_fast.cli import info, loopback, output
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
+for command in (loopback.loopback, info.info):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _overview(
+    context: typer.Context, version: bool = typer.Option(False, "--version", help="Print the version.")
+) -> None:
+    """A modem, link simulator and packet radio for MCR-IM chirp modulation."""
+    if version or context.invoked_subcommand is None:
+        print(__version__ if version else context.get_help())
+        raise typer.Exit
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{os.fsdecode(error.filename)}: {error.strerror}"
+    if isinstance(error, MemoryError):
+        return "not enough memory"
+    return str(getattr(error, "format_message", error.__str__)())
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    command = typer.main.get_command(app)
+    try:
+        with (
+            output.messages(),
+            command.make_context("mcrim", list(sys.argv[1:] if arguments is None else arguments)) as context,
+        ):
+            command.invoke(context)
+        sys.stdout.flush()
+    except typer.Exit as stop:
+        return stop.exit_code
+    except KeyboardInterrupt:
+        return output.INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush would fail too
+    except (typer.TyperException, ValueError, TypeError, OSError, MemoryError) as error:
+        output.say(f"error: {_cause(error)}")
+        return 2
+    return 0

@@ -1,0 +1,46 @@
+"""`mcrim info`."""
+
+from mcrim_fast.cli import options, output
+
+_PROBE_SYMBOLS, _PROBE_SAMPLES = 20_000, 1 << 22
+
+
+@options.with_modem_options
+def info(chosen: options.ModemOptions, bandwidth: options.Bandwidth = 125e3, as_json: options.Json = False) -> None:
+    """Show what a parameter set gives, and the engine and threads in use."""
+    import numpy as np
+
+    from mcrim_fast import checks
+    from mcrim_fast.jit import fftw, simd, threads
+    from mcrim_fast.modem import Modem
+
+    modem, bandwidth = chosen.modem(), checks.number("bandwidth", bandwidth, 1, 1e10)
+    bits, samples = modem.bits_per_symbol, modem.samples_per_symbol
+    symbols = max(16, min(_PROBE_SYMBOLS, _PROBE_SAMPLES // samples, 8 * _PROBE_SAMPLES // (samples * modem.rates)))
+    sent = modem.encode(np.random.default_rng(0).integers(0, 2, (symbols, bits), np.uint8))
+    iq = modem.synthesize(sent)
+    failures = {
+        detector: float((Modem(**{**modem.parameters, "detector": detector}).detect(iq) != sent).any(axis=1).mean())
+        for detector in dict.fromkeys(["peak", modem.detector])
+    }
+    fields = {
+        "modem": modem.parameters,
+        "bits_per_symbol": bits,
+        "samples_per_symbol": samples,
+        "bandwidth_hz": bandwidth,
+        "bit_rate": bits * bandwidth / samples,
+        "papr_db": 10 * float(np.log10(modem.tones)),  # all tones start in phase
+        "max_users": modem.max_users,
+        "probe_symbols": symbols,
+        "noise_free_ser": failures,
+        "engine": {"one_symbol": modem._all_bins.engine_for(1), "batch": modem._all_bins.engine_for(symbols)},
+        "simd_lanes": simd.LANES,
+        "fftw_route": "inside the kernel" if fftw.reachable() else "through pyFFTW's public API",
+        "threads": threads.available(),
+    }
+    output.report(fields, as_json)
+    for detector, share in failures.items():
+        if share:
+            output.say(
+                f'warning: "{detector}" fails on {share:.2%} of symbols without noise; use fewer tones or a larger sf'
+            )

@@ -1,0 +1,64 @@
+"""Options that several commands share."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+if TYPE_CHECKING:
+    from mcrim_fast.channel import Nakagami
+    from mcrim_fast.modem import Modem
+
+Json = Annotated[bool, Option("--json", help="Print JSON, for programs.")]
+Seed = Annotated[int, Option(min=0, help="Seed of every random draw.")]
+Bandwidth = Annotated[float, Option(help="Chips a second, in Hz.")]
+Fading = Annotated[float | None, Option(metavar="M", help="Nakagami-m fading; 1 is Rayleigh. Default: none.")]
+FadingPer = Annotated[str | None, Option(help="symbol or frame. Default: symbol, but frame in a collision.")]
+
+
+@dataclasses.dataclass
+class ModemOptions:
+    """None stands for an option that was not given."""
+
+    sf: Annotated[int | None, Option(help="Spreading factor, 3 to 15. Default: 7.")] = None
+    rates: Annotated[int | None, Option(help="Chirp rates of each user, P. Default: 4.")] = None
+    tones: Annotated[int | None, Option(help="Chirps sent at once, L. Default: 2.")] = None
+    first_rate: Annotated[int | None, Option(help="Lowest chirp rate. Default: 1.")] = None
+    length: Annotated[int | None, Option(help="The prime N. Default: the smallest above 2**sf.")] = None
+    truncate: Annotated[bool | None, Option("--truncate", help="Send only 2**sf samples a symbol.")] = None
+    detector: Annotated[str | None, Option(help="peak, the paper's rule.")] = None
+    engine: Annotated[str | None, Option(help="auto, fftw or vector. Default: auto.")] = None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def modem(self, **defaults: Any) -> "Modem":
+        from mcrim_fast.modem import Modem
+
+        return Modem(**{**defaults, **self.given})
+
+
+def with_modem_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show the command's first parameter, a ModemOptions, to Typer as its separate fields."""
+    shared = inspect.signature(ModemOptions).parameters
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        command(ModemOptions(**{name: arguments.pop(name) for name in shared}), **arguments)
+
+    run.__signature__ = inspect.Signature([*own, *shared.values()])  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *shared.values()]}
+    return run
+
+
+def nakagami(m: float | None, per: str | None) -> "Nakagami | None":
+    from mcrim_fast.channel import Nakagami
+
+    if m is None and per is not None:
+        raise ValueError("--fading-per needs --fading")
+    return None if m is None else Nakagami(m, per)
