@@ -43,7 +43,7 @@ class Combinations:
     @functools.cached_property
     def last(self) -> Indices:
         """The set of the largest rank that is sent. Its last index is the largest that any symbol has."""
-        return self.unrank(np.full(-(-self.bits // 8), 255, np.uint8), 1)[0]
+        return self.unrank(np.full(-(-self.bits // 8), 255, np.uint8), 1).ravel()
 
     def unrank(self, packed: Bytes, symbols: int) -> Indices:
         """Missing bits count as zeros."""

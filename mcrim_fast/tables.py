@@ -97,7 +97,8 @@ def for_vector(chirp_set: ChirpSet, searched: int) -> tuple[Correlation, Grid]:
     period = chirp_set.chirps.shape[1]
     size = transform_size(period, chirp_set.samples)
     radices = _radices(size)
-    passes, twiddles, span = [], [], size
+    twiddles: list[NDArray[np.complex128]] = []
+    passes, span = [], size
     for radix in radices:
         passes.append((radix, span // radix, sum(map(len, twiddles))))
         twiddles.append(np.exp(-2j * np.pi * np.outer(np.arange(span // radix), np.arange(radix)) / span).ravel())

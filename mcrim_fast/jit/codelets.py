@@ -203,7 +203,7 @@ def merge_innermost(run: _Pass, upcoming: Any, at: Any) -> None:
     for size, i in run.each():
         for leg in range(0, size, 4):
             ahead = builder.add(builder.mul(i, i.type(2 * size)), i.type(2 * leg))
-            emit_prefetch(run.context, builder, *upcoming, builder.add(at[1], ahead))
+            emit_prefetch(run.context, builder, upcoming[0], upcoming[1], builder.add(at[1], ahead))
         for leg, point in run.transformed(size, i, 0, size):
             run.target.write(i, leg, point)
 
@@ -229,7 +229,7 @@ def merge_and_screen(run: _Pass, bar: Any, contenders: Any) -> Any:
                 powers.append(run.maths.power(point))
         top = functools.reduce(lambda a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), powers)
         count = builder.load(found)
-        builder.store(i, emit_address(run.context, builder, *contenders, count, i.type))
+        builder.store(i, emit_address(run.context, builder, contenders[0], contenders[1], count, i.type))
         builder.store(builder.add(count, builder.zext(emit_any_at_least(builder, top, bar[1]), i.type)), found)
     return builder.load(found)
 

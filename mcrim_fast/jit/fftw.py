@@ -2,6 +2,8 @@
 
 import ctypes
 import functools
+import importlib.machinery
+import importlib.util
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,11 +28,16 @@ class Plan(NamedTuple):
 
 @functools.cache
 def _library() -> Any:
-    import pyfftw
-
+    """pyFFTW's extension, found without importing the package, which would import Dask wherever that is installed."""
+    package = importlib.util.find_spec("pyfftw")
+    extension = package and importlib.machinery.PathFinder.find_spec(
+        "pyfftw.pyfftw", package.submodule_search_locations
+    )
+    if extension is None:
+        return None
     try:
         # PyDLL keeps the GIL, so no two of our threads plan at once and no fork lands inside the planner.
-        library = ctypes.PyDLL(pyfftw.pyfftw.__file__)
+        library = ctypes.PyDLL(extension.origin)
         planner, _ = library.fftwf_plan_dft_1d, library.fftwf_execute_dft
     except (OSError, AttributeError):
         return None
@@ -46,13 +53,12 @@ def reachable() -> bool:
 @functools.cache
 def plan(size: int) -> Plan:
     """A plan for arrays on 64-byte boundaries. Sizes are powers of two, so the few that exist are kept for good."""
-    import pyfftw
-
     library = _library()
     if library is None:
         return Plan(0, 0)
-    source, target = pyfftw.empty_aligned((2, size), np.complex64, n=64)
-    handle = library.fftwf_plan_dft_1d(size, source.ctypes.data, target.ctypes.data, _FORWARD, _ESTIMATE)
+    memory = np.empty(2 * size + 8, np.complex64)
+    source = memory.ctypes.data + -memory.ctypes.data % 64
+    handle = library.fftwf_plan_dft_1d(size, source, source + size * memory.itemsize, _FORWARD, _ESTIMATE)
     if not handle:
         raise RuntimeError(f"FFTW made no plan of size {size}")
     return Plan(ctypes.cast(library.fftwf_execute_dft, ctypes.c_void_p).value or 0, handle)

@@ -126,7 +126,7 @@ def report(selector: Selector, lane: int, ascending: bool, out: Indices) -> bool
         return False
     for i in range(out.size):
         tag = np.int32(ranking[np.uintp(i * LANES + lane)])
-        place = i
+        place: Any = i
         if ascending:
             place = 0
             for j in range(out.size):

@@ -17,14 +17,14 @@ class Tones(NamedTuple):
 
 
 @inline
-def scaled(samples: Vector, factor: complex) -> Vector:
+def scaled(samples: Vector, factor: np.complex64) -> Vector:
     """Interleaved complex samples times one complex number."""
     real, imaginary = np.float32(factor.real), np.float32(factor.imag)
     return samples * real + swap_neighbours(samples, samples) * zip_low(splat(-imaginary), splat(imaginary))
 
 
 @inline
-def add_tone(tones: Tones, index: int, gain: complex, keep: bool, out: Samples) -> None:
+def add_tone(tones: Tones, index: int, gain: np.complex64, keep: bool, out: Samples) -> None:
     """out = gain·tone, plus what it held if `keep`."""
     start = np.uintp(tones.starts[np.uintp(index)])
     factor = gain * tones.chirps[start].conjugate()
@@ -42,7 +42,7 @@ def add_tone(tones: Tones, index: int, gain: complex, keep: bool, out: Samples) 
 
 
 @stage
-def _synthesize(indices: Indices, tones: Tones, amplitude: complex, out: Samples) -> None:
+def _synthesize(indices: Indices, tones: Tones, amplitude: np.complex64, out: Samples) -> None:
     for s in range(len(indices)):
         for i in range(indices.shape[1]):
             add_tone(tones, indices[s, i], amplitude, i > 0, out[s])

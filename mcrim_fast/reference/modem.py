@@ -53,7 +53,7 @@ class Modem:
         """exp(jπ·r·(n + 1 + 2q)·n / N)."""
         n = np.arange(self.samples_per_symbol, dtype=np.int64)
         half_turns = rate * ((n + 1 + 2 * offset) * n % (2 * self.length))
-        return np.exp(1j * np.pi * (half_turns % (2 * self.length)) / self.length)
+        return np.asarray(np.exp(1j * np.pi * (half_turns % (2 * self.length)) / self.length))
 
     def tone(self, index: int) -> Array:
         row, k = divmod(int(index), self.bins)
@@ -70,7 +70,7 @@ class Modem:
 
     def synthesize(self, indices: ArrayLike) -> Array:
         symbols = [sum(self.tone(index) for index in symbol) for symbol in np.reshape(indices, (-1, self.tones))]
-        return np.array(symbols, complex).ravel() * (self.length * self.tones) ** -0.5
+        return np.array(symbols, complex).ravel() / math.sqrt(self.length * self.tones)
 
     def spectrum(self, iq: ArrayLike) -> Array:
         received = np.asarray(iq, complex).reshape(-1, 1, self.samples_per_symbol)

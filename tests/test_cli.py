@@ -1,0 +1,56 @@
+import json
+
+import pytest
+
+
+def result(outcome):
+    status, out, _ = outcome
+    assert status == 0
+    return json.loads(out)
+
+
+@pytest.mark.parametrize("size", [0, 1, 100_001])
+def test_loopback_sends_a_file(mcrim, tmp_path, rng, size):
+    (tmp_path / "file").write_bytes(rng.bytes(size))
+    sent = result(mcrim("loopback", tmp_path / "file", "--tones", 4, "--ebn0", 20, "--json"))
+    assert (sent["bytes"], sent["symbols"], sent["bit_errors"]) == (size, -(-8 * size // 31), 0)
+
+
+def test_loopback_follows_channel_and_seed(mcrim):
+    runs = [("--seed", 1), ("--seed", 1), ("--seed", 2), ("--seed", 1, "--fading", 1)]
+    first, again, other, faded = (result(mcrim("loopback", "--ebn0", 2, "--json", *run))["bit_errors"] for run in runs)
+    assert 0 < first == again != other
+    assert faded > first
+
+
+def test_info(mcrim):
+    shown = result(mcrim("info", "--json"))
+    assert (shown["bits_per_symbol"], shown["max_users"], round(shown["bit_rate"])) == (16, 32, 15267)
+    assert "warning" not in mcrim("info")[2]
+    assert '"peak" fails on 1' in mcrim("info", "--sf", 6, "--tones", 8)[2]
+
+
+@pytest.mark.parametrize("arguments", [(), ("--help",), ("loopback", "-h"), ("--version",)])
+def test_help(mcrim, arguments):
+    status, out, err = mcrim(*arguments)
+    assert (status, err) == (0, "")
+    assert out.startswith(("Usage: mcrim", "0."))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("loopback", "no\x1b[2J\nfile"), r"no\x1b[2J\nfile: No such file"),
+        (("loopback", "."), "Is a directory"),
+        (("loopback", "--ebn0", "nan"), "got nan"),
+        (("loopback", "--fading", "0.1"), "m must be from 0.5"),
+        (("loopback", "--sf", "x"), "--sf"),
+        (("info", "--length", "132"), "must be a prime"),
+        (("info", "--bandwidth", "0"), "bandwidth must be"),
+        (("nothing",), "No such command"),
+    ],
+)
+def test_bad_usage_is_one_line(mcrim, arguments, cause):
+    status, out, err = mcrim(*arguments)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert cause in err

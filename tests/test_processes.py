@@ -1,0 +1,114 @@
+"""Numba's traps, each in a real process: threading layers, forks, and the kernel cache."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mcrim_fast
+
+ROUND_TRIP = """
+import numpy as np
+from mcrim_fast import Modem, jit
+compiled = []
+jit.on_compile.append(lambda: compiled.append(1))
+modem = Modem()
+def round_trip(seed):
+    data = np.random.default_rng(seed).bytes(20_000)
+    return modem.demodulate_bytes(modem.modulate_bytes(data)) == data
+"""
+# The smallest job that compiles a kernel, and whether it had to.
+RANK = """
+from mcrim_fast import jit
+from mcrim_fast.kernels.combinadic import all_ascending
+import numpy as np
+compiled = []
+jit.on_compile.append(lambda: compiled.append(1))
+print(all_ascending(np.array([[1, 2]]), 3), bool(compiled))
+"""
+
+
+@pytest.mark.parametrize("layer", ["workqueue", "omp", "tbb"])
+def test_four_threads_and_then_a_forked_pool(python, layer):
+    """The pool would hang or die, and the threads abort, if they entered the parallel loop."""
+    found = subprocess.run(
+        [sys.executable, "-c", "import numba; numba.get_num_threads()"], env=with_layer(layer), capture_output=True
+    )
+    if found.returncode:
+        pytest.skip(f"Numba cannot load the {layer} layer here")
+    code = """
+import concurrent.futures, multiprocessing, numba
+assert round_trip(0)
+with concurrent.futures.ThreadPoolExecutor(4) as pool:
+    assert all(pool.map(round_trip, range(40)))
+if "fork" in multiprocessing.get_all_start_methods():
+    with multiprocessing.get_context("fork").Pool(2) as pool:
+        assert all(pool.map_async(round_trip, range(4)).get(200))
+print(numba.threading_layer())
+"""
+    assert python(ROUND_TRIP + code, **with_layer(layer)).split()[-1] == layer
+
+
+def with_layer(layer):
+    libraries = os.pathsep.join(filter(None, [str(Path(sys.prefix, "lib")), os.environ.get("LD_LIBRARY_PATH")]))
+    return {**os.environ, "NUMBA_THREADING_LAYER": layer, "NUMBA_NUM_THREADS": "2", "LD_LIBRARY_PATH": libraries}
+
+
+def test_a_second_process_compiles_nothing_and_loads_no_extras(python):
+    code = (
+        ROUND_TRIP
+        + """
+import sys
+assert round_trip(0) and modem.detect(np.ones(131)).shape == (1, 2)
+print(len(compiled), [name for name in ("matplotlib", "dask", "sigmf", "typer") if name in sys.modules])
+"""
+    )
+    python(code)
+    assert python(code) == "0 []"
+
+
+def test_a_damaged_cache_is_rebuilt(python, tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert python(RANK, **cache) == "True True"
+    (entry,) = (tmp_path / "cache").rglob("*.kernel")
+    whole = entry.read_bytes()
+    for damaged in (whole[: len(whole) // 2], whole[:999] + bytes(99) + whole[1098:]):
+        entry.write_bytes(damaged)
+        assert python(RANK, **cache) == "True True"
+    assert python(RANK, **cache) == "True False"
+
+
+def test_processes_fill_a_cold_cache_together(python, tmp_path):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    racers = [subprocess.Popen([sys.executable, "-c", RANK], env=environment) for _ in range(3)]
+    assert [racer.wait(200) for racer in racers] == [0, 0, 0]
+    assert python(RANK, **environment) == "True False"
+
+
+@pytest.fixture
+def install(tmp_path):
+    """A copy of the package beside the script, where Python finds it first."""
+    source = Path(mcrim_fast.__file__).parent
+    return Path(shutil.copytree(source, tmp_path / "mcrim_fast", ignore=shutil.ignore_patterns("__pycache__")))
+
+
+def test_an_edit_to_another_file_is_never_run_stale(python, install, tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert [python(RANK, **cache) for _ in range(2)] == ["True True", "True False"]
+    with (install / "jit" / "simd.py").open("a") as callee:
+        callee.write("# edited\n")
+    assert python(RANK, **cache) == "True True"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="sets the user's cache folder through XDG_CACHE_HOME")
+def test_a_read_only_install(python, install, tmp_path):
+    blocked = install / "kernels" / "__pycache__"
+    blocked.touch()  # a file in the folder's place stops root too
+    assert [python(RANK, NUMBA_CACHE_DIR=None, XDG_CACHE_HOME=str(tmp_path / "home")) for _ in range(2)] == [
+        "True True",
+        "True False",
+    ]
+    assert python(RANK, NUMBA_CACHE_DIR=None, XDG_CACHE_HOME=str(blocked)) == "True True"
