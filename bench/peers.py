@@ -103,3 +103,47 @@ def with_pyfftw(modem: Modem) -> Detector:
         _compiled_top(target, bins, out)
 
     return _blockwise(modem, pick)
+
+
+def numpy_pd_sic(modems: list[Modem], iq: Array, starts: list[int], symbols: int, phases: int) -> list[Array]:
+    """Algorithm 1 as written, batched over symbols; each trial transforms only the symbols that are still open."""
+    stream, length, bins, tones = iq.copy(), modems[0].length, 2 ** modems[0].sf, modems[0].tones
+    downs = [down_chirps(modem) / np.float32(np.sqrt(length)) for modem in modems]
+    frames = [stream[start : start + symbols * length].reshape(symbols, length) for start in starts]
+    waves = np.exp(2j * np.pi * np.outer(np.arange(bins), np.arange(length)) / length).astype(np.complex64)
+    step, beta = _block_rows(modems[0]), 2 - 2 * np.cos(np.pi / phases)
+    blocks = [slice(start, start + step) for start in range(0, symbols, step)]
+
+    def spectra(user: int, rows: Array) -> Array:
+        return scipy.fft.fft(rows[:, None] * downs[user], overwrite_x=True)
+
+    def energy_at(y: Array, peaks: Array) -> Array:
+        return (np.abs(y[np.arange(len(y))[:, None], peaks // bins, peaks % bins]) ** 2).sum(axis=1)
+
+    def search(user: int) -> tuple[Array, Array]:
+        peaks, energies = np.empty((symbols, tones), np.int64), np.empty(symbols, np.float32)
+        for block in blocks:
+            y = spectra(user, frames[user][block])
+            _partition(y, bins, peaks[block])
+            energies[block] = energy_at(y, peaks[block])
+        return peaks, energies
+
+    def cancel(user: int, rows: Array, peaks: Array, energies: Array) -> None:
+        rebuilt = (downs[user].conj()[peaks // bins] * waves[peaks % bins]).sum(axis=1) * np.sqrt(energies / tones)[
+            :, None
+        ]
+        left = np.arange(len(rows))
+        for turn in np.exp(2j * np.pi * np.arange(phases) / phases).astype(np.complex64):
+            trial = rows[left] - turn * rebuilt[left]
+            passed = energy_at(spectra(user, trial), peaks[left]) < beta * energies[left]
+            rows[left[passed]], left = trial[passed], left[~passed]
+            if not left.size:
+                return
+
+    found = [search(user) for user in range(len(modems))]
+    for place, user in enumerate(np.argsort([-energies.sum() for _, energies in found])):
+        if place:
+            found[user] = search(user)
+        for block in blocks if place < len(modems) - 1 else []:
+            cancel(user, frames[user][block], found[user][0][block], found[user][1][block])
+    return [peaks for peaks, _ in found]

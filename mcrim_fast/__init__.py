@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mcrim_fast.channel import Nakagami
+    from mcrim_fast.gateway import Gateway
     from mcrim_fast.modem import Modem
 
 __version__ = "0.1.0"
-__all__ = ["Modem", "Nakagami"]
+__all__ = ["Gateway", "Modem", "Nakagami"]
 
 # Names load on first use, so that `mcrim --help` does not wait for Numba.
-_HOMES = {"Modem": "modem", "Nakagami": "channel"}
+_HOMES = {"Gateway": "gateway", "Modem": "modem", "Nakagami": "channel"}
 _MODULES = ("channel",)
 
 

@@ -6,13 +6,14 @@ Noise has variance N0 per complex sample. SNR is per chip. Functions take any sc
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcrim_fast import checks
-from mcrim_fast.arrays import Doubles, Samples
+from mcrim_fast.arrays import Doubles, Indices, Samples
 from mcrim_fast.jit import threads
 from mcrim_fast.kernels import noise
 
@@ -112,6 +113,26 @@ class NoiseSource:
             noise.add_noise, groups, noise.GROUP, self._stream, self._position, self._deviation, samples.reshape(-1)
         )
         self._position += samples.size + samples.size % 2
+
+
+def collide(frames: Sequence[Samples], fading: Nakagami | None, rng: np.random.Generator) -> tuple[Samples, Indices]:
+    """Add up each user's (collisions, symbols, samples), each frame with its own gain and a start within a symbol.
+
+    Returns (collisions, one symbol more) samples and the (users, collisions) starts. Without fading, gains are
+    random phases.
+    """
+    count, symbols, samples = frames[0].shape
+    out, starts = (
+        np.zeros((count, (symbols + 1) * samples), np.complex64),
+        rng.integers(0, samples, (len(frames), count)),
+    )
+    per = (fading and fading.per) or ("frame" if len(frames) > 1 else "symbol")
+    windows = np.lib.stride_tricks.sliding_window_view(out, symbols * samples, axis=1, writeable=True)
+    for frame, start in zip(frames, starts, strict=True):
+        draws = count * symbols if fading and per == "symbol" else count
+        gains = fading.gains(draws, rng) if fading else with_random_phase(np.ones(draws), rng)
+        windows[np.arange(count), start] += (frame * gains.reshape(count, -1, 1)).reshape(count, -1)
+    return out, starts
 
 
 def add_noise(iq: ArrayLike, variance: float, seed: int | np.random.Generator) -> Samples:

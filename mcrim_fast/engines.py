@@ -17,6 +17,7 @@ ENGINES = ("auto", "fftw", "vector")
 _NO_CORRELATIONS = np.empty((0, 0, 0), np.complex64)
 _NO_VALUES = np.empty((0, 0), np.complex64)
 _NO_INDICES = np.empty((0, 0), np.int64)
+_NO_ROWS = np.empty(0, np.int64)
 _PUBLIC_ROUTE_POINTS = 1 << 18
 
 
@@ -28,18 +29,18 @@ class NotFiniteError(ValueError):
 
     def __str__(self) -> str:
         value, row, column, width = self.args
-        return f"samples must be finite; got {value} at sample {row * width + column} (symbol {row})"
+        return f"samples must be finite; got {value} at sample {row * width + column} of iq"
 
     def counted_from(self, symbol: int) -> "NotFiniteError":
         value, row, column, width = self.args
         return NotFiniteError(value, symbol + row, column, width)
 
 
-def require_finite(block: AnyArray) -> None:
+def require_finite(block: AnyArray, first_row: int = 0) -> None:
     finite = np.isfinite(block)
     if not finite.all():
         row, column = map(int, np.argwhere(~finite)[0])
-        raise NotFiniteError(complex(block[row, column]), row, column, block.shape[1])
+        raise NotFiniteError(complex(block[row, column]), first_row + row, column, block.shape[1])
 
 
 def normalised(rows: AnyArray) -> Samples:
@@ -92,13 +93,10 @@ class Dechirper:
             )
         return undecided
 
-    def strongest(self, block: AnyArray, indices: Indices, values: Samples = _NO_VALUES) -> None:
-        """Fill `indices` with each symbol's strongest bins: ascending, or strongest first with their Y in `values`.
-
-        A symbol too faint or too loud for float32 is rescaled first, and its Y stay on that scale.
-        """
+    def _select(self, block: AnyArray, indices: Indices, values: Samples) -> Indices:
+        """Returns the rows that were too faint or too loud for float32, and had to be rescaled."""
         if not self._run(block, indices, values):
-            return
+            return _NO_ROWS
         rows = np.flatnonzero(indices[:, 0] == UNDECIDED)
         extreme = block[rows]
         if not np.isfinite(extreme).all():
@@ -111,6 +109,18 @@ class Dechirper:
         indices[rows] = again
         if values.size:
             values[rows] = again_values
+        return rows
+
+    def strongest(self, block: AnyArray, count: int) -> Indices:
+        """Each symbol's strongest bins, ascending."""
+        indices = np.empty((len(block), count), np.int64)
+        self._select(block, indices, _NO_VALUES)
+        return indices
+
+    def shortlist(self, block: AnyArray, count: int) -> tuple[Indices, Samples, Indices]:
+        """Each symbol's strongest bins, strongest first; their Y; and the rows whose Y are on a scale of their own."""
+        indices, values = np.empty((len(block), count), np.int64), np.empty((len(block), count), np.complex64)
+        return indices, values, self._select(block, indices, values)
 
     def spectrum(self, block: AnyArray, out: Samples) -> None:
         """Fill the (symbols, searched) array `out` with Y."""

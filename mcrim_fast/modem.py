@@ -1,13 +1,19 @@
 """The MCR-IM modem: checks its parameters and builds its tables once."""
 
+import functools
 import math
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from mcrim_fast import checks, tables
+from mcrim_fast.arrays import AnyArray, Floats, Indices, Samples
 from mcrim_fast.combinations import Combinations
-from mcrim_fast.engines import ENGINES
+from mcrim_fast.detection import LikelihoodDetector
+from mcrim_fast.engines import ENGINES, normalised, require_finite
 from mcrim_fast.tone_modem import ToneModem
 
-DETECTORS = ("peak",)
+DETECTORS = ("glrt", "peak")
 _LONGEST = 1 << 20
 _TABLE_BYTES = 100  # for each rate and transform point, while the tables are built
 _SCRATCH_BYTES = 128  # for each rate and sample: 16 symbols' spectra
@@ -27,12 +33,16 @@ def prime_length(sf: int, length: int | None = None) -> int:
     return length
 
 
+def _footprint(rates: int, length: int, samples: int) -> int:
+    return (rates + 2) * (_TABLE_BYTES * tables.transform_size(length, samples) + _SCRATCH_BYTES * length)
+
+
 class Modem(ToneModem):
     """Sends `tones` of `rates`·2**sf Zadoff-Chu chirps in each symbol.
 
     sf: the spreading factor, 3 to 15.
     rates, first_rate: the chirp rates are first_rate .. first_rate + rates - 1, at most length - 1.
-    detector: "peak" takes the strongest bins, as the paper does.
+    detector: "glrt" takes the likeliest set that can be sent; "peak" takes the strongest bins, as the paper does.
     length: the prime period of the chirps; by default the smallest above 2**sf.
     truncate: send only the first 2**sf samples of each symbol.
     engine: "fftw", "vector", or "auto" to pick by the batch.
@@ -52,7 +62,7 @@ class Modem(ToneModem):
         rates: int = 4,
         tones: int = 2,
         first_rate: int = 1,
-        detector: str = "peak",
+        detector: str = "glrt",
         length: int | None = None,
         truncate: bool = False,
         engine: str = "auto",
@@ -63,8 +73,7 @@ class Modem(ToneModem):
         rates = checks.integer("rates", rates, 1, length - 1, why)
         first_rate = checks.integer("first_rate", first_rate, 1, length - rates, f"{why}, and rates is {rates}")
         samples = 2**sf if checks.flag("truncate", truncate) else length
-        size = (rates + 2) * (_TABLE_BYTES * tables.transform_size(length, samples) + _SCRATCH_BYTES * length)
-        checks.within_memory(size, f"{rates} rates of length {length}")
+        checks.within_memory(_footprint(rates, length, samples), f"{rates} rates of length {length}")
         self._combinations = Combinations(rates << sf, tones)
         parameters = {
             "sf": sf,
@@ -107,6 +116,53 @@ class Modem(ToneModem):
         """How many users fit, from this one on, each with its own chirp rates."""
         return (self.length - self.first_rate) // self.rates
 
+    def detect_with_reliability(self, iq: ArrayLike) -> tuple[Indices, Floats]:
+        """The indices of "glrt", whatever the detector, and for each symbol the log odds that they are right.
+
+        A reliability of r means an error with probability near 1 / (1 + exp(r)); r is at most 16.
+        """
+        rows = self._sample_rows(iq)
+        indices, odds = np.empty((len(rows), self.tones), np.int64), np.empty(len(rows), np.float32)
+        for block in self._blocks(len(rows), converting=True):
+            require_finite(rows[block], block.start)
+            scaled = normalised(rows[block])
+            energies = np.square(scaled.view(np.float32)).sum(axis=1)
+            verdict = self._likelihood.weigh(
+                scaled, energies, np.zeros(len(scaled), np.complex64), np.zeros_like(energies)
+            )
+            indices[block], odds[block] = verdict.indices, verdict.beliefs.odds
+        return indices, odds
+
+    @functools.cached_property
+    def _likelihood(self) -> LikelihoodDetector:
+        return LikelihoodDetector(self._chirp_set, self._combinations.last, self.engine)
+
+    def _detect_block(self, block: AnyArray) -> Indices:
+        return self._likelihood.detect(block) if self.detector == "glrt" else super()._detect_block(block)
+
+    def _peaks(self, block: Samples) -> tuple[Indices, Samples]:
+        """As `_detect_block` but in any order, with Y at those indices; a symbol on an extreme scale has Y = 0."""
+        if self.detector == "glrt":
+            return self._likelihood.peaks(block)
+        bins, values, rescaled = self._all_bins.shortlist(block, self.tones)
+        values[rescaled] = 0
+        return bins, values
+
+    def _for_users(self, users: int) -> tuple["Modem", ...]:
+        why = f"each takes {self.rates} of the chirp rates from {self.first_rate} to {self.length - 1}"
+        users = checks.integer("users", users, 1, self.max_users, why)
+        checks.within_memory(users * _footprint(self.rates, self.length, self._samples), f"{users} users")
+        return self, *(self._for_user(user) for user in range(1, users))
+
+    def _for_user(self, user: int) -> "Modem":
+        return Modem(**{**self._parameters, "first_rate": self.first_rate + user * self.rates})
+
     def _chirps(self) -> tables.ChirpSet:
         rates = range(self.first_rate, self.first_rate + self.rates)
         return tables.zadoff_chu(self.length, rates, self._bins, self._samples)
+
+
+def checked_modem(modem: object) -> Modem:
+    if not isinstance(modem, Modem):
+        raise TypeError(f"modem must be a Modem; got {checks.shown(modem)}")
+    return modem

@@ -10,6 +10,7 @@ from mcrim_fast.arrays import Indices
 from mcrim_fast.jit.simd import LANES
 from mcrim_fast.kernels.dechirp import Correlation
 from mcrim_fast.kernels.dechirp_vector import Grid
+from mcrim_fast.kernels.likelihood import Overlaps
 from mcrim_fast.kernels.synthesis import Tones
 
 
@@ -32,6 +33,18 @@ def tones(chirp_set: ChirpSet) -> Tones:
     rates, period = chirp_set.chirps.shape
     starts = chirp_set.shifts + 2 * period * np.arange(rates)[:, None]
     return Tones(np.tile(chirp_set.chirps.astype(np.complex64), 2).ravel(), starts.astype(np.int32).ravel())
+
+
+def overlaps(chirp_set: ChirpSet, last: Indices) -> Overlaps:
+    """Gauss sums. For evenly spaced rates they depend only on the differences of rate and of bin."""
+    (rates, period), bins = chirp_set.chirps.shape, chirp_set.shifts.shape[1]
+    sent = chirp_set.chirps[:, : chirp_set.samples]
+    relative = sent * sent[0].conj()
+    table = np.fft.ifft(np.concatenate([relative[:0:-1].conj(), relative]), period)[:, np.arange(-bins, bins) % period]
+    others = np.abs(table.real)
+    others[rates - 1, bins] = others[:, 0] = 0
+    own, most = np.float32(chirp_set.samples / period), np.float32(others.max())
+    return Overlaps(table.astype(np.complex64).ravel(), bins.bit_length() - 1, own, most, last)
 
 
 def transform_size(period: int, samples: int) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcrim_fast import checks, tables
-from mcrim_fast.arrays import AnyArray, Bytes, Indices, Samples, read_only
+from mcrim_fast.arrays import AnyArray, Bytes, Indices, Samples, is_ready, read_only
 from mcrim_fast.engines import Dechirper, NotFiniteError
 from mcrim_fast.jit import threads
 from mcrim_fast.kernels.combinadic import all_ascending
@@ -94,7 +94,7 @@ class ToneModem:
         """Whole symbols, 1-D or (symbols, samples_per_symbol) -> 1-D uint8 bits. NaN or infinity is a ValueError."""
         rows = self._sample_rows(iq)
         out = np.empty((len(rows), self.bits_per_symbol), np.uint8)
-        for block in self._blocks(len(rows), rows):
+        for block in self._blocks(len(rows), not is_ready(rows, np.complex64)):
             out[block] = self._decode_block(self._detect_part(rows, block))
         return out.reshape(-1)
 
@@ -111,7 +111,10 @@ class ToneModem:
         rows = self._sample_rows(iq)
         held = len(rows) * self.bits_per_symbol // 8
         size = held if size is None else checks.integer("size", size, 0, held, "the bytes that iq holds")
-        parts = [self._mapping.rank(self._detect_part(rows, block)).data for block in self._blocks(len(rows), rows)]
+        parts = [
+            self._mapping.rank(self._detect_part(rows, block)).data
+            for block in self._blocks(len(rows), not is_ready(rows, np.complex64))
+        ]
         return b"".join(parts)[:size]
 
     def encode(self, bits: ArrayLike) -> Indices:
@@ -134,7 +137,7 @@ class ToneModem:
         """Samples -> (symbols, rates, 2**sf) complex64: the dechirped DFT, with its phase."""
         rows = self._sample_rows(iq)
         out = np.empty((len(rows), self._mapping.count), np.complex64)
-        for block in self._blocks(len(rows), rows):
+        for block in self._blocks(len(rows), not is_ready(rows, np.complex64)):
             try:
                 self._all_bins.spectrum(rows[block], out[block])
             except NotFiniteError as error:
@@ -147,7 +150,7 @@ class ToneModem:
         if 0 < len(rows) <= threads.GRAIN:
             return self._detect_block(rows)
         out = np.empty((len(rows), self.tones), np.int64)
-        for block in self._blocks(len(rows), rows):
+        for block in self._blocks(len(rows), not is_ready(rows, np.complex64)):
             out[block] = self._detect_part(rows, block)
         return out
 
@@ -159,9 +162,9 @@ class ToneModem:
             out[block] = self._decode_block(self._ascending(rows, block))
         return out.reshape(-1)
 
-    def _blocks(self, symbols: int, rows: AnyArray | None = None) -> Iterator[slice]:
-        as_is = rows is None or (rows.dtype == np.complex64 and rows.flags.c_contiguous)
-        grains = max(1, (_BLOCK_SAMPLES if as_is else _CONVERTED_SAMPLES) // (self._samples * threads.GRAIN))
+    def _blocks(self, symbols: int, converting: bool = False) -> Iterator[slice]:
+        samples = _CONVERTED_SAMPLES if converting else _BLOCK_SAMPLES
+        grains = max(1, samples // (max(self._samples, 32 * self.tones) * threads.GRAIN))
         step = grains * threads.GRAIN * threads.available()
         return (slice(start, start + step) for start in range(0, symbols, step))
 
@@ -203,9 +206,7 @@ class ToneModem:
         threads.run(synthesize, len(out), cost, read_only(indices, np.int64), self._tones, self._amplitude, out)
 
     def _detect_block(self, block: AnyArray) -> Indices:
-        indices = np.empty((len(block), self.tones), np.int64)
-        self._all_bins.strongest(block, indices)
-        return indices
+        return self._all_bins.strongest(block, self.tones)
 
     def _detect_part(self, rows: AnyArray, block: slice) -> Indices:
         try:

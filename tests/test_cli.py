@@ -23,6 +23,14 @@ def test_loopback_follows_channel_and_seed(mcrim):
     assert faded > first
 
 
+def test_loopback_decodes_a_collision(mcrim):
+    joint, direct = (
+        result(mcrim("loopback", "--users", 8, "--method", method, "--json")) for method in ("joint", "direct")
+    )
+    assert joint["bit_errors_by_user"] == [0] * 8
+    assert min(direct["bit_errors_by_user"]) > 100
+
+
 def test_info(mcrim):
     shown = result(mcrim("info", "--json"))
     assert (shown["bits_per_symbol"], shown["max_users"], round(shown["bit_rate"])) == (16, 32, 15267)

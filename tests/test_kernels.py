@@ -113,8 +113,8 @@ def test_ties_go_to_the_lower_index(engine, rng):
     """Three copies of one chirp rate tie exactly, in every bin."""
     one = tables.zadoff_chu(131, range(1, 2), 128, 131)
     copies = tables.ChirpSet(np.repeat(one.chirps, 3, axis=0), np.repeat(one.shifts, 3, axis=0), 131)
-    block, indices = gaussian(rng, 20, 131), np.empty((20, 2), np.int64)
-    Dechirper(copies, 3 * 128, engine).strongest(block, indices)
+    block = gaussian(rng, 20, 131)
+    indices = Dechirper(copies, 3 * 128, engine).strongest(block, 2)
     np.testing.assert_array_equal(indices, reference.Modem(7, 1, 1).detect(block) + np.array([0, 128]))
 
 

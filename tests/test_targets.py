@@ -8,7 +8,10 @@ import pytest
 from mcrim_fast.jit.simd import LANES
 
 HERE = Path(__file__).parent
-KERNEL_TESTS = [str(HERE / "test_kernels.py"), f"{HERE / 'test_channel.py'}::test_noise_kernel_is_box_muller_of_philox"]
+KERNEL_TESTS = [
+    *(str(HERE / f"test_{name}.py") for name in ("kernels", "detection", "gateway")),
+    f"{HERE / 'test_channel.py'}::test_noise_kernel_is_box_muller_of_philox",
+]
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
 needs_avx2 = pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64") or LANES < 8, reason="needs AVX2")
 

@@ -5,11 +5,17 @@ import io
 import sys
 import time
 from pathlib import Path
-from typing import Annotated, BinaryIO
+from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 from typer import Argument, Option
 
 from mcrim_fast.cli import options, output
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+    from mcrim_fast.channel import Nakagami
+    from mcrim_fast.gateway import Gateway
 
 _MESSAGE = b"Many chirps at once, and each user on chirp rates of its own.\n" * 64
 _FRAME_SAMPLES = 1 << 21
@@ -21,11 +27,39 @@ def _opened(file: Path | None) -> contextlib.AbstractContextManager[BinaryIO]:
     return contextlib.nullcontext(sys.stdin.buffer) if str(file) == "-" else file.open("rb")
 
 
+def _send(
+    gateway: "Gateway", data: bytes, variance: float, fading: "Nakagami | None", rng: "Generator"
+) -> tuple[list[bytes], list[float]]:
+    """What each user's frame decodes to, and the clock before and after each of the three steps."""
+    import numpy as np
+
+    from mcrim_fast import channel
+
+    clock, modem = [time.perf_counter()], gateway.modems[0]
+    width = modem.samples_per_symbol
+    frames = [sender.modulate_bytes(data).reshape(1, -1, width) for sender in gateway.modems]
+    clock.append(time.perf_counter())
+    iq, starts = channel.collide(frames, fading, rng)
+    channel.NoiseSource(variance, rng).add_to(iq)
+    clock.append(time.perf_counter())
+    if gateway.users == 1:
+        received = [modem.demodulate_bytes(iq[0, starts[0, 0] :][: frames[0].size], len(data))]
+    else:
+        received = [
+            np.packbits(bits).tobytes()[: len(data)]
+            for bits in gateway.demodulate(iq[0], starts[:, 0].tolist(), frames[0].shape[1])
+        ]
+    return received, [*clock, time.perf_counter()]
+
+
 @options.with_modem_options
 def loopback(
     chosen: options.ModemOptions,
     file: Annotated[Path | None, Argument(help="Any file, or - for a pipe. Default: a built-in message.")] = None,
     ebn0: Annotated[float, Option(help="Eb/N0 in dB.")] = 12,
+    users: Annotated[int, Option(help="How many send the file at once, each from a random start.")] = 1,
+    method: options.Method = "joint",
+    phases: options.Phases = 8,
     fading: options.Fading = None,
     fading_per: options.FadingPer = None,
     seed: options.Seed = 0,
@@ -36,44 +70,37 @@ def loopback(
     import numpy as np
 
     from mcrim_fast import channel, checks
+    from mcrim_fast.gateway import Gateway
 
     modem, model, rng = chosen.modem(), options.nakagami(fading, fading_per), np.random.default_rng(seed)
-    bandwidth = checks.number("bandwidth", bandwidth, 1, 1e10)
-    channel.noise_variance(modem, ebn0)
-    frame_bytes = max(1, _FRAME_SAMPLES // (8 * modem.samples_per_symbol)) * modem.bits_per_symbol
-    size = samples = bit_errors = byte_errors = 0
-    seconds = np.zeros(3)
-
-    def send(data: bytes, rng: np.random.Generator) -> tuple[bytes, int, list[float]]:
-        clock = [time.perf_counter()]
-        iq = modem.modulate_bytes(data)
-        clock.append(time.perf_counter())
-        iq = channel.apply(modem, iq, ebn0, fading=model, seed=rng)
-        clock.append(time.perf_counter())
-        return modem.demodulate_bytes(iq, len(data)), iq.size, [*clock, time.perf_counter()]
-
+    gateway, bandwidth = Gateway(modem, users, method, phases), checks.number("bandwidth", bandwidth, 1, 1e10)
+    variance = channel.noise_variance(modem, ebn0)
+    frame_bytes = max(1, _FRAME_SAMPLES // (8 * users * modem.samples_per_symbol)) * modem.bits_per_symbol
+    size = 0
+    seconds, errors = np.zeros(3), np.zeros((users, 2), int)
     with _opened(file) as source:
         while data := source.read(frame_bytes):
             if not size:
-                send(data, np.random.default_rng(seed))  # loads the kernels, so that the clock sees none of that
-            received, length, clock = send(data, rng)
-            wrong = np.frombuffer(data, np.uint8) ^ np.frombuffer(received, np.uint8)
-            size, samples, seconds = size + len(data), samples + length, seconds + np.diff(clock)
-            bit_errors, byte_errors = (
-                bit_errors + int(np.unpackbits(wrong).sum()),
-                byte_errors + int(np.count_nonzero(wrong)),
+                _send(gateway, data, variance, model, np.random.default_rng(seed))  # loads the kernels, off the clock
+            received, clock = _send(gateway, data, variance, model, rng)
+            wrong = np.frombuffer(b"".join(received), np.uint8).reshape(users, -1) ^ np.frombuffer(data, np.uint8)
+            errors += np.column_stack(
+                [np.unpackbits(wrong, axis=1).sum(axis=1, dtype=int), np.count_nonzero(wrong, axis=1)]
             )
+            size, seconds = size + len(data), seconds + np.diff(clock)
+    bits, symbols = 8 * size * users, -(-8 * size // modem.bits_per_symbol)
     fields = {
         "modem": modem.parameters,
         "ebn0_db": ebn0,
         "nakagami_m": fading,
+        **({"users": users, "method": method, "bit_errors_by_user": errors[:, 0].tolist()} if users > 1 else {}),
         "bytes": size,
-        "symbols": samples // modem.samples_per_symbol,
-        "bit_errors": bit_errors,
-        "byte_errors": byte_errors,
-        "ber": bit_errors / (8 * size) if size else None,
-        "modulate_mbit_per_s": 8e-6 * size / seconds[0] if size else None,
-        "demodulate_mbit_per_s": 8e-6 * size / seconds[2] if size else None,
-        "times_real_time": samples / bandwidth / seconds.sum() if size else None,
+        "symbols": symbols,
+        "bit_errors": int(errors[:, 0].sum()),
+        "byte_errors": int(errors[:, 1].sum()),
+        "ber": errors[:, 0].sum() / bits if size else None,
+        "modulate_mbit_per_s": 1e-6 * bits / seconds[0] if size else None,
+        "demodulate_mbit_per_s": 1e-6 * bits / seconds[2] if size else None,
+        "times_real_time": symbols * modem.samples_per_symbol / bandwidth / seconds.sum() if size else None,
     }
     output.report(fields, as_json)

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 Json = Annotated[bool, Option("--json", help="Print JSON, for programs.")]
 Seed = Annotated[int, Option(min=0, help="Seed of every random draw.")]
 Bandwidth = Annotated[float, Option(help="Chips a second, in Hz.")]
+Method = Annotated[str, Option(help="How colliding users are decoded: joint, pd-sic or direct.")]
+Phases = Annotated[int, Option(help="Trial phases of pd-sic, K.")]
 Fading = Annotated[float | None, Option(metavar="M", help="Nakagami-m fading; 1 is Rayleigh. Default: none.")]
 FadingPer = Annotated[str | None, Option(help="symbol or frame. Default: symbol, but frame in a collision.")]
 
@@ -29,7 +31,7 @@ class ModemOptions:
     first_rate: Annotated[int | None, Option(help="Lowest chirp rate. Default: 1.")] = None
     length: Annotated[int | None, Option(help="The prime N. Default: the smallest above 2**sf.")] = None
     truncate: Annotated[bool | None, Option("--truncate", help="Send only 2**sf samples a symbol.")] = None
-    detector: Annotated[str | None, Option(help="peak, the paper's rule.")] = None
+    detector: Annotated[str | None, Option(help="glrt, or peak for the paper's rule. Default: glrt.")] = None
     engine: Annotated[str | None, Option(help="auto, fftw or vector. Default: auto.")] = None
 
     @property

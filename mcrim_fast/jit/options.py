@@ -31,8 +31,13 @@ def parallel_kernel(function: Function) -> Function:
     return _entry(function, parallel=True)
 
 
+def allocating(function: Function) -> Function:
+    """Called from kernels only; may allocate and return arrays."""
+    return cast(Function, njit(**{**_INNER, "_nrt": True})(function))
+
+
 def stage(function: Function) -> Function:
-    """Called from kernels only, and cannot allocate."""
+    """Called from kernels only, and counts no references: it must neither allocate nor return an array to a kernel."""
     return cast(Function, njit(**_INNER)(function))
 
 

@@ -70,7 +70,7 @@ class Modem:
 
     def synthesize(self, indices: ArrayLike) -> Array:
         symbols = [sum(self.tone(index) for index in symbol) for symbol in np.reshape(indices, (-1, self.tones))]
-        return np.array(symbols, complex).ravel() / math.sqrt(self.length * self.tones)
+        return np.asarray(np.array(symbols, complex).ravel() / math.sqrt(self.length * self.tones))
 
     def spectrum(self, iq: ArrayLike) -> Array:
         received = np.asarray(iq, complex).reshape(-1, 1, self.samples_per_symbol)

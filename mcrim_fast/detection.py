@@ -1,0 +1,62 @@
+"""The "glrt" detector: a shortlist from the dechirp, then the likelihood rule."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcrim_fast import tables
+from mcrim_fast.arrays import AnyArray, Floats, Indices, Samples
+from mcrim_fast.engines import Dechirper
+from mcrim_fast.jit import threads
+from mcrim_fast.kernels import likelihood
+
+
+class Verdict(NamedTuple):
+    indices: Indices
+    shortlist: Indices
+    beliefs: likelihood.Beliefs
+
+
+class LikelihoodDetector:
+    def __init__(self, chirp_set: tables.ChirpSet, last: Indices, engine: str) -> None:
+        self.overlaps = tables.overlaps(chirp_set, last)
+        self._sendable = Dechirper(chirp_set, int(last[-1]) + 1, engine)
+        self._tones, self._listed = last.size, min(6 * last.size + 4, int(last[-1]) + 1)
+        self._cost = 8 * self._listed
+
+    def _choose(self, bins: Indices, values: Samples) -> Indices:
+        indices = np.empty((len(bins), self._tones), np.int64)
+        threads.run(likelihood.choose, len(bins), self._cost, bins, values, self.overlaps, indices)
+        return indices
+
+    def detect(self, block: AnyArray) -> Indices:
+        return self._choose(*self._sendable.shortlist(block, self._listed)[:2])
+
+    def peaks(self, block: Samples) -> tuple[Indices, Samples]:
+        """As `detect`, with Y at those indices; a symbol on an extreme scale has Y = 0."""
+        bins, values, rescaled = self._sendable.shortlist(block, self._listed)
+        indices = self._choose(bins, values)
+        values[rescaled] = 0
+        return indices, np.take_along_axis(values, (bins[:, None] == indices[..., None]).argmax(axis=2), axis=1)
+
+    def weigh(self, block: Samples, energies: Floats, prior_means: Samples, prior_weights: Floats) -> Verdict:
+        """Decisions and how sure they are. A symbol on an extreme scale counts as silent."""
+        symbols, samples = block.shape
+        bins, values, rescaled = self._sendable.shortlist(block, self._listed)
+        values[rescaled] = 0
+        noises, odds, leaks = np.empty((3, symbols), np.float32)
+        beliefs = likelihood.Beliefs(
+            energies,
+            prior_means,
+            prior_weights,
+            np.empty(symbols, np.complex64),
+            noises,
+            odds,
+            np.empty_like(values),
+            leaks,
+        )
+        indices = np.empty((symbols, self._tones), np.int64)
+        threads.run(
+            likelihood.choose_and_weigh, symbols, 2 * self._cost, bins, values, samples, self.overlaps, beliefs, indices
+        )
+        return Verdict(indices, bins, beliefs)

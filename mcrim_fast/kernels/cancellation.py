@@ -1,0 +1,133 @@
+"""Taking one user's symbols off a shared stream. Symbol s fills the samples from offsets[s] on; none overlap."""
+
+import numpy as np
+
+from mcrim_fast.arrays import Floats, Indices, Samples
+from mcrim_fast.jit.options import kernel, stage
+from mcrim_fast.kernels.likelihood import Beliefs, Overlaps, overlap, power
+from mcrim_fast.kernels.synthesis import Tones, add_tone
+
+
+@stage
+def _lift(stream: Floats, estimate: Floats, out: Floats) -> float:
+    if estimate.size:
+        for n in range(out.size):
+            out[n] = stream[n] + estimate[n]
+    else:
+        for n in range(out.size):
+            out[n] = stream[n]
+    energy = np.float32(0)
+    for n in range(out.size):
+        energy += out[n] * out[n]
+    return energy  # type: ignore[return-value]
+
+
+@kernel
+def lift(
+    first: int,
+    stop: int,
+    stream: Floats,
+    offsets: Indices,
+    rows: Indices,
+    estimates: Floats,
+    out: Floats,
+    energies: Floats,
+) -> int:
+    """Copy out the windows of these rows, with their estimates added back. Samples come as pairs of floats."""
+    for s in range(first, stop):
+        energies[s] = _lift(stream[2 * offsets[rows[s]] :], estimates[rows[s]], out[s])
+    return 0
+
+
+@stage
+def _cancel_symbol(
+    peaks: Indices,
+    y: Samples,
+    phases: Samples,
+    beta: float,
+    overlaps: Overlaps,
+    tones: Tones,
+    scale: float,
+    window: Samples,
+) -> None:
+    """By linearity, trial d leaves Σ|Y - g·e^(jθ)·U|² at the peaks, where U is the rebuilt symbol's own spectrum."""
+    energy = rebuilt = np.float32(0)
+    match = np.complex64(0)
+    for i in range(peaks.size):
+        own = np.complex64(0)
+        for j in range(peaks.size):
+            own += overlap(overlaps, peaks[j], peaks[i])
+        energy, rebuilt, match = energy + power(y[i]), rebuilt + power(own), match + y[i].conjugate() * own
+    gain = np.sqrt(energy / peaks.size)
+    needed = (energy * (1 - beta) + gain * gain * rebuilt) / (2 * gain)
+    for d in range(phases.size):
+        if (phases[d] * match).real > needed:
+            for i in range(peaks.size):
+                add_tone(tones, peaks[i], phases[d] * np.float32(-gain * scale), True, window)
+            return
+
+
+@kernel
+def cancel_by_phase(
+    first: int,
+    stop: int,
+    peaks: Indices,
+    values: Samples,
+    phases: Samples,
+    beta: float,
+    overlaps: Overlaps,
+    tones: Tones,
+    scale: float,
+    samples: int,
+    offsets: Indices,
+    stream: Samples,
+) -> int:
+    """Algorithm 1's inner loop: subtract each symbol at the first phase that leaves under β of its peaks' energy."""
+    for s in range(first, stop):
+        _cancel_symbol(
+            peaks[s], values[s], phases, beta, overlaps, tones, scale, stream[offsets[s] : offsets[s] + samples]
+        )
+    return 0
+
+
+@stage
+def _replace(window: Floats, expected: Floats, leak: np.float32, estimate: Floats, stream: Floats) -> None:
+    boost = np.float32(1) / (np.float32(1) - leak)
+    for n in range(window.size):
+        estimate[n] = (expected[n] - leak * window[n]) * boost
+    for n in range(window.size):
+        stream[n] = window[n] - estimate[n]
+
+
+@stage
+def _expected(bins: Indices, shares: Samples, tones: Tones, scale: np.float32, out: Samples) -> None:
+    add_tone(tones, bins[0], shares[0] * scale, False, out)
+    for c in range(1, bins.size):
+        if shares[c] != 0:
+            add_tone(tones, bins[c], shares[c] * scale, True, out)
+
+
+@kernel
+def cancel_softly(
+    first: int,
+    stop: int,
+    windows: Floats,
+    bins: Indices,
+    beliefs: Beliefs,
+    tones: Tones,
+    scale: float,
+    offsets: Indices,
+    rows: Indices,
+    estimates: Floats,
+    stream: Floats,
+) -> int:
+    """Subtract each symbol's expectation, less the part that only echoes the window, as in expectation propagation.
+
+    Without that correction, the other users would find their own errors confirmed.
+    """
+    floats = np.empty(windows.shape[1], np.float32)
+    expected = floats.view(np.complex64)
+    for s in range(first, stop):
+        _expected(bins[s], beliefs.shares[s], tones, np.float32(scale), expected)
+        _replace(windows[s], floats, beliefs.leaks[s], estimates[rows[s]], stream[2 * offsets[rows[s]] :])
+    return 0

@@ -1,0 +1,89 @@
+"""The joint decoder's bookkeeping: what a symbol's neighbours say of its gain, and which symbols to visit again."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcrim_fast.arrays import Floats, Indices, Samples
+from mcrim_fast.jit.options import kernel
+from mcrim_fast.kernels.likelihood import power
+
+SURE = 12.0  # log odds
+_PROGRESS = 0.98  # a visit that finds the noise down to this share shows that its slots are still clearing
+_STALE = 0.2  # at this share even a sure symbol is decided again: a stronger user may have fooled it
+_QUICK_PASSES = 3  # these leave other sure symbols alone; later ones also subtract them anew where doubts remain
+
+
+class Visits(NamedTuple):
+    """For each symbol of one user, as of its last visit."""
+
+    slots: Indices  # it lies within this time slot and the next
+    pools: Indices  # neighbours that may share a gain have the same number
+    gains: Samples
+    noises: Floats  # infinite before the first
+    odds: Floats
+
+
+class Slots(NamedTuple):
+    levels: Floats  # the noise that the latest visit found
+    doubts: NDArray[np.int32]  # how many symbols here are unsure
+    clearing: Indices  # the last pass that made progress here
+
+
+@kernel
+def pooled_priors(rows: Indices, visits: Visits, tones: int, means: Samples, weights: Floats) -> None:
+    """Each gain's mean over the rest of its pool, weighted by how well the pool agrees beyond its noise."""
+    start = stop = 0
+    total, squares, noises = 0j, 0.0, 0.0
+    for i in range(rows.size):
+        row = rows[i]
+        if row >= stop:
+            start = row
+            while start > 0 and visits.pools[start - 1] == visits.pools[row]:
+                start -= 1
+            stop, total, squares, noises = start, 0j, 0.0, 0.0
+            while stop < visits.pools.size and visits.pools[stop] == visits.pools[row]:
+                gain = np.complex128(visits.gains[stop])
+                stop, total, squares, noises = (
+                    stop + 1,
+                    total + gain,
+                    squares + power(gain),
+                    noises + visits.noises[stop],
+                )
+        others, own = stop - start - 1, np.complex128(visits.gains[row])
+        means[i] = weights[i] = 0
+        if others >= 3 and noises < np.inf:
+            mean, noise = (total - own) * (1 / others), max(noises - visits.noises[row], 0) / others
+            scatter = max((squares - power(own) - others * power(mean)) / (others - 1), noise / tones, 1e-30)
+            means[i], weights[i] = mean, noise / (scatter - noise / tones + scatter / others)
+
+
+@kernel
+def record(
+    rows: Indices, gains: Samples, noises: Floats, odds: Floats, turn: int, visits: Visits, slots: Slots
+) -> None:
+    for i in range(rows.size):
+        row, slot = rows[i], visits.slots[rows[i]]
+        doubt = (odds[i] < SURE) - (visits.noises[row] < np.inf and visits.odds[row] < SURE)
+        slots.doubts[slot] += doubt
+        slots.doubts[slot + 1] += doubt
+        slots.levels[slot] = slots.levels[slot + 1] = noises[i]
+        if noises[i] < _PROGRESS * visits.noises[row]:
+            slots.clearing[slot] = slots.clearing[slot + 1] = turn
+        visits.gains[row], visits.noises[row], visits.odds[row] = gains[i], noises[i], odds[i]
+
+
+@kernel
+def due(turn: int, visits: Visits, slots: Slots, out: Indices) -> int:
+    """List the symbols that a visit in this pass could help; returns how many."""
+    count = 0
+    for row in range(out.size):
+        slot = visits.slots[row]
+        stale = 0.5 * (slots.levels[slot] + slots.levels[slot + 1]) < _STALE * visits.noises[row]
+        clearing = max(slots.clearing[slot], slots.clearing[slot + 1]) >= turn - 1
+        doubts = slots.doubts[slot] + slots.doubts[slot + 1] if turn >= _QUICK_PASSES else visits.odds[row] < SURE
+        wanted = stale or (doubts > 0 and (clearing or turn < _QUICK_PASSES))
+        out[count] = row
+        count += wanted
+    return count
