@@ -1,5 +1,6 @@
 """What an expert would write without this library: batched, blocked for the cache, and all in complex64."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -147,3 +148,28 @@ def numpy_pd_sic(modems: list[Modem], iq: Array, starts: list[int], symbols: int
         for block in blocks if place < len(modems) - 1 else []:
             cancel(user, frames[user][block], found[user][0][block], found[user][1][block])
     return [peaks for peaks, _ in found]
+
+
+def numpy_simulation(modem: Modem, m: float, variance: float) -> Callable[[np.random.Generator, int], float]:
+    """The BER of one link in Nakagami fading, with every tone and every binomial looked up in a table."""
+    slow, count = reference.Modem(modem.sf, modem.rates, modem.tones), modem.rates << modem.sf
+    waves = np.array([slow.tone(index) for index in range(count)], np.complex64)
+    binomials = np.array([[math.comb(index, place + 1) for index in range(count)] for place in range(modem.tones)])
+    detect, ranks, step = with_scipy(modem), 1 << modem.bits_per_symbol, 1000
+
+    def block(rng: np.random.Generator) -> int:
+        sent = rng.integers(0, ranks, step)
+        iq = rng.standard_normal((step, 2 * modem.length), np.float32).view(np.complex64)
+        iq *= np.float32(math.sqrt(variance / 2))
+        gains = np.sqrt(rng.gamma(m, 1 / (m * modem.length * modem.tones), step)) * np.exp(
+            2j * np.pi * rng.random(step)
+        )
+        left, indices = sent.copy(), []
+        for column in binomials[::-1]:
+            indices.append(np.searchsorted(column, left, "right") - 1)
+            left -= column[indices[-1]]
+        iq += waves[indices].sum(axis=0) * gains.astype(np.complex64)[:, None]
+        found = binomials[np.arange(modem.tones), np.sort(detect(iq))].sum(axis=1) % ranks
+        return int(np.bitwise_count(found ^ sent).sum())
+
+    return lambda rng, symbols: sum(block(rng) for _ in range(symbols // step)) / (symbols * modem.bits_per_symbol)

@@ -7,13 +7,20 @@ if TYPE_CHECKING:
     from mcrim_fast.channel import Nakagami
     from mcrim_fast.gateway import Gateway
     from mcrim_fast.modem import Modem
+    from mcrim_fast.simulation import Curve, simulate
 
 __version__ = "0.1.0"
-__all__ = ["Gateway", "Modem", "Nakagami"]
+__all__ = ["Curve", "Gateway", "Modem", "Nakagami", "simulate"]
 
 # Names load on first use, so that `mcrim --help` does not wait for Numba.
-_HOMES = {"Gateway": "gateway", "Modem": "modem", "Nakagami": "channel"}
-_MODULES = ("channel",)
+_HOMES = {
+    "Gateway": "gateway",
+    "Modem": "modem",
+    "Nakagami": "channel",
+    "Curve": "simulation",
+    "simulate": "simulation",
+}
+_MODULES = ("analysis", "baselines", "channel", "simulation")
 
 
 def __getattr__(name: str) -> Any:

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcrim_fast import checks
-from mcrim_fast.arrays import Doubles, Indices, Samples
+from mcrim_fast.arrays import Doubles, Indices, Samples, read_only
 from mcrim_fast.jit import threads
-from mcrim_fast.kernels import noise
+from mcrim_fast.kernels import noise, synthesis
 
 __all__ = [
     "Nakagami",
@@ -30,6 +30,7 @@ __all__ = [
 
 Level = TypeVar("Level", float, Doubles)
 DECIBEL_LIMIT = 200
+MOST_LEVELS = 1000
 
 
 class Format(Protocol):
@@ -57,7 +58,7 @@ class Nakagami:
     def gains(self, count: int, seed: int | np.random.Generator) -> Samples:
         """Independent complex gains."""
         rng = _generator(seed)
-        return with_random_phase(rng.gamma(self.m, 1 / self.m, checks.integer("count", count, 0)), rng)
+        return with_random_phase(draw_powers(self, checks.integer("count", count, 0), rng), rng)
 
 
 def checked_fading(fading: Any) -> Nakagami | None:
@@ -68,6 +69,10 @@ def checked_fading(fading: Any) -> Nakagami | None:
 
 def _generator(seed: int | np.random.Generator) -> np.random.Generator:
     return seed if isinstance(seed, np.random.Generator) else np.random.default_rng(checks.integer("seed", seed, 0))
+
+
+def draw_powers(fading: Nakagami | None, shape: int | tuple[int, ...], rng: np.random.Generator) -> Doubles:
+    return rng.gamma(fading.m, 1 / fading.m, shape) if fading else np.ones(shape)
 
 
 def with_random_phase(powers: Doubles, rng: np.random.Generator) -> Samples:
@@ -93,6 +98,14 @@ def ebn0_from_snr(scheme: Format, snr_db: Level) -> Level:
     return snr_db - snr_from_ebn0(scheme, 0.0)
 
 
+def checked_levels(name: str, levels: Any) -> Doubles:
+    """One level in dB or a list of them, as a 1-D array."""
+    array = checks.numeric(name, [levels] if np.ndim(levels) == 0 else levels, "iuf", "real numbers")
+    if array.ndim != 1 or not 0 < array.size <= MOST_LEVELS:
+        raise ValueError(f"{name} must be a number or a list of 1 to {MOST_LEVELS}; got shape {array.shape}")
+    return np.array([checks.number(name, level, -DECIBEL_LIMIT, DECIBEL_LIMIT) + 0.0 for level in array])
+
+
 def noise_variance(scheme: Format, ebn0_db: float) -> float:
     """N0 at this Eb/N0."""
     esn0_db = esn0_from_ebn0(scheme, checks.number("ebn0_db", ebn0_db, -DECIBEL_LIMIT, DECIBEL_LIMIT))
@@ -115,24 +128,39 @@ class NoiseSource:
         self._position += samples.size + samples.size % 2
 
 
-def collide(frames: Sequence[Samples], fading: Nakagami | None, rng: np.random.Generator) -> tuple[Samples, Indices]:
-    """Add up each user's (collisions, symbols, samples), each frame with its own gain and a start within a symbol.
+def gains_in_a_frame(fading: Nakagami | None, users: int, symbols: int) -> int:
+    """How many independent gains one user's frame meets."""
+    return symbols if fading and (fading.per or ("frame" if users > 1 else "symbol")) == "symbol" else 1
 
-    Returns (collisions, one symbol more) samples and the (users, collisions) starts. Without fading, gains are
-    random phases.
+
+def fade(iq: Samples, gains: Samples) -> None:
+    """Multiply equal runs of the contiguous `iq` by these gains, in place."""
+    if iq.size:
+        rows = iq.reshape(gains.size, -1)
+        threads.run(synthesis.fade, len(rows), rows.shape[1] / 8, read_only(gains.reshape(-1), np.complex64), rows)
+
+
+def superpose(frames: Sequence[Samples], gains: Samples, rng: np.random.Generator) -> tuple[Samples, Indices]:
+    """Add up each user's (collisions, symbols, samples), each frame from its own start within a symbol.
+
+    The frames are used up. `gains` is (collisions, users, 1 or symbols). Returns (collisions, one symbol more)
+    samples and the (users, collisions) starts.
     """
     count, symbols, samples = frames[0].shape
-    out, starts = (
-        np.zeros((count, (symbols + 1) * samples), np.complex64),
-        rng.integers(0, samples, (len(frames), count)),
-    )
-    per = (fading and fading.per) or ("frame" if len(frames) > 1 else "symbol")
+    out = np.zeros((count, (symbols + 1) * samples), np.complex64)
+    starts = rng.integers(0, samples, (len(frames), count))
     windows = np.lib.stride_tricks.sliding_window_view(out, symbols * samples, axis=1, writeable=True)
-    for frame, start in zip(frames, starts, strict=True):
-        draws = count * symbols if fading and per == "symbol" else count
-        gains = fading.gains(draws, rng) if fading else with_random_phase(np.ones(draws), rng)
-        windows[np.arange(count), start] += (frame * gains.reshape(count, -1, 1)).reshape(count, -1)
+    for user, (frame, start) in enumerate(zip(frames, starts, strict=True)):
+        fade(frame, gains[:, user])
+        windows[np.arange(count), start] += frame.reshape(count, -1)
     return out, starts
+
+
+def collide(frames: Sequence[Samples], fading: Nakagami | None, rng: np.random.Generator) -> tuple[Samples, Indices]:
+    """As `superpose`, with gains from `fading`, or else random phases."""
+    count, symbols, _ = frames[0].shape
+    shape = count, len(frames), gains_in_a_frame(fading, len(frames), symbols)
+    return superpose(frames, with_random_phase(draw_powers(fading, shape, rng), rng), rng)
 
 
 def add_noise(iq: ArrayLike, variance: float, seed: int | np.random.Generator) -> Samples:
@@ -152,6 +180,6 @@ def apply(
     rng, fading = _generator(seed), checked_fading(fading)
     source = NoiseSource(noise_variance(scheme, ebn0_db), rng)
     if fading:
-        rows *= fading.gains(1 if fading.per == "frame" else len(rows), rng)[:, None]
+        fade(rows, fading.gains(gains_in_a_frame(fading, 1, len(rows)), rng))
     source.add_to(rows)
     return rows.reshape(-1)

@@ -28,6 +28,11 @@ def integer(name: str, value: Any, low: int, high: int | None = None, why: str =
     return int(value)
 
 
+def count(name: str, value: Any, low: int, high: int, why: str = "") -> int:
+    """As `integer`, but large counts may be written like 1e8."""
+    return integer(name, int(value) if isinstance(value, float) and value.is_integer() else value, low, high, why)
+
+
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, why: str = "") -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number; got {shown(value)}")
@@ -96,3 +101,25 @@ def octets(name: str, value: Any) -> Bytes:
     if view.itemsize != 1:
         raise TypeError(f"{name} must be a buffer of single bytes; got items of {view.itemsize} bytes")
     return np.frombuffer(view if view.c_contiguous else view.tobytes(), np.uint8)
+
+
+def frames(users: int, starts: Any, symbols: Any, samples: int, size: int) -> list[tuple[int, int]]:
+    """Each user's (start, symbols); a silent one has none."""
+    counts = symbols if isinstance(symbols, Sequence | np.ndarray) else [symbols] * users
+    for name, given in (("starts", starts), ("symbols", counts)):
+        if not isinstance(given, Sequence | np.ndarray):
+            raise TypeError(f"{name} must be a list with an entry for each user; got {shown(given)}")
+        if len(given) != users:
+            raise ValueError(f"{name} must have an entry for each of the {users} users; got {len(given)}")
+    spans = []
+    for user, (start, length) in enumerate(zip(starts, counts, strict=True)):
+        if start is None:
+            spans.append((0, 0))
+            continue
+        start, length = integer(f"starts[{user}]", start, 0), integer(f"symbols of user {user}", length, 0)
+        if start + length * samples > size:
+            raise ValueError(
+                f"a frame must end within the {size} samples of iq; user {user}'s ends at {start + length * samples}"
+            )
+        spans.append((start, length))
+    return spans

@@ -1,7 +1,6 @@
 """The gateway: several users' frames, colliding, with known starts."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,28 +14,6 @@ from mcrim_fast.modem import Modem, checked_modem
 def frame_offsets(starts: Indices, symbols: int, samples: int) -> Indices:
     """Where each symbol begins, for frames with these starts."""
     return (starts[:, None] + samples * np.arange(symbols)).ravel()
-
-
-def checked_frames(users: int, starts: Any, symbols: Any, samples: int, size: int) -> list[tuple[int, int]]:
-    """Each user's (start, symbols); a silent one has none."""
-    counts = symbols if isinstance(symbols, Sequence | np.ndarray) else [symbols] * users
-    for name, given in (("starts", starts), ("symbols", counts)):
-        if not isinstance(given, Sequence | np.ndarray):
-            raise TypeError(f"{name} must be a list with an entry for each user; got {checks.shown(given)}")
-        if len(given) != users:
-            raise ValueError(f"{name} must have an entry for each of the {users} users; got {len(given)}")
-    frames = []
-    for user, (start, count) in enumerate(zip(starts, counts, strict=True)):
-        if start is None:
-            frames.append((0, 0))
-            continue
-        start, count = checks.integer(f"starts[{user}]", start, 0), checks.integer(f"symbols of user {user}", count, 0)
-        if start + count * samples > size:
-            raise ValueError(
-                f"a frame must end within the {size} samples of iq; user {user}'s ends at {start + count * samples}"
-            )
-        frames.append((start, count))
-    return frames
 
 
 def _working_copy(iq: AnyArray) -> Samples:
@@ -95,13 +72,18 @@ class Gateway:
         A start of None is a silent user, who gets no bits. `iq` is not changed.
         """
         samples, width = checks.stream("iq", iq), self.modems[0].samples_per_symbol
-        frames = checked_frames(self.users, starts, symbols, width, samples.size)
+        frames = checks.frames(self.users, starts, symbols, width, samples.size)
         offsets = [frame_offsets(np.array([start]), count, width) for start, count in frames]
-        found = self._detect(_working_copy(samples), offsets, [np.zeros(count, np.int64) for _, count in frames])
-        return [modem.decode(indices) for modem, indices in zip(self.modems, found, strict=True)]
+        return self._decode(_working_copy(samples), offsets, [np.zeros(count, np.int64) for _, count in frames])
 
-    def _detect(self, stream: Samples, offsets: Sequence[Indices], frames: Sequence[Indices]) -> list[Indices]:
-        """Many collisions, apart in one stream, which this uses up. `frames` numbers each symbol's collision."""
+    def _demodulate_many(self, iq: Samples, starts: Indices, symbols: int) -> list[Bytes]:
+        """One collision in each row of `iq`, which this uses up. `starts` is (users, collisions)."""
+        rows, width = np.arange(len(iq)), self.modems[0].samples_per_symbol
+        offsets = [frame_offsets(start + rows * iq.shape[1], symbols, width) for start in starts]
+        return self._decode(iq.reshape(-1), offsets, [np.repeat(rows, symbols)] * self.users)
+
+    def _decode(self, stream: Samples, offsets: Sequence[Indices], frames: Sequence[Indices]) -> list[Bytes]:
+        """`frames` numbers each symbol's collision."""
         tracks = [collisions.Track(*user) for user in zip(self.modems, offsets, frames, strict=True)]
         collisions.decode(collisions.SharedStream(stream), tracks, self.method, self.phases)
-        return [np.sort(track.indices) if self.method == "pd-sic" else track.indices for track in tracks]
+        return [track.modem.decode(track.indices) for track in tracks]

@@ -23,6 +23,10 @@ def _is_prime(number: int) -> bool:
     return all(number % divisor for divisor in range(2, math.isqrt(number) + 1))
 
 
+def checked_sf(sf: int) -> int:
+    return checks.integer("sf", sf, 3, 15)
+
+
 def prime_length(sf: int, length: int | None = None) -> int:
     """The checked `length`, or the smallest prime above 2**sf."""
     if length is None:
@@ -67,7 +71,7 @@ class Modem(ToneModem):
         truncate: bool = False,
         engine: str = "auto",
     ) -> None:
-        sf = checks.integer("sf", sf, 3, 15)
+        sf = checked_sf(sf)
         length = prime_length(sf, length)
         why = f"chirp rates end at length - 1 = {length - 1}"
         rates = checks.integer("rates", rates, 1, length - 1, why)

@@ -29,6 +29,14 @@ def zadoff_chu(length: int, rates: range, bins: int, samples: int) -> ChirpSet:
     return ChirpSet(np.exp(2j * np.pi * n / length)[turns], np.outer(inverses, n[:bins]) % length, samples)
 
 
+def lora(sf: int, bins: range | None = None) -> ChirpSet:
+    """The up-chirp from -B/2 to B/2, and these of its cyclic shifts."""
+    size = 1 << sf
+    n = np.arange(size)
+    chirp = np.exp(1j * np.pi * (n * (n - size) % (2 * size)) / size)
+    return ChirpSet(chirp[None], np.array([range(size) if bins is None else bins]), size)
+
+
 def tones(chirp_set: ChirpSet) -> Tones:
     rates, period = chirp_set.chirps.shape
     starts = chirp_set.shifts + 2 * period * np.arange(rates)[:, None]

@@ -217,3 +217,9 @@ class ToneModem:
     def _decode_block(self, indices: Indices) -> Bytes:
         bits = np.unpackbits(self._mapping.rank(indices), count=len(indices) * self.bits_per_symbol)
         return bits.reshape(len(indices), -1)
+
+
+def checked_tone_modem(scheme: object) -> ToneModem:
+    if not isinstance(scheme, ToneModem):
+        raise TypeError(f"scheme must be a Modem or a single-user baseline; got {checks.shown(scheme)}")
+    return scheme

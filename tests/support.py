@@ -26,3 +26,8 @@ def assert_strongest(indices, spectrum):
 def assert_count(count, trials, probability, sigmas=4.5):
     """A binomial count is as close to its mean as its sample size allows."""
     assert abs(count - trials * probability) <= sigmas * math.sqrt(trials * probability * (1 - probability)) + 1
+
+
+def counts(curve):
+    """Everything in a curve but the time that it took."""
+    return [{**row, "seconds": None} for row in curve.rows()]

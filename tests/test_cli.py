@@ -2,6 +2,8 @@ import json
 
 import pytest
 
+from mcrim_fast import Curve
+
 
 def result(outcome):
     status, out, _ = outcome
@@ -31,6 +33,34 @@ def test_loopback_decodes_a_collision(mcrim):
     assert min(direct["bit_errors_by_user"]) > 100
 
 
+def test_ber_prints_saves_and_plots(mcrim, tmp_path):
+    outputs = "--output", tmp_path / "a.csv", "--output", tmp_path / "a.json", "--plot", tmp_path / "a.png"
+    status, out, _ = mcrim("ber", "--ebn0", "-1:0:0.5,20", "--max-symbols", 1000, "--theory", *outputs)
+    lines = [line.split() for line in out.splitlines()]
+    assert (status, [line[0] for line in lines]) == (0, ["Eb/N0", "-1", "-0.5", "0", "20"])
+    assert (lines[-1][1], lines[-1][-1]) == ("<3.7e-03", "symbols")
+    assert len(Curve.load(tmp_path / "a.json")) == (tmp_path / "a.csv").read_text().count("\n") - 1 == 4
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("options", "scheme"),
+    [
+        ("--users 2 --method direct", "Gateway(Modem(sf=6"),
+        ("--scheme lora --theory", "LoRa(sf=6)"),
+        ("--scheme zadoff-chu --first-rate 3", "ZadoffChu(sf=6, rate=3)"),
+        ("--scheme fscss-im --tones 3 --theory", "FSCSSIM(sf=6, tones=3)"),
+        ("--scheme gcss --groups 4", "GCSS(sf=6, groups=4)"),
+        ("--scheme orthora-model --users 3 --streams 2", "OrthoRaModel(sf=6, users=3, streams=2"),
+    ],
+)
+def test_ber_schemes(mcrim, options, scheme):
+    shown = result(mcrim("ber", "--sf", 6, "--snr", -9, "--max-symbols", 1000, "--json", *options.split()))
+    assert shown["configuration"]["scheme"].startswith(scheme)
+    assert shown["rows"][0]["snr_db"] == -9
+    assert 0.01 < shown["rows"][0]["ber"] < 0.5
+
+
 def test_info(mcrim):
     shown = result(mcrim("info", "--json"))
     assert (shown["bits_per_symbol"], shown["max_users"], round(shown["bit_rate"])) == (16, 32, 15267)
@@ -55,6 +85,13 @@ def test_help(mcrim, arguments):
         (("loopback", "--sf", "x"), "--sf"),
         (("info", "--length", "132"), "must be a prime"),
         (("info", "--bandwidth", "0"), "bandwidth must be"),
+        (("ber", "--ebn0", "5:0"), "START:STOP:STEP"),
+        (("ber", "--ebn0", "0:1:1e-9"), "1 to 1000 points"),
+        (("ber", "--ebn0", "0", "--snr", "0"), "either"),
+        (("ber", "--scheme", "lora", "--tones", "2"), "--tones does not apply to --scheme lora"),
+        (("ber", "--users", "2", "--theory"), "no formula"),
+        (("ber", "--output", "no/such/folder.json"), "folder does not exist"),
+        (("ber", "--plot", "curve.txt"), "file ending"),
         (("nothing",), "No such command"),
     ],
 )

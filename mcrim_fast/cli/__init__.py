@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import typer
 
 from mcrim_fast import __version__
-from mcrim_fast.cli import info, loopback, output
+from mcrim_fast.cli import ber, info, loopback, output
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
-for command in (loopback.loopback, info.info):
+for command in (loopback.loopback, info.info, ber.ber):
     app.command()(command)
 
 

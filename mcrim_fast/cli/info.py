@@ -10,7 +10,7 @@ def info(chosen: options.ModemOptions, bandwidth: options.Bandwidth = 125e3, as_
     """Show what a parameter set gives, and the engine and threads in use."""
     import numpy as np
 
-    from mcrim_fast import checks
+    from mcrim_fast import analysis, checks
     from mcrim_fast.jit import fftw, simd, threads
     from mcrim_fast.modem import Modem
 
@@ -29,7 +29,7 @@ def info(chosen: options.ModemOptions, bandwidth: options.Bandwidth = 125e3, as_
         "samples_per_symbol": samples,
         "bandwidth_hz": bandwidth,
         "bit_rate": bits * bandwidth / samples,
-        "papr_db": 10 * float(np.log10(modem.tones)),  # all tones start in phase
+        "papr_db": analysis.papr_db(modem),
         "max_users": modem.max_users,
         "probe_symbols": symbols,
         "noise_free_ser": failures,

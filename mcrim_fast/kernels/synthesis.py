@@ -24,21 +24,26 @@ def scaled(samples: Vector, factor: np.complex64) -> Vector:
 
 
 @inline
-def add_tone(tones: Tones, index: int, gain: np.complex64, keep: bool, out: Samples) -> None:
-    """out = gain·tone, plus what it held if `keep`."""
-    start = np.uintp(tones.starts[np.uintp(index)])
-    factor = gain * tones.chirps[start].conjugate()
+def _add_scaled(source: Samples, start: int, factor: np.complex64, keep: bool, out: Samples) -> None:
+    """out = factor·source[start:], plus what it held if `keep`. The two may be one array."""
     last = out.size - _STEP
     # The last vector overlaps the one before, so it is computed before that one is stored.
-    tail = scaled(load(tones.chirps, np.intp(start) + last), factor)
+    tail = scaled(load(source, start + last), factor)
     if keep:
         tail = tail + load(out, last)
         for n in range(0, last, _STEP):
-            store(out, n, load(out, n) + scaled(load(tones.chirps, np.intp(start) + n), factor))
+            store(out, n, load(out, n) + scaled(load(source, start + n), factor))
     else:
         for n in range(0, last, _STEP):
-            store(out, n, scaled(load(tones.chirps, np.intp(start) + n), factor))
+            store(out, n, scaled(load(source, start + n), factor))
     store(out, last, tail)
+
+
+@inline
+def add_tone(tones: Tones, index: int, gain: np.complex64, keep: bool, out: Samples) -> None:
+    """out = gain·tone, plus what it held if `keep`."""
+    start = tones.starts[np.uintp(index)]
+    _add_scaled(tones.chirps, start, gain * tones.chirps[np.uintp(start)].conjugate(), keep, out)
 
 
 @stage
@@ -51,4 +56,21 @@ def _synthesize(indices: Indices, tones: Tones, amplitude: np.complex64, out: Sa
 @kernel
 def synthesize(first: int, stop: int, indices: Indices, tones: Tones, amplitude: float, out: Samples) -> int:
     _synthesize(indices[first:stop], tones, np.complex64(amplitude), out[first:stop])
+    return 0
+
+
+@stage
+def _fade(first: int, stop: int, gains: Samples, rows: Samples) -> None:
+    for s in range(first, stop):
+        if rows.shape[1] >= _STEP:
+            _add_scaled(rows[s], 0, gains[s], False, rows[s])
+        else:
+            for n in range(rows.shape[1]):
+                rows[s, n] *= gains[s]
+
+
+@kernel
+def fade(first: int, stop: int, gains: Samples, rows: Samples) -> int:
+    """Multiply each row by its gain."""
+    _fade(first, stop, gains, rows)
     return 0

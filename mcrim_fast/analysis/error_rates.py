@@ -1,0 +1,147 @@
+"""Error rates without simulation. Inside, amplitudes are in units of sqrt(N0), and `snrs` are |h|²/N0."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from mcrim_fast import channel, checks
+from mcrim_fast.arrays import Doubles
+from mcrim_fast.baselines import GCSS
+from mcrim_fast.tone_modem import ToneModem, checked_tone_modem
+
+_INTERFERENCE = 10**0.13  # the paper's threshold on κ, 1.3 dB
+_LEVELS = 64  # bins of nearly equal |U| are evaluated once
+_NODES = 256
+_TAIL = 14  # the quadrature leaves out exp(-_TAIL) of the integral
+
+
+def _faded(rate: Callable[[Doubles], Doubles], snr: float, fading: channel.Nakagami | None) -> float:
+    """The mean of `rate` over the fading, by Gauss-Hermite quadrature in x = ln|h|.
+
+    The nodes are moved and stretched to span the integrand, which wanders left as the SNR grows.
+    """
+    if fading is None:
+        return float(rate(np.array([snr]))[0])
+    m, (roots, weights) = fading.m, special.roots_hermite(_NODES)
+    width = math.sqrt(2 * _TAIL / m) + _TAIL / m
+    low, high = -(math.log1p(snr / (2 * m)) + width) / 2, math.log1p(width) / 2
+    scale = (high - low) / (2 * roots[-1])
+    x = (low + high) / 2 + scale * roots
+    log_density = math.log(2) + m * math.log(m) - math.lgamma(m) + 2 * m * x - m * np.exp(2 * x)
+    return float(scale * np.exp(np.log(weights) + roots**2 + log_density) @ rate(snr * np.exp(2 * x)))
+
+
+def _orthogonal_in_awgn(order: int, snrs: Doubles) -> Doubles:
+    """The Rice density of the right bin, times the chance that another is larger; the usual sum cancels badly."""
+    roots, weights = _legendre()
+    radii, peaks = 20 * (roots + 1), np.sqrt(snrs)[:, None]
+    beaten = -np.expm1((order - 1) * np.log1p(-np.exp(-(radii**2))))
+    rice = 2 * radii * np.exp(-((radii - peaks) ** 2)) * special.i0e(2 * radii * peaks)
+    return np.asarray(rice @ (20 * weights * beaten))
+
+
+@functools.cache
+def _legendre() -> Any:
+    return special.roots_legendre(500)
+
+
+def orthogonal_ser(order: int, esn0_db: ArrayLike, fading: channel.Nakagami | None = None) -> Doubles:
+    """The exact symbol error rate of `order` orthogonal signals, detected non-coherently, at each Es/N0.
+
+    >>> print(f"{orthogonal_ser(2, 10)[0]:.4e}")  # exp(-Es/2N0) / 2
+    3.3690e-03
+    """
+    rate = functools.partial(_orthogonal_in_awgn, checks.integer("order", order, 2, 1 << 40))
+    levels, fading = channel.checked_levels("esn0_db", esn0_db), channel.checked_fading(fading)
+    return np.array([_faded(rate, 10 ** (level / 10), fading) for level in levels])
+
+
+def is_orthogonal(scheme: ToneModem) -> bool:
+    plain = scheme.tones == 1 and scheme.parameters.get("rates", 1) == 1 and scheme.symbol_energy == 1
+    return plain or isinstance(scheme, GCSS)
+
+
+def exact_ber(scheme: ToneModem, ebn0_db: ArrayLike, fading: channel.Nakagami | None = None) -> Doubles:
+    """The exact bit error rate of LoRa, GCSS, ZadoffChu, or a Modem with one rate and one tone, at each Eb/N0."""
+    if not is_orthogonal(checked_tone_modem(scheme)):
+        raise ValueError(f"the exact rate needs orthogonal signals, each decided on its own; got {scheme!r}")
+    order = 2**scheme.sf // scheme.tones
+    esn0_db = channel.esn0_from_ebn0(scheme, channel.checked_levels("ebn0_db", ebn0_db))
+    ser = orthogonal_ser(order, esn0_db - 10 * math.log10(scheme.tones), fading)
+    return np.asarray(ser * order / (2 * (order - 1)))
+
+
+class _Magnitudes(NamedTuple):
+    """|U| of one symbol."""
+
+    signal: Doubles
+    others: Doubles
+    counts: Doubles  # how many bins have each of `others`
+
+
+def _magnitudes(scheme: ToneModem, indices: Any) -> _Magnitudes:
+    spectrum = np.abs(scheme.spectrum(scheme.synthesize(indices))).ravel().astype(float)
+    others = np.delete(spectrum, indices)
+    cells = (others * ((_LEVELS - 1) / max(others.max(), 1e-3))).astype(int)
+    counts = np.bincount(cells).astype(float)
+    return _Magnitudes(
+        spectrum[indices], np.bincount(cells, others)[counts > 0] / counts[counts > 0], counts[counts > 0]
+    )
+
+
+def _rice_moments(kappa: Doubles) -> tuple[Doubles, Doubles]:
+    """Mean and variance. 1F1(-1/2, 1, -κ) is written with scaled Bessel functions, which do not overflow."""
+    mean = math.sqrt(math.pi) / 2 * ((1 + kappa) * special.i0e(kappa / 2) + kappa * special.i1e(kappa / 2))
+    return mean, np.where(kappa < 1e6, 1 + kappa - mean**2, 0.5)
+
+
+def _simplified_moments(kappa: Doubles) -> tuple[Doubles, Doubles]:
+    return np.sqrt(kappa), np.full_like(kappa, 0.5)
+
+
+def _symbol_error(u: _Magnitudes, simplified: bool, snrs: Doubles) -> Doubles:
+    """1 - (1 - P_Ai)(1 - P_An), with the products summed as logarithms."""
+    moments, kappa = _simplified_moments if simplified else _rice_moments, np.outer(snrs, u.others**2)
+    interfering = u.counts * (kappa > _INTERFERENCE)
+    quiet = u.counts - interfering
+    size = quiet.sum(axis=1)
+    mean_quiet = 0 if simplified else (quiet * np.sqrt(kappa)).sum(axis=1) / np.maximum(size, 1)
+    ceiling = np.sqrt((mean_quiet**2 + 1) * np.maximum(special.digamma(size + 1) + np.euler_gamma, 0))
+    (means, variances), log_right = moments(kappa), np.zeros(snrs.size)
+    for peak in u.signal:
+        mean, variance = moments(snrs * peak**2)
+        margins = (mean[:, None] - means) / np.sqrt(variance[:, None] + variances)
+        log_right += (interfering * special.log_ndtr(margins)).sum(axis=1)
+        log_right += (size > 0) * special.log_ndtr((mean - ceiling) / np.sqrt(variance))
+    return 0.0 - np.expm1(log_right)
+
+
+def closed_form_ber(
+    scheme: ToneModem,
+    ebn0_db: ArrayLike,
+    fading: channel.Nakagami | None = None,
+    *,
+    form: str = "simplified",
+    symbols: int = 32,
+    seed: int = 0,
+) -> Doubles:
+    """The paper's approximate bit error rate of the "peak" rule at each Eb/N0, for a Modem or FSCSSIM.
+
+    form: "hypergeometric" has the Rice moments; "simplified" is the paper's final equation.
+    symbols, seed: the formula holds for one symbol, so it is averaged over this many random ones.
+    """
+    if isinstance(checked_tone_modem(scheme), GCSS):
+        raise ValueError(f"the closed form is for the strongest bins overall; use exact_ber for {scheme!r}")
+    simplified = checks.choice("form", form, ("simplified", "hypergeometric")) == "simplified"
+    levels, fading = channel.checked_levels("ebn0_db", ebn0_db), channel.checked_fading(fading)
+    shape = checks.integer("symbols", symbols, 1, 100_000), scheme.bits_per_symbol
+    sent = scheme.encode(np.random.default_rng(checks.integer("seed", seed, 0)).integers(0, 2, shape))
+    rates = [functools.partial(_symbol_error, _magnitudes(scheme, indices), simplified) for indices in sent]
+    wrong_bits = 0.5 if simplified else 0.5 / (1 - 0.5**scheme.bits_per_symbol)
+    snrs = [1 / channel.noise_variance(scheme, level) for level in levels]
+    return wrong_bits * np.array([np.mean([_faded(rate, snr, fading) for rate in rates]) for snr in snrs])

@@ -1,0 +1,182 @@
+"""`mcrim ber`."""
+
+import contextlib
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from mcrim_fast import files
+from mcrim_fast.cli import options, output
+
+if TYPE_CHECKING:
+    from mcrim_fast.arrays import Doubles
+    from mcrim_fast.channel import Nakagami
+    from mcrim_fast.simulation import Curve
+
+_TAKES = {
+    "lora": ["sf"],
+    "zadoff-chu": ["sf", "first_rate"],
+    "fscss-im": ["sf", "tones"],
+    "gcss": ["sf", "groups"],
+    "orthora-model": ["sf", "users", "streams"],
+}
+_CONNECT_SECONDS = 10
+
+
+def _levels(option: str, text: str) -> list[float]:
+    from mcrim_fast.channel import MOST_LEVELS
+
+    levels: list[float] = []
+    for part in text.replace(",", " ").split() or [""]:
+        try:
+            numbers = [float(number) for number in part.split(":")]
+            start, stop, step = {1: [*numbers, *numbers, 1], 2: [*numbers, 1]}.get(len(numbers), numbers)
+            count = math.floor((stop - start) / step + 1e-9) + 1
+        except (ValueError, ArithmeticError):
+            count = 0
+        if not 0 < count <= MOST_LEVELS - len(levels):
+            raise ValueError(
+                f"{option} must be numbers or START:STOP:STEP, separated by commas, "
+                f"giving 1 to {MOST_LEVELS} points; got {part!r}"
+            )
+        levels += [round(start + number * step, 10) for number in range(count)]
+    return levels
+
+
+def _scheme(name: str, chosen: options.ModemOptions, method: str, phases: int, **more: int | None) -> Any:
+    from mcrim_fast import baselines, checks
+    from mcrim_fast.gateway import Gateway
+
+    given = chosen.given | {option: value for option, value in more.items() if value is not None}
+    takes = {"mcr-im": [*vars(chosen), "users"], **_TAKES}
+    for option in given.keys() - takes[checks.choice("--scheme", name, list(takes))]:
+        raise ValueError(f"--{option.replace('_', '-')} does not apply to --scheme {name}")
+    if name == "mcr-im":
+        gateway = Gateway(chosen.modem(), given.get("users", 1), method, phases)
+        return gateway if gateway.users > 1 else gateway.modems[0]
+    kinds = baselines.LoRa, baselines.ZadoffChu, baselines.FSCSSIM, baselines.GCSS, baselines.OrthoRaModel
+    kind: Any = dict(zip(_TAKES, kinds, strict=True))[name]
+    return kind(**{option.removeprefix("first_"): value for option, value in given.items()})
+
+
+def _theory(scheme: Any, ebn0_db: Any, fading: "Nakagami | None") -> tuple[str, "Doubles"]:
+    from mcrim_fast.analysis import error_rates
+    from mcrim_fast.tone_modem import ToneModem
+
+    if not isinstance(scheme, ToneModem):
+        raise ValueError("--theory has no formula for colliding users")
+    if error_rates.is_orthogonal(scheme):
+        return "exact", error_rates.exact_ber(scheme, ebn0_db, fading)
+    if scheme.parameters.get("detector") == "glrt":
+        output.say(
+            'the closed form describes "peak", which "glrt" beats; add --detector peak to compare like with like'
+        )
+    return 'closed form, "peak"', error_rates.closed_form_ber(scheme, ebn0_db, fading)
+
+
+@contextlib.contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError('--scheduler needs Dask; install with: pip install ".[cluster]"') from None
+    with Client(address, timeout=_CONNECT_SECONDS) as client:
+        yield client
+
+
+def _plot(curve: "Curve", axis: str, theory: "tuple[str, Doubles] | None", path: Path) -> None:
+    from mcrim_fast import plots
+
+    axes = curve.plot(axis=axis, label="simulated, 95% interval")
+    if theory:
+        points = sorted(pair for pair in zip(getattr(curve, axis), theory[1], strict=False) if pair[1] > 1e-12)
+        axes.plot([x for x, _ in points], [y for _, y in points], "k--", label=theory[0])
+        plots.legend_beside(axes)
+    axes.figure.suptitle(curve.configuration["scheme"], fontsize="small", wrap=True)
+    plots.save(axes.figure, path)
+
+
+@options.with_modem_options
+def ber(
+    chosen: options.ModemOptions,
+    ebn0: Annotated[str | None, Option(help="Eb/N0 in dB: 0:20:2 (both ends count) or -1,0,3. Default: 0:5.")] = None,
+    snr: Annotated[str | None, Option(help="SNR per chip in dB, in place of --ebn0.")] = None,
+    scheme: Annotated[str, Option(help=f"mcr-im, {', '.join(_TAKES)}.")] = "mcr-im",
+    users: Annotated[int | None, Option(help="How many collide. Default: 1, but 2 in orthora-model.")] = None,
+    method: options.Method = "joint",
+    phases: options.Phases = 8,
+    groups: Annotated[int | None, Option(help="Groups of gcss. Default: 2.")] = None,
+    streams: Annotated[int | None, Option(help="Parallel frames of orthora-model. Default: 1.")] = None,
+    fading: options.Fading = None,
+    fading_per: options.FadingPer = None,
+    importance: Annotated[bool, Option("--importance", help="Sample deep fades more often, for low rates.")] = False,
+    frame_symbols: Annotated[int | None, Option(help="Default: 10, but 6 in a collision.")] = None,
+    min_errors: Annotated[int, Option(help="Stop a point after this many independent errors.")] = 200,
+    max_symbols: Annotated[float, Option(help="Stop a point after this many symbols.")] = 1e8,
+    max_seconds: Annotated[float | None, Option(help="Stop a point after this time.")] = None,
+    seed: options.Seed = 0,
+    checkpoint: Annotated[Path | None, Option(help="Keep progress in this file, and go on from it.")] = None,
+    threads: Annotated[int | None, Option(help="Local threads. Default: all cores.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    theory: Annotated[bool, Option("--theory", help="Add the closed form to the table and the plot.")] = False,
+    out: Annotated[list[Path] | None, Option("--output", help="Save the curve as .json or .csv; may repeat.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw the curve into a .png, .pdf or .svg.")] = None,
+    bandwidth: options.Bandwidth = 125e3,
+    as_json: options.Json = False,
+) -> None:
+    """Simulate error rates over Eb/N0 or SNR, with 95% intervals."""
+    import numpy as np
+
+    from mcrim_fast import channel, checks, plots
+    from mcrim_fast.cli.sweep_table import SweepTable
+    from mcrim_fast.simulation import schemes, simulate
+
+    if ebn0 is not None and snr is not None:
+        raise ValueError("give either --ebn0 or --snr")
+    link: Any = _scheme(scheme, chosen, method, phases, users=users, groups=groups, streams=streams)
+    model, axis = options.nakagami(fading, fading_per), "ebn0_db" if snr is None else "snr_db"
+    levels = np.array(_levels("--ebn0", "0:5" if ebn0 is None else ebn0) if snr is None else _levels("--snr", snr))
+    levels = levels if snr is None else channel.ebn0_from_snr(schemes.senders_of(link)[0], levels)
+    for path in out or []:
+        files.check_writable(path)
+    if plot:
+        plots.check_path(plot)
+    predicted = _theory(link, levels, model) if theory else None
+    table = SweepTable(axis, checks.number("bandwidth", bandwidth, 1, 1e10), predicted and predicted[1], quiet=as_json)
+    interrupted = False
+    try:
+        with _client(scheduler) as client, table:
+            simulate(
+                link,
+                levels,
+                model,
+                seed,
+                min_errors,
+                max_symbols,  # type: ignore[arg-type]
+                max_seconds=max_seconds,
+                frame_symbols=frame_symbols,
+                importance=importance,
+                checkpoint=checkpoint,
+                client=client,
+                threads=threads,
+                progress=table.show,
+            )
+    except KeyboardInterrupt:
+        interrupted = True
+    if table.curve:
+        for path in out or []:
+            table.curve.save(path)
+        if plot:
+            _plot(table.curve, axis, predicted, plot)
+        if as_json:
+            print(json.dumps({**table.curve._document(), "rows": table.rows()}))
+    if interrupted:
+        output.say("interrupted" + ("; the same command goes on from the checkpoint" if checkpoint else ""))
+        raise Exit(output.INTERRUPTED)

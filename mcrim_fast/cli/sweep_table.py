@@ -1,0 +1,75 @@
+"""A sweep as it grows: a line for each finished point, and on a terminal the running one with a progress bar."""
+
+import sys
+from typing import Any
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.text import Text
+
+from mcrim_fast.arrays import Doubles
+from mcrim_fast.simulation import Curve
+
+_LAYOUT = "{:>6} {:>9} {:>17} {:>8} {:>8} {:>7} {:>9} "
+
+
+class SweepTable:
+    def __init__(self, axis: str, bandwidth: float, theory: Doubles | None, quiet: bool) -> None:
+        self._axis, self._bandwidth, self._theory, self._quiet = axis, bandwidth, theory, quiet
+        self._printed = 0
+        self._live = Live(console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty())
+        self.curve: Curve | None = None
+
+    def __enter__(self) -> None:
+        if sys.stderr.isatty():
+            self._live.start()
+
+    def __exit__(self, *_: object) -> None:
+        if self._live.is_started:
+            self._live.stop()
+        self._print(self.rows())
+
+    def rows(self) -> list[dict[str, Any]]:
+        if not self.curve:
+            return []
+        rows = self.curve.rows()
+        for number, (row, throughput) in enumerate(zip(rows, self.curve.throughput(self._bandwidth), strict=True)):
+            row["throughput"] = throughput
+            if self._theory is not None:
+                row["theory_ber"] = self._theory[number]
+        return rows
+
+    def show(self, curve: Curve) -> None:
+        self.curve = curve
+        rows = self.rows()
+        finished = [row for row in rows if row["stopped_by"] != "unfinished"]
+        self._print(finished)
+        if rows and self._live.is_started:
+            setup, running = curve.configuration, rows[len(finished) :]
+            done = len(finished) + sum(self._share_done(row, setup) for row in running)
+            bar = ProgressBar(len(setup["ebn0_db"]), done, width=78)
+            self._live.update(Group(*(Text(self._line(row), no_wrap=True) for row in running), bar))
+
+    @staticmethod
+    def _share_done(row: dict[str, Any], setup: dict[str, Any]) -> float:
+        errors = 0 if setup["importance"] else row["symbol_errors" if setup["unit"] == "symbol" else "frame_errors"]
+        seconds = row["seconds"] / setup["max_seconds"] if setup["max_seconds"] else 0
+        return float(min(0.99, max(errors / setup["min_errors"], row["symbols"] / setup["max_symbols"], seconds)))
+
+    def _line(self, row: dict[str, Any]) -> str:
+        ber, ser, fer = (
+            f"{row[rate]:.2e}" if row[rate] else f"<{row[rate + '_high']:.1e}" for rate in ("ber", "ser", "fer")
+        )
+        interval = f"{row['ber_low']:.1e}..{row['ber_high']:.1e}"
+        cells = f"{row[self._axis]:.5g}", ber, interval, ser, fer, f"{row['throughput'] / 1e3:.2f}", row["symbols"]
+        theory = "" if self._theory is None else f"{row['theory_ber']:9.2e} "
+        return f"{_LAYOUT.format(*cells)}{theory}{row['stopped_by']}"
+
+    def _print(self, rows: list[dict[str, Any]]) -> None:
+        for row in [] if self._quiet else rows[self._printed :]:
+            if not self._printed:
+                titles = "Eb/N0" if self._axis == "ebn0_db" else "SNR", "BER", "95% interval", "SER", "FER", "kbit/s"
+                print(_LAYOUT.format(*titles, "symbols") + "   theory " * (self._theory is not None) + "stop")
+            print(self._line(row), flush=True)
+            self._printed += 1

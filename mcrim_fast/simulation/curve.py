@@ -1,0 +1,134 @@
+"""The result of a sweep."""
+
+import csv
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcrim_fast import channel, checks, files, plots
+from mcrim_fast.arrays import Doubles
+from mcrim_fast.simulation import importance, storage
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Value = TypeVar("Value", bound=np.generic)
+
+
+class _Column(Generic[Value]):
+    """The attribute that gathers one field of `rows` into an array."""
+
+    def __init__(self, dtype: type[Value]) -> None:
+        self._dtype = dtype
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    @overload
+    def __get__(self, curve: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, curve: "Curve", owner: type) -> NDArray[Value]: ...
+    def __get__(self, curve: "Curve | None", owner: type) -> Self | NDArray[Value]:
+        return self if curve is None else np.array([row[self._name] for row in curve.rows()], self._dtype)
+
+
+class Curve:
+    """Error rates from `simulate` or `Curve.load`. Each attribute is an array with an entry for each point.
+
+    ber, ser, fer: bit, symbol and frame error rates; `_low` and `_high` bound their 95% intervals.
+        A point without errors has rate 0, and all that it says is in `_high`.
+    symbols, frames, bit_errors, symbol_errors, frame_errors: counts over all users, unweighted.
+    stopped_by: "errors", "symbols", "time", or "unfinished".
+    """
+
+    ebn0_db, snr_db, seconds = _Column(np.float64), _Column(np.float64), _Column(np.float64)
+    ber, ber_low, ber_high = _Column(np.float64), _Column(np.float64), _Column(np.float64)
+    ser, ser_low, ser_high = _Column(np.float64), _Column(np.float64), _Column(np.float64)
+    fer, fer_low, fer_high = _Column(np.float64), _Column(np.float64), _Column(np.float64)
+    bit_errors, symbol_errors, frame_errors = _Column(np.int64), _Column(np.int64), _Column(np.int64)
+    symbols, frames, stopped_by = _Column(np.int64), _Column(np.int64), _Column(np.str_)
+
+    def __init__(self, configuration: storage.Configuration, points: Sequence[storage.Point]) -> None:
+        self._configuration, self._points = configuration, tuple(points)
+
+    @property
+    def configuration(self) -> dict[str, Any]:
+        """Everything that the counts depend on."""
+        return self._configuration._asdict()
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def __repr__(self) -> str:
+        return f"<Curve of {self._configuration.scheme}, {len(self)} points>"
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A dict of all attributes for each point, as `pandas.DataFrame` takes them."""
+        return [self._row(*pair) for pair in zip(self._configuration.ebn0_db, self._points, strict=False)]
+
+    def _row(self, ebn0_db: float, point: storage.Point) -> dict[str, Any]:
+        setup = self._configuration
+        row: dict[str, Any] = {"ebn0_db": ebn0_db, "snr_db": round(channel.snr_from_ebn0(setup, ebn0_db), 10)}
+        for rate, kind, count in zip(("ber", "ser", "fer"), ("bit", "symbol", "frame"), point.tally, strict=True):
+            low, high = count.interval(importance.MOST_WEIGHT if setup.importance else 1)
+            row |= {rate: count.rate, f"{rate}_low": low, f"{rate}_high": high, f"{kind}_errors": count.errors}
+        frames = point.tally.frames.units * setup.users
+        sizes = {"symbols": frames * setup.frame_symbols, "frames": frames}
+        return {**row, **sizes, "seconds": point.seconds, "stopped_by": point.stopped_by}
+
+    def throughput(self, bandwidth: float = 125e3) -> Doubles:
+        """Correct bits a second, of all users together, at `bandwidth` chips a second."""
+        setup = self._configuration
+        symbol_rate = checks.number("bandwidth", bandwidth, 1, 1e10) / setup.samples_per_symbol
+        return setup.users * setup.bits_per_symbol * symbol_rate * (1 - self.ber)
+
+    def _document(self) -> dict[str, Any]:
+        return {**storage.document(self._configuration, self._points), "rows": self.rows()}
+
+    def save(self, path: files.StrPath) -> None:
+        """Write JSON, which `load` opens; or, to a name that ends in .csv, a table for other programs."""
+        with files.replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+            if Path(path).suffix.lower() != ".csv":
+                file.write(json.dumps(self._document(), indent=1) + "\n")
+            elif rows := [{**row, "version": storage.VERSION} for row in self.rows()]:
+                table = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+                table.writeheader()
+                table.writerows(rows)
+
+    @classmethod
+    def load(cls, path: files.StrPath) -> "Curve":
+        """Open a saved curve or a checkpoint. A damaged file is a ValueError."""
+        if Path(path).suffix.lower() == ".csv":
+            raise ValueError(f"a curve loads from JSON, as a CSV table lacks its configuration; got {path}")
+        return cls(*storage.read(path))
+
+    def plot(
+        self, axes: "Axes | None" = None, *, rate: str = "ber", axis: str = "ebn0_db", label: str | None = None
+    ) -> "Axes":
+        """Draw "ber", "ser" or "fer" with its intervals against "ebn0_db" or "snr_db"; returns the axes.
+
+        Points without errors are left out. `curve.plot().figure.savefig(path)` writes a file.
+        """
+        rate, axis = (
+            checks.choice("rate", rate, ("ber", "ser", "fer")),
+            checks.choice("axis", axis, ("ebn0_db", "snr_db")),
+        )
+        axes = plots.figure().subplots() if axes is None else axes
+        seen = sorted(
+            (row[axis], row[rate], row[f"{rate}_low"], row[f"{rate}_high"]) for row in self.rows() if row[rate]
+        )
+        x, y, low, high = np.reshape(seen, (-1, 4)).T
+        axes.errorbar(
+            x, y, [y - low, high - y], label=label, capsize=2, elinewidth=0.7, **plots.style(len(axes.containers))
+        )
+        if not seen and len(axes.containers) == 1:
+            axes.set_ylim(1e-9, 1)
+        axes.set(
+            yscale="log", xlabel="$E_b/N_0$ (dB)" if axis == "ebn0_db" else "SNR per chip (dB)", ylabel=rate.upper()
+        )
+        plots.legend_beside(axes)
+        return axes

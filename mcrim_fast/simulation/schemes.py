@@ -1,0 +1,63 @@
+"""What `simulate` asks of a scheme."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from mcrim_fast import checks
+from mcrim_fast.arrays import AnyArray, Bytes
+
+
+@runtime_checkable
+class Scheme(Protocol):
+    """One link. Symbols have mean energy 1 (or `symbol_energy`), and each is decided on its own.
+
+    Several threads call one instance. A checkpoint knows the scheme by its `repr`, or else by its attributes.
+    """
+
+    @property
+    def bits_per_symbol(self) -> int: ...
+    @property
+    def samples_per_symbol(self) -> int: ...
+    def modulate(self, bits: Bytes, /) -> AnyArray: ...
+    def demodulate(self, iq: AnyArray, /) -> AnyArray: ...
+
+
+@runtime_checkable
+class MultiUserScheme(Protocol):
+    """Colliding users, as in `Gateway`: user u sends with modems[u]. All have one symbol format."""
+
+    @property
+    def modems(self) -> Sequence[Scheme]: ...
+    def demodulate(self, iq: AnyArray, starts: list[int], symbols: int, /) -> Sequence[AnyArray]: ...
+
+
+def senders_of(scheme: Any) -> Sequence[Scheme]:
+    senders = scheme.modems if isinstance(scheme, MultiUserScheme) else [scheme]
+    if not senders or not all(isinstance(sender, Scheme) and not isinstance(sender, type) for sender in senders):
+        raise TypeError(
+            "scheme must have bits_per_symbol, samples_per_symbol, modulate and demodulate, or be a Gateway; "
+            f"got {checks.shown(scheme)}"
+        )
+    formats = {
+        tuple(checks.integer(name, getattr(sender, name), 1) for name in ("bits_per_symbol", "samples_per_symbol"))
+        for sender in senders
+    }
+    if len(formats) > 1:
+        raise ValueError(f"all users must have the same (bits, samples) per symbol; got {sorted(formats)}")
+    return senders
+
+
+def describe(value: Any, depth: int = 4) -> str:
+    """A text that is the same in every process, and differs between schemes."""
+    if isinstance(value, np.ndarray):
+        return f"array({hashlib.sha256(value.tobytes()).hexdigest()[:12]})"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(describe(item, depth - 1) for item in value if depth)}]"
+    if " at 0x" not in (text := repr(value)):
+        return text
+    public = sorted(item for item in getattr(value, "__dict__", {}).items() if depth and item[0][0] != "_")
+    fields = ", ".join(f"{name}={describe(item, depth - 1)}" for name, item in public)
+    return f"{getattr(value, '__name__', type(value).__name__)}({fields})"

@@ -1,0 +1,131 @@
+"""The sweep over Eb/N0: stop rules, checkpoints and progress."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from mcrim_fast import channel, checks, files
+from mcrim_fast.jit.threads import available
+from mcrim_fast.simulation import storage, workers
+from mcrim_fast.simulation.curve import Curve
+from mcrim_fast.simulation.link import Link
+from mcrim_fast.simulation.schemes import MultiUserScheme, Scheme, describe
+from mcrim_fast.simulation.storage import Configuration, Point
+
+_REPORT_SECONDS = 0.25
+_MOST = 10**15  # exact in every JSON reader
+
+
+def _resumed(path: files.StrPath, wanted: Configuration) -> list[Point]:
+    if Path(path).suffix.lower() == ".csv":
+        raise ValueError(f"a checkpoint is JSON, so its name must not end in .csv; got {path}")
+    files.check_writable(path)
+    if not os.path.isfile(path):
+        return []
+    stored, points = storage.read(path)
+    for name, then, now in zip(wanted._fields, stored, wanted, strict=True):
+        if then != now:
+            raise ValueError(f"{os.fspath(path)} is a checkpoint of another configuration: {name} is {then}, not {now}")
+    return points
+
+
+def _advance(point: Point, ebn0_db: float, setup: Configuration, team: workers.Workers) -> Iterator[Point]:
+    """The point after each further block, until a rule stops it."""
+    frames = setup.max_symbols // (setup.users * setup.frame_symbols)
+    blocks, began = range(point.blocks, -(-frames // setup.block_frames)), time.monotonic() - point.seconds
+    with contextlib.closing(team.tallies(ebn0_db, blocks, frames)) as tallies:
+        while point.stopped_by == "unfinished":
+            tally, seconds = point.tally.plus(next(tallies)), time.monotonic() - began
+            rules = {
+                "errors": (tally.bits.effective_failures if setup.importance else tally.bits.failed_units)
+                >= setup.min_errors,
+                "symbols": point.blocks + 1 == blocks.stop,
+                "time": setup.max_seconds is not None and seconds >= setup.max_seconds,
+                "unfinished": True,
+            }
+            point = Point(point.blocks + 1, seconds, next(rule for rule, met in rules.items() if met), tally)
+            yield point
+
+
+def simulate(
+    scheme: Scheme | MultiUserScheme,
+    ebn0_db: ArrayLike | None = None,
+    fading: channel.Nakagami | None = None,
+    seed: int = 0,
+    min_errors: int = 200,
+    max_symbols: int = 10**8,
+    *,
+    snr_db: ArrayLike | None = None,
+    max_seconds: float | None = None,
+    frame_symbols: int | None = None,
+    importance: bool = False,
+    checkpoint: files.StrPath | None = None,
+    client: Any = None,
+    threads: int | None = None,
+    progress: Callable[[Curve], object] | None = None,
+) -> Curve:
+    """Measure the error rates of a Modem, a Gateway, a baseline or your own scheme, at each `ebn0_db` or `snr_db`.
+
+    fading: None is AWGN. Colliding users get random starts within a symbol, and independent gains.
+    min_errors, max_symbols, max_seconds: a point stops at the first of these. Errors are failed independent units
+        (symbols, frames or collisions). Symbols are those of all users, in whole frames.
+    frame_symbols: by default 10, and 6 in a collision.
+    importance: sample deep fades more often and weigh them down, to reach very low rates.
+    checkpoint: a file that is kept up to date, and from which the same call goes on.
+    client, threads: a `distributed.Client`, or how many local threads to use. Neither changes the counts.
+    progress: called with the curve so far, a few times a second and when the sweep ends or is interrupted.
+
+    >>> from mcrim_fast import Modem
+    >>> curve = simulate(Modem(), ebn0_db=[0, 10], max_symbols=10_000)
+    >>> curve.stopped_by.tolist(), bool(curve.ber_high[1] < 1e-3)
+    (['errors', 'symbols'], True)
+    """
+    link = Link(scheme, fading, seed, frame_symbols, importance)
+    if (ebn0_db is None) == (snr_db is None):
+        raise ValueError("give either ebn0_db or snr_db")
+    if ebn0_db is None:
+        ebn0_db = channel.ebn0_from_snr(link.senders[0], channel.checked_levels("snr_db", snr_db))
+    setup = Configuration(
+        scheme=describe(scheme),
+        users=link.users,
+        bits_per_symbol=link.bits,
+        samples_per_symbol=link.samples,
+        ebn0_db=channel.checked_levels("ebn0_db", ebn0_db).tolist(),
+        nakagami_m=link.fading.m if link.fading else None,
+        fading_per=link.fading.per if link.fading else None,
+        frame_symbols=link.frame_symbols,
+        unit=link.unit,
+        block_frames=link.block_frames,
+        importance=link.importance,
+        seed=str(link.seed),
+        min_errors=checks.count("min_errors", min_errors, 1, _MOST),
+        max_symbols=checks.count("max_symbols", max_symbols, link.users * link.frame_symbols, _MOST, "whole frames"),
+        max_seconds=None if max_seconds is None else checks.number("max_seconds", max_seconds, 0),
+    )
+    threads = available() if threads is None else checks.integer("threads", threads, 1, 1024)
+    points = [] if checkpoint is None else _resumed(checkpoint, setup)
+    reported, unsaved = time.monotonic(), False
+
+    def report() -> None:
+        curve = Curve(setup, points)
+        if checkpoint is not None and unsaved:
+            curve.save(checkpoint)
+        if progress is not None:
+            progress(curve)
+
+    try:
+        with workers.started(link, client, threads) as team:
+            for number, level in enumerate(setup.ebn0_db):
+                for point in _advance(points[number] if number < len(points) else Point(), level, setup, team):
+                    points[number : number + 1], unsaved = [point], True
+                    if time.monotonic() - reported > _REPORT_SECONDS:
+                        report()
+                        reported = time.monotonic()
+    finally:
+        report()
+    return Curve(setup, points)

@@ -1,0 +1,76 @@
+"""Error counts that can be added up, and the confidence intervals that follow from them.
+
+Errors come in bursts, so they are counted by independent units: symbols, or frames where symbols share a gain.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv
+
+from mcrim_fast.arrays import Doubles, Indices
+
+_TAIL = 0.025
+
+
+class Count(NamedTuple):
+    """One kind of error. A unit's score is the share of it that is wrong, times its importance weight."""
+
+    errors: int = 0
+    units: int = 0
+    failed_units: int = 0
+    total: float = 0.0
+    squares: float = 0.0
+    largest: float = 0.0
+
+    @classmethod
+    def of(cls, errors: Indices, unit_size: int, weights: Doubles | None) -> "Count":
+        failed = np.flatnonzero(errors)
+        scores = errors[failed] / unit_size * (1 if weights is None else weights[failed])
+        sums = scores.sum(), np.square(scores).sum(), scores.max(initial=0)
+        return cls(int(errors.sum()), errors.size, failed.size, *map(float, sums))
+
+    def plus(self, other: "Count") -> "Count":
+        sums = (mine + theirs for mine, theirs in zip(self[:-1], other[:-1], strict=True))
+        return Count._make([*sums, max(self.largest, other.largest)])
+
+    @property
+    def rate(self) -> float:
+        return self.total / self.units
+
+    @property
+    def effective_failures(self) -> float:
+        """How many failed units of equal score would give this relative precision."""
+        return self.total**2 / self.squares if self.squares else 0.0
+
+    def interval(self, most_weight: float) -> tuple[float, float]:
+        """95% bounds on the rate. For scores of 0 and 1 they are Clopper and Pearson's.
+
+        Each is a quantile of the mean under Dirichlet weights, with one more unit that was not seen: a clean one
+        for the lower bound, a bad one for the upper.
+        """
+        if not self.total:
+            worst = most_weight
+        elif most_weight > 1:
+            worst = self.largest  # heavy weights belong to strong gains, which do not fail
+        else:
+            worst = self.largest + (1 - self.largest) / (self.failed_units + 1)
+        return min(self._quantile(0, _TAIL), self.rate), max(self._quantile(worst, 1 - _TAIL), self.rate)
+
+    def _quantile(self, unseen: float, level: float) -> float:
+        """Of the Beta distribution with the same mean and variance."""
+        mean = (self.total + unseen) / (self.units + 1)
+        variance = ((self.squares + unseen**2) / (self.units + 1) - mean**2) / (self.units + 2)
+        if variance <= 0:
+            return mean
+        size = mean * (1 - mean) / variance - 1
+        return float(betaincinv(mean * size, (1 - mean) * size, level)) if size > 0 else float(round(level))
+
+
+class Tally(NamedTuple):
+    bits: Count = Count()
+    symbols: Count = Count()
+    frames: Count = Count()
+
+    def plus(self, other: "Tally") -> "Tally":
+        return Tally._make(mine.plus(theirs) for mine, theirs in zip(self, other, strict=True))
