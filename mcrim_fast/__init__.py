@@ -7,20 +7,24 @@ if TYPE_CHECKING:
     from mcrim_fast.channel import Nakagami
     from mcrim_fast.gateway import Gateway
     from mcrim_fast.modem import Modem
+    from mcrim_fast.radio import Packet, Receiver, Transmitter
     from mcrim_fast.simulation import Curve, simulate
 
 __version__ = "0.1.0"
-__all__ = ["Curve", "Gateway", "Modem", "Nakagami", "simulate"]
+__all__ = ["Curve", "Gateway", "Modem", "Nakagami", "Packet", "Receiver", "Transmitter", "simulate"]
 
 # Names load on first use, so that `mcrim --help` does not wait for Numba.
 _HOMES = {
     "Gateway": "gateway",
     "Modem": "modem",
     "Nakagami": "channel",
+    "Packet": "radio",
+    "Receiver": "radio",
+    "Transmitter": "radio",
     "Curve": "simulation",
     "simulate": "simulation",
 }
-_MODULES = ("analysis", "baselines", "channel", "simulation")
+_MODULES = ("analysis", "baselines", "channel", "recordings", "simulation")
 
 
 def __getattr__(name: str) -> Any:

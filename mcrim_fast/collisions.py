@@ -1,13 +1,11 @@
 """The three ways to decode colliding users, for many independent collisions at once.
 
-A `Track` is one user's symbols, in all collisions. The `Air` holds what is left of the received samples.
+A `Track` is one user's symbols, in all collisions. `stream` holds what is left of the received samples.
 """
 
-import contextlib
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Protocol
 
 import numpy as np
 
@@ -17,17 +15,15 @@ from mcrim_fast.kernels import cancellation, scheduling
 from mcrim_fast.modem import Modem
 
 METHODS = ("joint", "pd-sic", "direct")
-MOST_PASSES = 40
+_MOST_PASSES = 40
 _CHUNK_SAMPLES = 1 << 17
-_POOL = 24  # symbols that share a gain estimate, about
 
 
 class Track:
-    """Symbol s starts at offsets[s] of the stream that `Air` opens, at time slots[s], in collision frames[s]."""
+    """Symbol s starts at offsets[s] of the stream, in collision frames[s]."""
 
-    def __init__(self, modem: Modem, offsets: Indices, frames: Indices, slots: Indices | None = None) -> None:
+    def __init__(self, modem: Modem, offsets: Indices, frames: Indices) -> None:
         self.modem, self.offsets, self.frames = modem, offsets, frames
-        self._slots = offsets // modem.samples_per_symbol if slots is None else slots
         self.indices = np.zeros((offsets.size, modem.tones), np.int64)
         self.everything = np.arange(offsets.size)
         self._estimates = np.empty((offsets.size, 0), np.float32)
@@ -75,10 +71,11 @@ class Track:
     def visits(self) -> scheduling.Visits:
         """Pools are runs of neighbouring symbols, of nearly equal size within each frame."""
         sizes, count = np.bincount(self.frames), self.offsets.size
-        runs, place = -(-sizes // _POOL), self.everything - (np.cumsum(sizes) - sizes)[self.frames]
+        runs, place = -(-sizes // scheduling.POOL), self.everything - (np.cumsum(sizes) - sizes)[self.frames]
         pools = (np.cumsum(runs) - runs)[self.frames] + place * runs[self.frames] // sizes[self.frames]
         noises, odds = np.full(count, np.inf, np.float32), np.zeros(count, np.float32)
-        return scheduling.Visits(self._slots, pools, np.zeros(count, np.complex64), noises, odds)
+        slots = self.offsets // self.modem.samples_per_symbol
+        return scheduling.Visits(slots, pools, np.zeros(count, np.complex64), noises, odds)
 
     def refine(self, stream: Samples, rows: Indices, turn: int, slots: scheduling.Slots) -> None:
         """Add these rows' estimates back, decide again, and subtract anew."""
@@ -86,7 +83,8 @@ class Track:
         if not self._estimates.size:
             self._estimates = np.zeros((self.offsets.size, 2 * samples), np.float32)
         means, weights = np.empty(rows.size, np.complex64), np.empty(rows.size, np.float32)
-        scheduling.pooled_priors(rows, self.visits, modem.tones, means, weights)
+        visits = self.visits
+        scheduling.pooled_priors(rows, visits.pools, visits.gains, visits.noises, modem.tones, means, weights)
         for part, windows, energies in self._lifted(stream, rows):
             chosen = rows[part]
             self.indices[chosen], bins, beliefs = modem._likelihood.weigh(windows, energies, means[part], weights[part])
@@ -109,21 +107,6 @@ def _phasors(phases: int) -> Samples:
     return np.exp(2j * np.pi * np.arange(phases) / phases).astype(np.complex64)
 
 
-class Air(Protocol):
-    def opened(self, track: Track) -> contextlib.AbstractContextManager[Samples]:
-        """The remaining samples as this track sees them. What the caller subtracts comes off for all tracks."""
-
-
-class SharedStream:
-    """The air of the paper: everyone on one sample grid and one carrier."""
-
-    def __init__(self, samples: Samples) -> None:
-        self.samples = samples
-
-    def opened(self, track: Track) -> contextlib.AbstractContextManager[Samples]:
-        return contextlib.nullcontext(self.samples)
-
-
 def _by_strength(tracks: Sequence[Track], energies: Doubles) -> Iterator[tuple[int, int, Indices]]:
     """(turn, track, rows): in each frame, the users from the strongest down. `energies` is (tracks, frames)."""
     for turn, order in enumerate(np.argsort(-energies, axis=0, kind="stable")):
@@ -133,55 +116,43 @@ def _by_strength(tracks: Sequence[Track], energies: Doubles) -> Iterator[tuple[i
                 yield turn, number, rows
 
 
-def _first_look(air: Air, tracks: Sequence[Track], frames: int) -> tuple[list[Samples], Doubles]:
-    """Each track's peaks before any cancellation, and their energy in each frame."""
-    peaks = []
-    for track in tracks:
-        with air.opened(track) as stream:
-            peaks.append(track.find_peaks(stream, track.everything))
+def _pd_sic(stream: Samples, tracks: Sequence[Track], phases: int) -> None:
+    frames = max(int(track.frames[-1]) for track in tracks) + 1
+    peaks = [track.find_peaks(stream, track.everything) for track in tracks]
     powers = (np.square(values.view(np.float32)) @ np.ones(2 * values.shape[1], np.float32) for values in peaks)
-    return peaks, np.array(
-        [np.bincount(track.frames, power, frames) for track, power in zip(tracks, powers, strict=True)]
-    )
-
-
-def _pd_sic(air: Air, tracks: Sequence[Track], frames: int, phases: int) -> None:
-    peaks, energies = _first_look(air, tracks, frames)
+    energies = np.array([np.bincount(track.frames, power, frames) for track, power in zip(tracks, powers, strict=True)])
     for turn, number, rows in _by_strength(tracks, energies):
         track = tracks[number]
-        with air.opened(track) as stream:
-            values = track.find_peaks(stream, rows) if turn else peaks[number][rows]
-            if turn < len(tracks) - 1:
-                track.cancel_by_phase(stream, rows, values, phases)
+        values = track.find_peaks(stream, rows) if turn else peaks[number][rows]
+        if turn < len(tracks) - 1:
+            track.cancel_by_phase(stream, rows, values, phases)
 
 
-def settle(air: Air, tracks: Sequence[Track], passes: int = MOST_PASSES) -> None:
+def _joint(stream: Samples, tracks: Sequence[Track]) -> None:
     """Refine the tracks in turn, until no symbol is left that another visit could help."""
     count = max(int(track.visits.slots[-1]) for track in tracks) + 2
     slots = scheduling.Slots(np.full(count, np.inf, np.float32), np.zeros(count, np.int32), np.zeros(count, np.int64))
-    for turn in range(passes):
+    for turn in range(_MOST_PASSES):
         settled = True
         for track in tracks:
             rows = np.empty_like(track.everything)
             rows = rows[: scheduling.due(turn, track.visits, slots, rows)]
             if rows.size:
                 settled = False
-                with air.opened(track) as stream:
-                    track.refine(stream, rows, turn, slots)
+                track.refine(stream, rows, turn, slots)
         if settled:
             return
 
 
-def decode(air: Air, tracks: Sequence[Track], method: str, phases: int) -> None:
-    """Fill in each track's indices."""
+def decode(stream: Samples, tracks: Sequence[Track], method: str, phases: int) -> None:
+    """Fill in each track's indices. The stream is used up."""
     tracks = [track for track in tracks if track.offsets.size]
     if not tracks:
         return
     if method == "direct":
         for track in tracks:
-            with air.opened(track) as stream:
-                track.detect(stream)
+            track.detect(stream)
     elif method == "pd-sic":
-        _pd_sic(air, tracks, max(int(track.frames[-1]) for track in tracks) + 1, phases)
+        _pd_sic(stream, tracks, phases)
     else:
-        settle(air, tracks)
+        _joint(stream, tracks)

@@ -85,5 +85,5 @@ class Gateway:
     def _decode(self, stream: Samples, offsets: Sequence[Indices], frames: Sequence[Indices]) -> list[Bytes]:
         """`frames` numbers each symbol's collision."""
         tracks = [collisions.Track(*user) for user in zip(self.modems, offsets, frames, strict=True)]
-        collisions.decode(collisions.SharedStream(stream), tracks, self.method, self.phases)
+        collisions.decode(stream, tracks, self.method, self.phases)
         return [track.modem.decode(track.indices) for track in tracks]

@@ -26,7 +26,7 @@ def zadoff_chu(length: int, rates: range, bins: int, samples: int) -> ChirpSet:
     n = np.arange(length)
     turns = np.outer(rates, n * (n + 1) // 2 % length) % length
     inverses = [pow(rate, -1, length) for rate in rates]
-    return ChirpSet(np.exp(2j * np.pi * n / length)[turns], np.outer(inverses, n[:bins]) % length, samples)
+    return ChirpSet(np.exp(2j * np.pi * n / length)[turns], np.outer(inverses, np.arange(bins)) % length, samples)
 
 
 def lora(sf: int, bins: range | None = None) -> ChirpSet:

@@ -10,6 +10,7 @@ from mcrim_fast.jit.options import kernel
 from mcrim_fast.kernels.likelihood import power
 
 SURE = 12.0  # log odds
+POOL = 24  # symbols that share a gain estimate, about
 _PROGRESS = 0.98  # a visit that finds the noise down to this share shows that its slots are still clearing
 _STALE = 0.2  # at this share even a sure symbol is decided again: a stronger user may have fooled it
 _QUICK_PASSES = 3  # these leave other sure symbols alone; later ones also subtract them anew where doubts remain
@@ -32,29 +33,28 @@ class Slots(NamedTuple):
 
 
 @kernel
-def pooled_priors(rows: Indices, visits: Visits, tones: int, means: Samples, weights: Floats) -> None:
+def pooled_priors(
+    rows: Indices, pools: Indices, gains: Samples, noises: Floats, tones: int, means: Samples, weights: Floats
+) -> None:
     """Each gain's mean over the rest of its pool, weighted by how well the pool agrees beyond its noise."""
     start = stop = 0
-    total, squares, noises = 0j, 0.0, 0.0
+    total, squares, variances = 0j, 0.0, 0.0
     for i in range(rows.size):
         row = rows[i]
         if row >= stop:
             start = row
-            while start > 0 and visits.pools[start - 1] == visits.pools[row]:
+            while start > 0 and pools[start - 1] == pools[row]:
                 start -= 1
-            stop, total, squares, noises = start, 0j, 0.0, 0.0
-            while stop < visits.pools.size and visits.pools[stop] == visits.pools[row]:
-                gain = np.complex128(visits.gains[stop])
-                stop, total, squares, noises = (
-                    stop + 1,
-                    total + gain,
-                    squares + power(gain),
-                    noises + visits.noises[stop],
-                )
-        others, own = stop - start - 1, np.complex128(visits.gains[row])
+            stop, total, squares, variances = start, 0j, 0.0, 0.0
+            while stop < pools.size and pools[stop] == pools[row]:
+                total += np.complex128(gains[stop])
+                squares += power(np.complex128(gains[stop]))
+                variances += noises[stop]
+                stop += 1
+        others, own = stop - start - 1, np.complex128(gains[row])
         means[i] = weights[i] = 0
-        if others >= 3 and noises < np.inf:
-            mean, noise = (total - own) * (1 / others), max(noises - visits.noises[row], 0) / others
+        if others >= 3 and variances < np.inf:
+            mean, noise = (total - own) * (1 / others), max(variances - noises[row], 0) / others
             scatter = max((squares - power(own) - others * power(mean)) / (others - 1), noise / tones, 1e-30)
             means[i], weights[i] = mean, noise / (scatter - noise / tones + scatter / others)
 

@@ -1,0 +1,96 @@
+"""Reed-Solomon over GF(256) = GF(2)[x] / (x⁸ + x⁴ + x³ + x² + 1), with roots α⁰, α¹, ... for α = x.
+
+A codeword's first byte is its highest coefficient. Other polynomials here have their lowest first.
+"""
+
+import numpy as np
+
+from mcrim_fast.arrays import Bytes, Indices
+from mcrim_fast.jit.options import inline, kernel, stage
+
+_POWERS = np.ones(510, np.int64)
+for _exponent in range(1, _POWERS.size):
+    _POWERS[_exponent] = (_POWERS[_exponent - 1] << 1) ^ (0x11D * (_POWERS[_exponent - 1] >> 7))
+_LOGS = np.concatenate([[0], np.argsort(_POWERS[:255])])
+
+
+@inline
+def _times(a: int, b: int) -> int:
+    return int(_POWERS[_LOGS[a] + _LOGS[b]]) if a and b else 0
+
+
+@inline
+def _inverse(a: int) -> int:
+    return int(_POWERS[255 - _LOGS[a]])
+
+
+@stage
+def _value(polynomial: Indices, degree: int, step: int, x: int) -> int:
+    """Σ polynomial[degree - step·i]·x^(degree // step - i), by Horner's rule."""
+    total = 0
+    for i in range(degree, -1, -step):
+        total = _times(total, x) ^ polynomial[i]
+    return total
+
+
+@inline
+def _coefficient(a: Indices, b: Indices, degree: int) -> int:
+    """One coefficient of a product."""
+    total = 0
+    for i in range(degree + 1):
+        total ^= _times(a[i], b[degree - i])
+    return total
+
+
+@stage
+def _locate(syndromes: Indices, erasures: int, locator: Indices, spare: Indices) -> int:
+    """Berlekamp-Massey, from the erasures' locator to that of all wrong bytes; returns its degree."""
+    parity, degree = locator.size - 1, erasures
+    for i in range(parity + 1):
+        spare[i] = locator[i]
+    for step in range(erasures, parity):
+        miss = _coefficient(locator, syndromes, step)
+        grows = miss != 0 and 2 * degree <= step + erasures
+        for i in range(parity, -1, -1):
+            old, shifted = locator[i], spare[i - 1] if i else 0
+            locator[i] = old ^ _times(miss, shifted)
+            spare[i] = _times(old, _inverse(miss)) if grows else shifted
+        if grows:
+            degree = step + 1 + erasures - degree
+    return degree
+
+
+@stage
+def _correct(word: Bytes, erased: Bytes, syndromes: Indices, locator: Indices, spare: Indices) -> bool:
+    parity, erasures = locator.size - 1, 0
+    for n in range(word.size):
+        for i in range(parity):
+            syndromes[i] = _times(syndromes[i], _POWERS[i]) ^ word[n]
+        if erased[n]:
+            erasures += 1
+            for i in range(parity, 0, -1):
+                locator[i] ^= _times(locator[i - 1], _POWERS[word.size - 1 - n])
+    degree = _locate(syndromes, erasures, locator, spare)
+    if 2 * degree - erasures > parity:
+        return False
+    for i in range(degree):
+        spare[i] = _coefficient(locator, syndromes, i)
+    found = 0
+    for n in range(word.size):
+        root = _POWERS[256 - word.size + n]
+        if _value(locator, degree, 1, root) == 0:
+            slope = _value(locator, degree - 1 + degree % 2, 2, _times(root, root))
+            word[n] ^= _times(_value(spare, degree - 1, 1, root), _inverse(_times(slope, root)))  # Forney
+            found += 1
+    return found == degree
+
+
+@kernel
+def correct(block: Bytes, erased: Bytes, words: int, parity: int) -> bool:
+    """Repair errors and erasures in place; False if that fails. Byte i belongs to codeword i mod `words`."""
+    for first in range(words):
+        work = np.zeros((3, parity + 1), np.int64)
+        work[1, 0] = 1
+        if not _correct(block[first::words], erased[first::words], work[0], work[1], work[2]):
+            return False
+    return True

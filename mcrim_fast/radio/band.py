@@ -1,0 +1,97 @@
+"""Where the signal lies in a stream of samples, and the pulse that carries its chips."""
+
+import functools
+import math
+
+import numpy as np
+import soxr
+
+from mcrim_fast import checks
+from mcrim_fast.arrays import Doubles, Floats, Samples
+from mcrim_fast.kernels import filtering
+
+ROLL_OFF = 0.25
+MOST_OVERSAMPLING = 4096
+_FRACTIONS = 256
+
+
+def _root_raised_cosine(chips: Doubles) -> Doubles:
+    """In a form that has no 0/0."""
+    edges = sum(
+        np.sinc(ROLL_OFF * chips + side / 4) * np.cos(np.pi * (chips + side / 4)) for side in (1, -1)
+    )
+    return np.asarray((1 - ROLL_OFF) * np.sinc((1 - ROLL_OFF) * chips) + ROLL_OFF * edges)
+
+
+def _windowed_sinc(chips: Doubles) -> Doubles:
+    return np.asarray(np.sinc(chips) * np.i0(5 * np.sqrt(1 - (chips / 32) ** 2)) / np.i0(5))
+
+
+class Pulse:
+    """At 2 samples a chip the root raised cosine. At 1 there is no room for shaping, and chips interpolate as sinc."""
+
+    def __init__(self, samples_per_chip: int) -> None:
+        self.samples_per_chip = samples_per_chip
+        shape, self.reach = (_windowed_sinc, 32) if samples_per_chip == 1 else (_root_raised_cosine, 16)  # in samples
+        distances = np.arange(1 - self.reach, self.reach + 1) - np.linspace(0, 1, _FRACTIONS + 1)[:, None]
+        self.taps: Floats = shape(distances / samples_per_chip).astype(np.float32)
+        self._matched = self.taps / np.float32(samples_per_chip)
+
+    def shape(self, chips: Samples, start: float, stretch: float, size: int) -> Samples:
+        """`size` samples, with chip n centred on start + n·samples_per_chip·stretch."""
+        spread, out = np.zeros(chips.size * self.samples_per_chip, np.complex64), np.empty(size, np.complex64)
+        spread[:: self.samples_per_chip] = chips.reshape(-1)
+        filtering.interpolate(spread, self.taps, -start / stretch, 1 / stretch, 1, out)
+        return out
+
+    def match(self, samples: Samples, start: float, stretch: float, chips: int) -> Samples:
+        """The inverse of `shape`: the matched filter, read at each chip."""
+        out = np.empty(chips, np.complex64)
+        filtering.interpolate(samples, self._matched, float(start), stretch, self.samples_per_chip, out)
+        return out
+
+
+pulse = functools.cache(Pulse)
+
+
+class Band:
+    """Checked rates. Frames are built and decoded at `working_rate`, centred on 0 Hz."""
+
+    def __init__(self, sample_rate: float, bandwidth: float, offset_hz: float) -> None:
+        self.bandwidth = checks.number("bandwidth", bandwidth, 1, 1e10)
+        why = f"1 to {MOST_OVERSAMPLING} times the bandwidth"
+        self.sample_rate = checks.number("sample_rate", sample_rate, bandwidth, MOST_OVERSAMPLING * bandwidth, why)
+        shaped, width = sample_rate != bandwidth, (1 + ROLL_OFF) * bandwidth
+        if shaped and sample_rate < width:
+            rule = f"the bandwidth itself, or at least {width:g} to hold the shaped signal"
+            raise ValueError(f"sample_rate must be {rule}; got {sample_rate:g}")
+        room = (sample_rate - width) / 2 if shaped else 0.0
+        self.offset_hz = checks.number("offset_hz", offset_hz, 0 - room, room, "the signal must fit in the sample rate")
+        self.pulse = pulse(2 if shaped else 1)
+        self.working_rate = self.pulse.samples_per_chip * self.bandwidth
+
+
+class Mixer:
+    """Shifts consecutive stretches of one stream, in place, by `frequency` turns a sample."""
+
+    def __init__(self, frequency: float) -> None:
+        self._frequency, self._turns = frequency, 0.0
+
+    def shift(self, samples: Samples) -> Samples:
+        if self._frequency:
+            filtering.mix(samples, self._turns, self._frequency, samples)
+            self._turns = math.fmod(self._turns + self._frequency * samples.size, 1)
+        return samples
+
+
+class Resampler:
+    """Converts consecutive stretches of one stream. soxr takes out its own delay, so times keep their meaning."""
+
+    def __init__(self, rate: float, new_rate: float) -> None:
+        self._stream = None if rate == new_rate else soxr.ResampleStream(rate, new_rate, 2, "float32", "MQ")
+
+    def convert(self, samples: Samples, last: bool) -> Samples:
+        if self._stream is None:
+            return samples
+        pairs: Floats = self._stream.resample_chunk(samples.view(np.float32).reshape(-1, 2), last)
+        return pairs.reshape(-1).view(np.complex64)

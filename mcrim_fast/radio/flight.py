@@ -1,0 +1,174 @@
+"""One frame under way: its lock, its symbols so far, and what has been taken off the air for it."""
+
+import functools
+import math
+
+import numpy as np
+
+from mcrim_fast.arrays import Floats, Indices, Samples
+from mcrim_fast.collisions import Track
+from mcrim_fast.kernels import cancellation, likelihood, scheduling, tracking
+from mcrim_fast.radio.air import Air, Lock, Wave, read
+from mcrim_fast.radio.frame import LEAD_IN, Framing, Header
+
+_GROWTH = 4  # a lock is trusted for this many times the symbols that it was fitted to
+_CARRIER_REACH = 0.06  # bins
+_ECHO_LAGS = (-2, -1, 1, 2)  # chips
+_CERTAIN = np.float32(likelihood.MOST_ODDS)
+
+
+@functools.cache
+def _pools(symbols: int) -> tuple[Indices, Indices]:
+    rows = np.arange(symbols)
+    return rows, rows * -(-symbols // scheduling.POOL) // symbols
+
+
+def _priors(readings: tracking.Readings, symbols: int) -> tuple[Samples, Floats]:
+    """What its neighbours say of each symbol's gain; nothing for symbols not yet read."""
+    rows, pools = _pools(readings.gains.size)
+    means, weights = np.zeros(symbols, np.complex64), np.zeros(symbols, np.float32)
+    scheduling.pooled_priors(rows[:symbols], pools, readings.gains, readings.noises, 1, means, weights)
+    return means, weights
+
+
+def _add_echoes(heard: Samples, model: Samples) -> None:
+    """Extend the model by delayed copies of itself, as far as they explain more of what was heard."""
+    left, direct = (heard - model).reshape(-1)[2:-2], model.reshape(-1).copy()
+    energy = max(float(np.vdot(direct, direct).real), 1e-30)
+    for lag in _ECHO_LAGS:
+        echo = direct[2 - lag :][: left.size]
+        model.reshape(-1)[2:-2] += np.vdot(echo, left) / energy * echo
+
+
+class Flight:
+    """Symbols count from the start of the lead-in. The first `len(known)` are certain."""
+
+    def __init__(self, air: Air, user: int, framing: Framing, lock: Lock) -> None:
+        self._air, self._framing, self._modem = air, framing, framing.modem
+        self.user, self.lock = user, lock
+        self.header: Header | None = None
+        self.payload: bytes | None = None
+        self.symbols: int | None = None  # of the whole frame, once the header is read
+        self._known = framing.lead_in
+        self._indices = np.empty((0, self._modem.tones), np.int64)  # of the symbols after the known ones
+        self._heard = air.listen(lock, LEAD_IN)
+        self._readings = read(self._heard, self._known)
+        self._wave: Wave | None = None
+        self.strength = float(abs(self._readings.gains.mean()))
+
+    @property
+    def reached(self) -> int:
+        return self._readings.gains.size
+
+    @property
+    def noise(self) -> float:
+        """Variance per chip of all else that the last visit heard."""
+        return float(np.add.reduce(self._readings.noises)) / self.reached
+
+    def position(self, symbols: float) -> float:
+        return self.lock.start + symbols * self._air.symbol * self.lock.stretch
+
+    def reachable(self, horizon: float) -> int:
+        """How many of its symbols end before this position."""
+        count = max(int((horizon - self.lock.start) / (self._air.symbol * self.lock.stretch)), self.reached)
+        return min(count, self.symbols or count)
+
+    def damaged_payload(self) -> bytes:
+        whole = self.header is not None and self.reached == self.symbols
+        return self._framing.damaged_body(self.header, self._indices) if self.header and whole else b""
+
+    def snr_db(self) -> float:
+        """Against what is left once this frame and the others are taken off."""
+        noise = self.noise
+        signal = float(np.mean(np.square(np.abs(self._readings.gains)))) - noise
+        if self._wave is not None and self.payload is not None:
+            left = self._air.listen(self.lock, self.reached)
+            noise = float(np.vdot(left, left).real) / left.size
+        return 10 * math.log10(min(max(signal / self._air.length / max(noise, 1e-36), 1e-4), 1e10))
+
+    def restore(self) -> None:
+        if self._wave is not None:
+            self._air.restore(self._wave)
+            self._wave = None
+
+    def subtract_lead_in(self) -> None:
+        self._wave = self._air.subtract(self.lock, self._known_model(self._readings))
+
+    def visit_jointly(self, horizon: float) -> None:
+        """Decide again with the neighbours' gains, and subtract the expectation; or the frame itself, if it is read."""
+        lock, windows = self.lock, self._listen(horizon)
+        modem, first, count = self._modem, len(self._known), len(windows)
+        model = np.empty_like(self._heard)
+        indices, odds = self._indices[:0], np.empty(0, np.float32)
+        if count:
+            means, weights = _priors(self._readings, len(model))
+            floats = windows.view(np.float32)
+            indices, bins, beliefs = modem._likelihood.weigh(
+                windows, np.vecdot(floats, floats), means[first:] * modem.tones**-0.5, weights[first:] * modem.tones
+            )
+            odds, rows, left = beliefs.odds, _pools(count)[0], np.empty(floats.size, np.float32)
+            tables = modem._tones, modem.length**-0.5, rows * modem.length, rows
+            cancellation.cancel_softly(0, count, floats, bins, beliefs, *tables, model[first:].view(np.float32), left)
+        model[:first] = self._known_model(read(self._heard[:first], self._known))
+        self._learn(indices, odds)
+        if self.payload is None:
+            self._wave = self._air.subtract(lock, model[: self.reached])
+        else:
+            self._subtract_exactly()
+
+    def visit_once(self, horizon: float, phases: int | None) -> None:
+        """Decide with the modem's detector; then, given `phases`, cancel as the paper's Algorithm 1 does."""
+        while True:
+            lock, windows, first = self.lock, self._listen(horizon), len(self._known)
+            rows = np.arange(len(windows))
+            track = Track(self._modem, rows * self._modem.length, np.zeros_like(rows))
+            peaks = track.find_peaks(windows.reshape(-1), rows)
+            weakest = np.abs(peaks).min(axis=1)
+            self._learn(np.sort(track.indices), _CERTAIN * weakest / weakest.max(initial=1e-20))
+            if self.payload is not None or self.reached == self.reachable(horizon):
+                break
+        if phases is not None:
+            model, left = np.empty((first + len(windows), self._air.length), np.complex64), windows.copy()
+            track.cancel_by_phase(left.reshape(-1), rows, peaks, phases)
+            model[:first] = self._known_model(read(self._heard[:first], self._known))
+            model[first:] = windows - left
+            self._wave = self._air.subtract(lock, model[: self.reached])
+
+    def _listen(self, horizon: float) -> Samples:
+        """Hear the frame anew; returns the symbols that are not yet known."""
+        self.restore()
+        self._heard = self._air.listen(self.lock, min(self.reachable(horizon), _GROWTH * self.reached))
+        return self._heard[len(self._known) :]
+
+    def _learn(self, indices: Indices, odds: Floats) -> None:
+        """Read the header and the body if these decisions allow it, and refit the lock to all."""
+        framing, count = self._framing, self._framing.body_start - LEAD_IN
+        if self.header is None and len(indices) >= count:
+            self.header = framing.read_header(indices[:count], odds[:count])
+            if self.header is not None:
+                self.symbols = framing.symbols(self.header)
+                self._known = np.concatenate([self._known, framing.header_chips(self.header)])
+                body = slice(count, self.symbols - LEAD_IN)
+                indices, odds, self._heard = indices[body], odds[body], self._heard[: self.symbols]
+        if self.header is not None and len(self._heard) == self.symbols:
+            self.payload = framing.read_body(self.header, indices, odds)
+            if self.payload is not None:
+                self._known = np.concatenate([self._known, framing.body_chips(self.header, self.payload)])
+                indices, odds = indices[:0], odds[:0]
+        self._indices = indices
+        self._readings = read(self._heard, np.concatenate([self._known, framing.chips_of(indices)]))
+        odds = np.concatenate([np.full(len(self._known), _CERTAIN), odds])
+        self.lock, _ = self._air.refit(self.lock, self._readings, odds, _CARRIER_REACH)
+
+    def _known_model(self, readings: tracking.Readings) -> Samples:
+        """The known symbols, each with the best blend of its own gain and its neighbours'."""
+        means, weights = _priors(readings, readings.gains.size)
+        gains = (readings.gains + weights * means) / (1 + weights)
+        return gains[:, None] * self._known[: gains.size]
+
+    def _subtract_exactly(self) -> None:
+        heard = self._air.listen(self.lock, len(self._known))
+        self._readings = read(heard, self._known)
+        model = self._known_model(self._readings)
+        _add_echoes(heard, model)
+        self._wave = self._air.subtract(self.lock, model)

@@ -1,0 +1,108 @@
+"""The frame, as docs/frame.md specifies it: lead-in, header and body."""
+
+import binascii
+import functools
+import struct
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from mcrim_fast import checks
+from mcrim_fast.arrays import Floats, Indices, Samples
+from mcrim_fast.kernels.preambles import REPEATS
+from mcrim_fast.modem import Modem, checked_modem
+from mcrim_fast.radio.coding import Block
+
+VERSION = 1
+PREAMBLE, SYNC, DELIMITER = REPEATS, 2, 3
+LEAD_IN = PREAMBLE + SYNC + DELIMITER
+MOST_BYTES, MOST_CODING, MOST_SEQUENCE = 255, 4, 2**32 - 1
+_LOWEST_SF = 5
+_HEADER_RESERVE = 4  # its CRC is short, so some parity is kept for checking
+
+
+def checked_radio_modem(modem: object) -> Modem:
+    modem = checked_modem(modem)
+    checks.integer("sf", modem.sf, _LOWEST_SF, 15, "shorter preambles cannot be told from noise")
+    if modem.truncate:
+        raise ValueError("frames need whole chirps; got a modem with truncate=True")
+    return modem
+
+
+class Header(NamedTuple):
+    length: int
+    coding: int
+    sequence: int
+    last: bool
+
+    def packed(self) -> bytes:
+        return struct.pack(">BBI", VERSION << 4 | self.coding << 1 | self.last, self.length, self.sequence)
+
+
+def _with_crc16(fields: bytes) -> bytes:
+    return fields + binascii.crc_hqx(fields, 0xFFFF).to_bytes(2)
+
+
+def _with_crc32(header: Header, payload: bytes) -> bytes:
+    return payload + binascii.crc32(header.packed() + payload).to_bytes(4)
+
+
+class Framing:
+    """One user's frames. Chips come as (symbols, N), each symbol of unit energy."""
+
+    def __init__(self, modem: Modem) -> None:
+        self.modem = modem
+        self._header = Block(modem, 8, MOST_CODING)
+        self.body_start = LEAD_IN + self._header.symbols
+
+    @functools.cached_property
+    def lead_in(self) -> Samples:
+        single = Modem(self.modem.sf, 1, 1, self.modem.first_rate, length=self.modem.length)
+        eighth = 2**single.sf // 8
+        bins = [0] * PREAMBLE + [2 * eighth, 5 * eighth] + [0] * DELIMITER
+        chips = single.synthesize(bins).reshape(LEAD_IN, -1)
+        chips[-DELIMITER:] = chips[-DELIMITER:].conj()
+        return chips
+
+    def _body(self, header: Header) -> Block:
+        return Block(self.modem, header.length + 4, header.coding)
+
+    def symbols(self, header: Header) -> int:
+        return self.body_start + self._body(header).symbols
+
+    def chips_of(self, indices: Indices) -> Samples:
+        chips = np.empty((len(indices), self.modem.length), np.complex64)
+        self.modem._synthesize_block(indices, chips)
+        return chips
+
+    def header_chips(self, header: Header) -> Samples:
+        return self.chips_of(self._header.encode(_with_crc16(header.packed())))
+
+    def body_chips(self, header: Header, payload: bytes) -> Samples:
+        return self.chips_of(self._body(header).encode(_with_crc32(header, payload)))
+
+    def chips(self, header: Header, payload: bytes) -> Samples:
+        return np.concatenate([self.lead_in, self.header_chips(header), self.body_chips(header, payload)])
+
+    def read_header(self, indices: Indices, reliabilities: Floats) -> Header | None:
+        for guess in self._header.guesses(indices, reliabilities, _HEADER_RESERVE):
+            if guess == _with_crc16(guess[:6]):
+                flags, length, sequence = struct.unpack(">BBI", guess[:6])
+                version, coding = flags >> 4, flags >> 1 & 7
+                if version == VERSION and coding <= MOST_CODING:
+                    return Header(length, coding, sequence, bool(flags & 1))
+                message = f"a frame has format version {version} and coding {coding}; this release cannot read it"
+                warnings.warn(message, stacklevel=1)
+                break
+        return None
+
+    def read_body(self, header: Header, indices: Indices, reliabilities: Floats) -> bytes | None:
+        """The payload, if its CRC holds."""
+        for guess in self._body(header).guesses(indices, reliabilities):
+            if guess == _with_crc32(header, guess[:-4]):
+                return guess[:-4]
+        return None
+
+    def damaged_body(self, header: Header, indices: Indices) -> bytes:
+        return self._body(header).uncorrected(indices)[:-4]

@@ -1,0 +1,73 @@
+"""Bytes to frames."""
+
+import math
+
+import numpy as np
+
+from mcrim_fast import checks
+from mcrim_fast.arrays import Bytes, Samples
+from mcrim_fast.modem import Modem
+
+from mcrim_fast.radio.band import Band, Mixer, Resampler
+from mcrim_fast.radio.frame import MOST_BYTES, MOST_CODING, MOST_SEQUENCE, Framing, Header, checked_radio_modem
+
+_FULL_SCALE = 0.95
+
+
+class Transmitter:
+    """Builds the frames of one user.
+
+    user: 0, 1, ...; the chirp rates are those of `Gateway(modem, users).modems[user]`.
+    sample_rate: the bandwidth itself, for bare chips, or 1.25 to 4096 times as much, for shaped pulses.
+    offset_hz: how far above the stream's centre the signal lies.
+    coding: 0 to 4, about how many wrong symbols each codeword of the payload survives.
+
+    >>> Transmitter(Modem(), sample_rate=125e3).frame(b"payload").size
+    4585
+    """
+
+    def __init__(
+        self,
+        modem: Modem,
+        user: int = 0,
+        sample_rate: float = 1e6,
+        bandwidth: float = 125e3,
+        offset_hz: float = 0,
+        coding: int = 2,
+    ) -> None:
+        modem = checked_radio_modem(modem)
+        user = checks.integer("user", user, 0, modem.max_users - 1, "the chirp rates allow no more")
+        self._framing, self._band = Framing(modem._for_user(user)), Band(sample_rate, bandwidth, offset_hz)
+        self._coding = checks.integer("coding", coding, 0, MOST_CODING)
+        overshoot = 1 if sample_rate == bandwidth else float(np.abs(self._band.pulse.taps[:, ::2]).sum(axis=1).max())
+        self._scale = np.float32(_FULL_SCALE * math.sqrt(modem.length / modem.tones) / overshoot)
+
+    def air_time(self, size: int) -> float:
+        """Seconds from the first chip to the last, for a payload of `size` bytes."""
+        symbols = self._framing.symbols(self._header(size, 0, True))
+        return symbols * self._framing.modem.length / self._band.bandwidth
+
+    def frame(self, payload: bytes | bytearray | memoryview | Bytes, sequence: int = 0, last: bool = True) -> Samples:
+        """0 to 255 bytes -> 1-D complex64, below 1 in magnitude. `sequence` and `last` number the parts of a file.
+
+        Shaped frames start and end with 8 chips' time for the pulse's tails.
+        """
+        data, band = checks.octets("payload", payload).tobytes(), self._band
+        header = self._header(len(data), sequence, last)
+        size = math.ceil(self.air_time(len(data)) * band.sample_rate)
+        if 8 * size > checks.MEMORY_LIMIT:
+            raise ValueError(f"a frame must fit in {checks.MEMORY_LIMIT >> 20} MiB; this one has {size:,} samples")
+        chips = self._framing.chips(header, data).reshape(-1) * self._scale
+        if band.sample_rate == band.bandwidth:
+            return chips
+        shaped = band.pulse.shape(chips, band.pulse.reach, 1.0, 2 * (chips.size + band.pulse.reach))
+        samples = Resampler(band.working_rate, band.sample_rate).convert(shaped, last=True)
+        return Mixer(band.offset_hz / band.sample_rate).shift(samples)
+
+    def _header(self, size: int, sequence: int, last: bool) -> Header:
+        return Header(
+            checks.integer("a payload's size", size, 0, MOST_BYTES, "bytes"),
+            self._coding,
+            checks.integer("sequence", sequence, 0, MOST_SEQUENCE),
+            checks.flag("last", last),
+        )
