@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcrim_fast.arrays import Doubles, Floats, Indices, Samples
+from mcrim_fast.arrays import AnyArray, Floats, Indices, Samples
 from mcrim_fast.jit import threads
 from mcrim_fast.kernels import cancellation, scheduling
 from mcrim_fast.modem import Modem
@@ -107,7 +107,7 @@ def _phasors(phases: int) -> Samples:
     return np.exp(2j * np.pi * np.arange(phases) / phases).astype(np.complex64)
 
 
-def _by_strength(tracks: Sequence[Track], energies: Doubles) -> Iterator[tuple[int, int, Indices]]:
+def _by_strength(tracks: Sequence[Track], energies: AnyArray) -> Iterator[tuple[int, int, Indices]]:
     """(turn, track, rows): in each frame, the users from the strongest down. `energies` is (tracks, frames)."""
     for turn, order in enumerate(np.argsort(-energies, axis=0, kind="stable")):
         for number in np.unique(order):

@@ -1,13 +1,27 @@
-"""Writing a file so that readers see the old one or the whole new one, never a part."""
+"""Opening files: errors come before long work, and readers see the old file or the whole new one, never a part."""
 
 import contextlib
 import errno
 import os
 import secrets
+import stat
+import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 StrPath = str | os.PathLike[str]
+
+
+def check_readable(path: StrPath) -> None:
+    """Raise the OSError that reading `path` would. A named pipe is left alone, since opening it takes its writer."""
+    if not stat.S_ISFIFO(os.stat(path).st_mode):
+        open(path, "rb").close()
+
+
+def opened(path: StrPath) -> contextlib.AbstractContextManager[BinaryIO]:
+    """A file to read, or standard input for "-"."""
+    return contextlib.nullcontext(sys.stdin.buffer) if os.fspath(path) == "-" else open(path, "rb")
 
 
 def check_writable(path: StrPath) -> None:
@@ -19,6 +33,15 @@ def check_writable(path: StrPath) -> None:
         raise FileNotFoundError(errno.ENOENT, "Its folder does not exist", os.fspath(path))
     if not os.access(target if target.exists() else target.parent, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(path))
+
+
+def check_distinct(output: StrPath, *inputs: StrPath) -> None:
+    """As `check_writable`, and refuse to write over an input. "-" stands for a pipe."""
+    if os.fspath(output) == "-":
+        return
+    check_writable(output)
+    if os.path.isfile(output) and any(os.path.isfile(path) and os.path.samefile(path, output) for path in inputs):
+        raise ValueError(f"{os.fspath(output)} is an input too; give the output another name")
 
 
 @contextlib.contextmanager

@@ -36,7 +36,9 @@ def stretched(iq, ppm):
 
 def noise(rng, size, sample_rate=BANDWIDTH):
     """Of unit power within the bandwidth."""
-    return rng.standard_normal(2 * size, np.float32).view(np.complex64) * np.float32((sample_rate / BANDWIDTH / 2) ** 0.5)
+    return rng.standard_normal(2 * size, np.float32).view(np.complex64) * np.float32(
+        (sample_rate / BANDWIDTH / 2) ** 0.5
+    )
 
 
 def at_snr(frame, snr_db):

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import typer
 
 from mcrim_fast import __version__
-from mcrim_fast.cli import ber, info, loopback, output
+from mcrim_fast.cli import ber, channel, info, loopback, output, rx, tx
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
-for command in (loopback.loopback, info.info, ber.ber):
+for command in (loopback.loopback, info.info, ber.ber, tx.tx, channel.channel, rx.rx):
     app.command()(command)
 
 
@@ -47,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return output.INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush would fail too
+        output.discard_results()
     except (typer.TyperException, ValueError, TypeError, OSError, MemoryError) as error:
         output.say(f"error: {_cause(error)}")
         return 2

@@ -1,14 +1,13 @@
 """`mcrim loopback`."""
 
-import contextlib
 import io
-import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, BinaryIO
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from mcrim_fast import files
 from mcrim_fast.cli import options, output
 
 if TYPE_CHECKING:
@@ -19,12 +18,6 @@ if TYPE_CHECKING:
 
 _MESSAGE = b"Many chirps at once, and each user on chirp rates of its own.\n" * 64
 _FRAME_SAMPLES = 1 << 21
-
-
-def _opened(file: Path | None) -> contextlib.AbstractContextManager[BinaryIO]:
-    if file is None:
-        return io.BytesIO(_MESSAGE)
-    return contextlib.nullcontext(sys.stdin.buffer) if str(file) == "-" else file.open("rb")
 
 
 def _send(
@@ -78,7 +71,7 @@ def loopback(
     frame_bytes = max(1, _FRAME_SAMPLES // (8 * users * modem.samples_per_symbol)) * modem.bits_per_symbol
     size = 0
     seconds, errors = np.zeros(3), np.zeros((users, 2), int)
-    with _opened(file) as source:
+    with io.BytesIO(_MESSAGE) if file is None else files.opened(file) as source:
         while data := source.read(frame_bytes):
             if not size:
                 _send(gateway, data, variance, model, np.random.default_rng(seed))  # loads the kernels, off the clock

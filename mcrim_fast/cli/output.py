@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import json
+import os
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
@@ -15,6 +16,10 @@ INTERRUPTED = 130
 
 def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def say(message: str) -> None:
@@ -52,3 +57,8 @@ def report(fields: Mapping[str, Any], as_json: bool) -> None:
     width = max(map(len, fields))
     for name, value in fields.items():
         print(f"{name.replace('_', ' '):{width}}  {_text(value)}")
+
+
+def discard_results() -> None:
+    """After a closed pipe, or every later flush would fail too."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

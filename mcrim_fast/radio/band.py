@@ -17,9 +17,7 @@ _FRACTIONS = 256
 
 def _root_raised_cosine(chips: Doubles) -> Doubles:
     """In a form that has no 0/0."""
-    edges = sum(
-        np.sinc(ROLL_OFF * chips + side / 4) * np.cos(np.pi * (chips + side / 4)) for side in (1, -1)
-    )
+    edges = sum(np.sinc(ROLL_OFF * chips + side / 4) * np.cos(np.pi * (chips + side / 4)) for side in (1, -1))
     return np.asarray((1 - ROLL_OFF) * np.sinc((1 - ROLL_OFF) * chips) + ROLL_OFF * edges)
 
 

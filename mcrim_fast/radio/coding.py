@@ -35,7 +35,9 @@ class Block:
         block = np.zeros_like(self._whitening)
         block[: self._size] = np.frombuffer(message, np.uint8)
         is_parity = (np.arange(self._coded) >= self._size).view(np.uint8)
-        reed_solomon.correct(block[: self._coded], is_parity, self._words, self._parity)  # to encode is to fill erasures
+        reed_solomon.correct(
+            block[: self._coded], is_parity, self._words, self._parity
+        )  # to encode is to fill erasures
         return self._mapping.unrank(block ^ self._whitening, self.symbols)
 
     def uncorrected(self, indices: Indices) -> bytes:

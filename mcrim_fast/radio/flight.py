@@ -103,9 +103,10 @@ class Flight:
         if count:
             means, weights = _priors(self._readings, len(model))
             floats = windows.view(np.float32)
-            indices, bins, beliefs = modem._likelihood.weigh(
-                windows, np.vecdot(floats, floats), means[first:] * modem.tones**-0.5, weights[first:] * modem.tones
-            )
+            energies, means = np.vecdot(floats, floats), means[first:]
+            weights = weights[first:] * (energies > np.square(np.abs(means)) / 4)  # or silence would be given a signal
+            priors = means * modem.tones**-0.5, weights * modem.tones
+            indices, bins, beliefs = modem._likelihood.weigh(windows, energies, *priors)
             odds, rows, left = beliefs.odds, _pools(count)[0], np.empty(floats.size, np.float32)
             tables = modem._tones, modem.length**-0.5, rows * modem.length, rows
             cancellation.cancel_softly(0, count, floats, bins, beliefs, *tables, model[first:].view(np.float32), left)

@@ -12,7 +12,9 @@ from mcrim_fast.radio.band import Band
 from mcrim_fast.radio.flight import Flight
 from mcrim_fast.radio.search import Search
 
-_USUAL_USERS = 8
+
+def usual_users(modem: Modem) -> int:
+    return min(8, modem.max_users)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Receiver:
     ) -> None:
         modem = frame.checked_radio_modem(modem)
         self._band, self._conjugate = Band(sample_rate, bandwidth, offset_hz), checks.flag("conjugate", conjugate)
-        self._gateway = Gateway(modem, min(_USUAL_USERS, modem.max_users) if users is None else users, method, phases)
+        self._gateway = Gateway(modem, usual_users(modem) if users is None else users, method, phases)
         self._framings = [frame.Framing(modem) for modem in self._gateway.modems]
         self._search = Search(self._framings)
         self._start()

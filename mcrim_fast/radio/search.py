@@ -21,7 +21,7 @@ _BATCH = 48  # windows
 HOP = _BATCH - (PREAMBLE - 1) - _SLACK  # symbols in which one batch can find a start
 LOOKAHEAD = LEAD_IN + _SLACK + 3  # symbols that must have arrived past those searched
 _RIVALS = 4  # readings of the delimiter that are tried
-_LEAST_SNR = 50  # of the lead-in's symbols added up
+_LEAST_PREAMBLE_SNR, _LEAST_SNR = 28, 60  # of the preamble's and the lead-in's symbols added up
 _LEAST_SYNC, _LEAST_DELIMITER = 0.35, 0.5  # their gains, over the preamble's
 _CERTAIN = np.full(LEAD_IN, 16, np.float32)
 
@@ -81,7 +81,9 @@ class Search:
         """The frame's true start, clock and carrier; None if the candidate is no frame."""
         lead_in, lock = self._framings[candidate.user].lead_in, candidate.lock
         for _ in range(2 if self._length < 1000 else 4):  # long symbols drift by a large part of a chip
-            lock, _, readings = _fit(air, lock, lead_in[:PREAMBLE], 0.5)
+            lock, snr, readings = _fit(air, lock, lead_in[:PREAMBLE], 0.5)
+            if snr < _LEAST_PREAMBLE_SNR:
+                return None
         fits = [_fit(air, rival, lead_in, 0.1) for rival in self._rivals(air, candidate.user, lock, readings)]
         if not fits:
             return None
@@ -92,7 +94,7 @@ class Search:
         return lock if whole and snr >= _LEAST_SNR else None
 
     def _rivals(self, air: Air, user: int, lock: Lock, preamble: tracking.Readings) -> Iterator[Lock]:
-        """The likeliest whole offsets and starts. Seen with the preamble's lock, the delimiter peaks at twice the offset."""
+        """The likeliest whole offsets and starts. With the preamble's lock, the delimiter peaks at twice the offset."""
         first, period = PREAMBLE + SYNC - _SLACK, air.symbol * lock.stretch
         windows = air.listen(lock._replace(start=lock.start + first * period), DELIMITER + 2 * _SLACK)
         peaks = self._spectra(windows.conj())[:, user, -2 * self._offsets % self._length]

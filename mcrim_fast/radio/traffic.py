@@ -32,7 +32,9 @@ def _overlap(a: Flight, b: Flight) -> bool:
 
 
 class Traffic:
-    def __init__(self, finder: search.Search, framings: Sequence[Framing], pulse: Pulse, method: str, phases: int) -> None:
+    def __init__(
+        self, finder: search.Search, framings: Sequence[Framing], pulse: Pulse, method: str, phases: int
+    ) -> None:
         self._search, self._framings, self._method, self._phases = finder, framings, method, phases
         self._air = Air(pulse, framings[0].modem.length)
         self._searched = -2  # symbols; a frame may start with the stream
@@ -105,7 +107,9 @@ class Traffic:
     def _has_room(self, user: int, lock: Lock) -> bool:
         """Bounds the work that a stream of lead-ins can cause."""
         rivals = (flight for flight in self._unread if flight.user == user and flight.payload is None)
-        return sum(abs(flight.lock.start - lock.start) < LEAD_IN * self._air.symbol for flight in rivals) < _MOST_AT_ONCE
+        return (
+            sum(abs(flight.lock.start - lock.start) < LEAD_IN * self._air.symbol for flight in rivals) < _MOST_AT_ONCE
+        )
 
     def _admit(self, first: int) -> list[Flight]:
         """Search from this symbol to the horizon."""

@@ -1,0 +1,117 @@
+"""`mcrim channel`."""
+
+import contextlib
+import dataclasses
+import math
+import os
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from mcrim_fast import files
+from mcrim_fast.cli import link_setup, options
+
+if TYPE_CHECKING:
+    from mcrim_fast.recordings import Recording
+
+_EACH = "One value, or one for each input, with commas between."
+_OVERSHOOT, _NOISE_PEAK = 1.5, 4.5  # of interpolation, and in deviations of the complex noise
+
+
+def _for_each(option: str, text: str, inputs: int, low: float, high: float) -> list[float]:
+    from mcrim_fast import checks
+
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(f"{option} must be numbers with commas between; got {checks.shown(text)}") from None
+    if len(values) not in (1, inputs):
+        raise ValueError(f"{option} needs one value, or one for each of the {inputs} inputs; got {len(values)}")
+    return [checks.number(option, value, low, high) for value in values] * (inputs // len(values))
+
+
+def _rereadable(path: Path, format: str | None, stack: contextlib.ExitStack) -> "Recording":
+    """Each input is read twice, first for its level, so a pipe goes to a temporary file."""
+    from mcrim_fast import recordings
+
+    recording = recordings.read(path, format)
+    if str(path) != "-" and not path.is_fifo():
+        return recording
+    copy = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "pipe.cf32")
+    recordings.write(copy, recording.blocks(), link_setup.SAMPLE_RATE)
+    return dataclasses.replace(recording, blocks=recordings.read(copy).blocks)
+
+
+def _agreed(what: str, values: list[Any]) -> Any:
+    from mcrim_fast import checks
+
+    known = [value for value in values if value is not None]
+    for value in known:
+        if value != known[0]:
+            raise ValueError(f"the inputs must agree in {what}; got {checks.shown(known[0])} and {checks.shown(value)}")
+    return known[0] if known else None
+
+
+def _shared_settings(inputs: list["Recording"]) -> dict[str, Any]:
+    """Those of the first input that has any, with all the users of inputs like it."""
+    first = next((recording.settings for recording in inputs if recording.settings), {})
+    alike = [recording for recording in inputs if {**recording.settings, "users": 0} == {**first, "users": 0}]
+    return {**first, "users": max(map(link_setup.stored_users, alike))} if first else {}
+
+
+def channel(
+    paths: Annotated[list[Path], Argument(metavar="IN... OUT", help="Recordings, then the result; - is a pipe.")],
+    delay: Annotated[str, Option(help=f"Seconds. {_EACH}")] = "0",
+    gain_db: Annotated[str, Option(help=_EACH)] = "0",
+    cfo_hz: Annotated[str, Option(help=f"Carrier offset. {_EACH}")] = "0",
+    clock_ppm: Annotated[str, Option(help=f"How much faster the sender's clock runs. {_EACH}")] = "0",
+    fading: Annotated[float | None, Option(metavar="M", help="One Nakagami-m gain for each input.")] = None,
+    snr: Annotated[float | None, Option(help="In dB, of the first input at a gain of 0 dB. Default: no noise.")] = None,
+    seed: options.Seed = 0,
+    sample_rate: options.SampleRate = None,
+    bandwidth: options.StoredBandwidth = None,
+    format: Annotated[str | None, Option(help="Read the inputs as raw cf32, cs16, cs8 or cu8.")] = None,
+    output_format: options.Format = None,
+) -> None:
+    """Mix recordings, with delay, gain, offsets, fading and noise."""
+    import numpy as np
+
+    from mcrim_fast import checks, recordings
+    from mcrim_fast.channel import DECIBEL_LIMIT, Nakagami, NoiseSource
+    from mcrim_fast.radio import propagation
+
+    *sources, out = paths
+    if not sources:
+        raise ValueError("give at least one input, and then the output")
+    output_format, count, rng = (
+        recordings.format_for(str(out), output_format),
+        len(sources),
+        np.random.default_rng(seed),
+    )
+    files.check_distinct(out, *sources)
+    delays, paces = _for_each("--delay", delay, count, 0, 3600), _for_each("--clock-ppm", clock_ppm, count, -1e3, 1e3)
+    gains = 10 ** (np.array(_for_each("--gain-db", gain_db, count, -DECIBEL_LIMIT, DECIBEL_LIMIT)) / 20)
+    if fading is not None:
+        gains = gains * Nakagami(fading).gains(count, rng)
+    with contextlib.ExitStack() as stack:
+        inputs = [_rereadable(source, format, stack) for source in sources]
+        rate = sample_rate if sample_rate is not None else _agreed("sample rate", [one.sample_rate for one in inputs])
+        rate = checks.number("sample_rate", link_setup.first_of(rate, link_setup.SAMPLE_RATE), 1, 1e12)
+        carriers, settings = _for_each("--cfo-hz", cfo_hz, count, -rate / 2, rate / 2), _shared_settings(inputs)
+        levels, variance = [propagation.levels(recording.blocks()) for recording in inputs], 0.0
+        if snr is not None:
+            if not levels[0].power:
+                raise ValueError(f"--snr needs a signal to refer to; {sources[0]} is silent")
+            bandwidth = link_setup.first_of(bandwidth, settings.get("bandwidth"), link_setup.BANDWIDTH)
+            oversampling = rate / checks.number("bandwidth", bandwidth, 1, rate)
+            variance = levels[0].power * oversampling / 10 ** (checks.number("--snr", snr, -100, DECIBEL_LIMIT) / 10)
+        peak = _OVERSHOOT * np.abs(gains) @ [level.peak for level in levels] + _NOISE_PEAK * math.sqrt(variance)
+        scale = 1 if output_format == "cf32" else 1 / (peak or 1)
+        routes = [
+            propagation.Route(one.blocks(), level.size, seconds * rate, 1 + ppm * 1e-6, hz / rate, gain * scale)
+            for one, level, seconds, ppm, hz, gain in zip(inputs, levels, delays, paces, carriers, gains, strict=True)
+        ]
+        noise = NoiseSource(variance * scale**2, rng) if variance else None
+        recordings.write(out, propagation.mixed(routes, noise), rate, output_format, settings)

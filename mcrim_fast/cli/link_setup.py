@@ -1,0 +1,57 @@
+"""How a recording was made: from the options, else from what the file says, else the defaults."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+from mcrim_fast.cli.options import ModemOptions
+
+if TYPE_CHECKING:
+    from mcrim_fast.modem import Modem
+    from mcrim_fast.recordings import Recording
+
+SAMPLE_RATE, BANDWIDTH = 1e6, 125e3
+_WAVEFORM = ("sf", "rates", "tones", "first_rate", "length")
+
+
+def first_of(*values: Any) -> Any:
+    return next(value for value in values if value is not None)
+
+
+@dataclasses.dataclass
+class Setup:
+    modem: "Modem"
+    sample_rate: float
+    bandwidth: float
+    offset_hz: float
+    users: int  # senders are numbered below this
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What SigMF keeps."""
+        waveform = {name: self.modem.parameters[name] for name in _WAVEFORM}
+        return {"modem": waveform, "bandwidth": self.bandwidth, "offset_hz": self.offset_hz, "users": self.users}
+
+
+def stored_users(recording: "Recording") -> int:
+    from mcrim_fast import checks
+
+    return checks.count("mcrim:users", recording.settings.get("users", 1), 1, 1 << 20)
+
+
+def of_recording(
+    recording: "Recording", chosen: ModemOptions, rate: float | None, bandwidth: float | None, offset_hz: float | None
+) -> Setup:
+    from mcrim_fast import checks
+
+    stored, waveform = recording.settings, recording.settings.get("modem", {})
+    if not isinstance(waveform, dict) or not set(waveform) <= set(_WAVEFORM):
+        raise ValueError(f"mcrim:modem may hold {', '.join(_WAVEFORM)}; got {checks.shown(waveform)}")
+    if chosen.sf not in (None, waveform.get("sf")):
+        waveform = {**waveform, "length": None}
+    return Setup(
+        chosen.modem(**waveform),
+        first_of(rate, recording.sample_rate, SAMPLE_RATE),
+        first_of(bandwidth, stored.get("bandwidth"), BANDWIDTH),
+        first_of(offset_hz, stored.get("offset_hz"), 0),
+        stored_users(recording),
+    )
