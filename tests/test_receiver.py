@@ -8,6 +8,7 @@ import sdr
 from airwaves import BANDWIDTH, Sent, at_snr, contents, delayed, good, noise, receive, scene, shifted, stretched
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sensitivity import delivered
 
 from mcrim_fast import Modem, Receiver, Transmitter
 from mcrim_fast.radio.coding import _whitening
@@ -52,6 +53,16 @@ def test_carrier_and_clock_errors_on_the_longest_frame(rng, sf, carrier_ppm, clo
     assert good(receive(iq, modem, users=2)) == contents([sent])
 
 
+def test_sensitivity(rng):
+    assert delivered(rng, MODEM, -4, 300) >= 0.99
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("snr_db", [-8.5, -8, -7.5, -7])
+def test_finding_a_frame_costs_under_1_db(rng, snr_db):
+    assert delivered(rng, MODEM, snr_db + 1, 1500) >= delivered(rng, MODEM, snr_db, 1500, told=True) > 0.1
+
+
 def test_sdr_channel_blocks(rng):
     payload = rng.bytes(100)
     iq = np.pad(Transmitter(MODEM, 4, RATE).frame(payload), 3000)
@@ -79,6 +90,16 @@ def test_an_echo_neither_breaks_nor_doubles_a_frame(rng, chips, snr_db):
         sent = Sent(int(rng.integers(8)), rng.bytes(32), rng.uniform(0, 0.01), rng.uniform(-2e4, 2e4), snr_db)
         iq = scene(rng, MODEM, [sent], distort=lambda iq: delayed(iq, 0) + 0.4 * turn * delayed(iq, 4 * chips))  # noqa: B023
         assert [(packet.payload, packet.crc_ok) for packet in receive(iq, MODEM)] == [(sent.payload, True)]
+
+
+@pytest.mark.parametrize("sample_rate", [1e6, 2.048e6, 2.4e6, 20e6])
+def test_strong_neighbours_do_not_alias_into_the_band(rng, sample_rate):
+    sent = Sent(1, rng.bytes(32), 0.01, 0, 0)
+    iq = scene(rng, MODEM, [sent], sample_rate)
+    for hz in np.arange(150e3, 0.49 * min(sample_rate, 2.4e6), 37e3):
+        iq += shifted(300 * np.hanning(iq.size), hz, sample_rate)
+    (packet,) = receive(iq, MODEM, sample_rate)
+    assert (packet.payload, packet.snr_db) == (sent.payload, pytest.approx(0, abs=0.5))
 
 
 def test_a_dc_spike(rng):

@@ -204,6 +204,20 @@ swap_neighbours = _permutation([lane ^ 1 for lane in range(LANES)])
 
 
 @primitive
+def complex_sum(a: Any) -> Any:
+    """The sum of the interleaved complex numbers in a vector."""
+
+    def emit(context: Any, builder: Any, a: Any) -> Any:
+        while (half := a.type.count // 2) > 1:
+            a = builder.fadd(*(emit_shuffle(builder, a, a, range(first, first + half)) for first in (0, half)))
+        total = context.make_complex(builder, types.complex64)
+        total.real, total.imag = (builder.extract_element(a, _INT32(lane)) for lane in (0, 1))
+        return total._getvalue()
+
+    return types.complex64(_FLOATS), emit
+
+
+@primitive
 def join_halves(high: Any, low: Any) -> Any:
     """64-bit lanes from two 32-bit ones; little-endian, as every CPU that Numba runs on."""
 

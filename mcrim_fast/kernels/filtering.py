@@ -1,4 +1,4 @@
-"""The radio's work on every sample: cleaning, mixing and band-limited interpolation."""
+"""The radio's work on every sample: cleaning, mixing, decimation and band-limited interpolation."""
 
 import cmath
 import math
@@ -7,7 +7,7 @@ import numpy as np
 
 from mcrim_fast.arrays import Floats, Samples
 from mcrim_fast.jit.options import inline, kernel, stage
-from mcrim_fast.jit.simd import LANES, load, splat, store, swap_neighbours
+from mcrim_fast.jit.simd import LANES, complex_sum, load, splat, store, swap_neighbours
 from mcrim_fast.kernels.synthesis import scaled
 
 _STEP = LANES // 2  # complex samples in a vector
@@ -30,13 +30,9 @@ def clean(source: Floats, out: Floats) -> tuple[int, complex, float]:
     sums, whole = splat(np.float32(0)), out.size - out.size % LANES
     for n in range(0, whole, LANES):
         sums = sums + load(out, n)
-    lanes = np.empty(LANES, np.float32)
-    store(lanes, 0, sums)
-    for n in range(whole, out.size):
-        lanes[n - whole] += out[n]
-    total = 0j
-    for n in range(0, LANES, 2):
-        total += complex(lanes[n], lanes[n + 1])
+    total = complex(complex_sum(sums))
+    for n in range(whole, out.size, 2):
+        total += complex(out[n], out[n + 1])
     return int(unusable), total, float(energy)
 
 
@@ -61,6 +57,17 @@ def _mix(source: Samples, turns: float, frequency: float, cosines: Samples, sine
 def mix(source: Samples, turns: float, frequency: float, out: Samples) -> None:
     """out[n] = source[n]·exp(2πj·(turns + frequency·n)). The two may be one array."""
     _mix(source, turns, frequency, np.empty(_RUN, np.complex64), np.empty(_RUN, np.complex64), out)
+
+
+@kernel
+def decimate(source: Samples, taps: Samples, factor: int, out: Samples) -> None:
+    """out[n] = Σ taps[j]·source[n·factor + j]. Each real tap stands in both parts; they fill 16s of samples."""
+    for n in range(out.size):
+        a = b = splat(np.float32(0))
+        for j in range(0, taps.size, 2 * _STEP):
+            a = a + load(source, n * factor + j) * load(taps, j)
+            b = b + load(source, n * factor + j + _STEP) * load(taps, j + _STEP)
+        out[n] = complex_sum(a + b)
 
 
 @inline

@@ -1,10 +1,8 @@
 """Where the signal lies in a stream of samples, and the pulse that carries its chips."""
 
 import functools
-import math
 
 import numpy as np
-import soxr
 
 from mcrim_fast import checks
 from mcrim_fast.arrays import Doubles, Floats, Samples
@@ -67,29 +65,3 @@ class Band:
         self.offset_hz = checks.number("offset_hz", offset_hz, 0 - room, room, "the signal must fit in the sample rate")
         self.pulse = pulse(2 if shaped else 1)
         self.working_rate = self.pulse.samples_per_chip * self.bandwidth
-
-
-class Mixer:
-    """Shifts consecutive stretches of one stream, in place, by `frequency` turns a sample."""
-
-    def __init__(self, frequency: float) -> None:
-        self._frequency, self._turns = frequency, 0.0
-
-    def shift(self, samples: Samples) -> Samples:
-        if self._frequency:
-            filtering.mix(samples, self._turns, self._frequency, samples)
-            self._turns = math.fmod(self._turns + self._frequency * samples.size, 1)
-        return samples
-
-
-class Resampler:
-    """Converts consecutive stretches of one stream. soxr takes out its own delay, so times keep their meaning."""
-
-    def __init__(self, rate: float, new_rate: float) -> None:
-        self._stream = None if rate == new_rate else soxr.ResampleStream(rate, new_rate, 2, "float32", "MQ")
-
-    def convert(self, samples: Samples, last: bool) -> Samples:
-        if self._stream is None:
-            return samples
-        pairs: Floats = self._stream.resample_chunk(samples.view(np.float32).reshape(-1, 2), last)
-        return pairs.reshape(-1).view(np.complex64)

@@ -7,7 +7,8 @@ import numpy as np
 
 from mcrim_fast.arrays import AnyArray, Samples
 from mcrim_fast.kernels import filtering
-from mcrim_fast.radio.band import Band, Mixer, Resampler
+from mcrim_fast.radio.band import Band
+from mcrim_fast.radio.conversion import Decimator, Mixer, Resampler
 
 BLOCK_CHIPS = 2048
 _DC_STEP = 16  # a block's mean that is off by this many variances replaces the estimate
@@ -20,7 +21,8 @@ class FrontEnd:
     def __init__(self, band: Band, conjugate: bool) -> None:
         self._band, self._conjugate = band, conjugate
         self._mixer = Mixer(-band.offset_hz / band.sample_rate)
-        self._resampler = Resampler(band.sample_rate, band.working_rate)
+        self._decimator = Decimator(band)
+        self._resampler = Resampler(self._decimator.rate, band.working_rate)
         self._block = np.empty(round(BLOCK_CHIPS * band.sample_rate / band.bandwidth), np.complex64)
         self._filled = self._done = self._spoilt_blocks = 0
         self._dc = 0j
@@ -50,7 +52,7 @@ class FrontEnd:
         if self._conjugate:
             np.conjugate(block, out=block)
         self._filled, self._done = 0, self._done + block.size
-        return self._resampler.convert(self._mixer.shift(block), last)
+        return self._resampler.convert(self._decimator.convert(self._mixer.shift(block), last), last)
 
     def _warn(self) -> None:
         """Ever more rarely, so that a broken source cannot fill a log."""

@@ -10,7 +10,8 @@ import numpy as np
 from mcrim_fast.arrays import Samples
 from mcrim_fast.channel import NoiseSource
 from mcrim_fast.radio.air import Air, Lock
-from mcrim_fast.radio.band import Mixer, pulse
+from mcrim_fast.radio.band import pulse
+from mcrim_fast.radio.conversion import Mixer
 
 _BLOCK = 1 << 16
 _GROUP = 256  # samples that count together as sending or silent

@@ -7,7 +7,8 @@ import numpy as np
 from mcrim_fast import checks
 from mcrim_fast.arrays import Bytes, Samples
 from mcrim_fast.modem import Modem
-from mcrim_fast.radio.band import Band, Mixer, Resampler
+from mcrim_fast.radio.band import Band
+from mcrim_fast.radio.conversion import Mixer, Resampler
 from mcrim_fast.radio.frame import MOST_BYTES, MOST_CODING, MOST_SEQUENCE, Framing, Header, checked_radio_modem
 
 _FULL_SCALE = 0.95

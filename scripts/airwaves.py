@@ -1,12 +1,14 @@
 """Impairments for the radio's tests, scripts and benchmarks. They share no code with the receiver."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
 from scipy.ndimage import map_coordinates
 
-from mcrim_fast import Receiver, Transmitter
+from mcrim_fast import Modem, Packet, Receiver, Transmitter
+from mcrim_fast.arrays import AnyArray, Samples
 
 BANDWIDTH = 125e3
 
@@ -19,63 +21,70 @@ class Sent(NamedTuple):
     snr_db: float = 10.0
 
 
-def delayed(iq, fraction):
+def delayed(iq: AnyArray, fraction: float) -> AnyArray:
     """Later by a fraction of a sample, as a phase slope over the spectrum."""
     size = scipy.fft.next_fast_len(iq.size + 64)
     return scipy.fft.ifft(scipy.fft.fft(iq, size) * np.exp(-2j * np.pi * scipy.fft.fftfreq(size) * fraction))
 
 
-def shifted(iq, hz, sample_rate):
+def shifted(iq: AnyArray, hz: float, sample_rate: float) -> AnyArray:
     return iq * np.exp(2j * np.pi * hz / sample_rate * np.arange(iq.size))
 
 
-def stretched(iq, ppm):
+def stretched(iq: AnyArray, ppm: float) -> AnyArray:
     """As sent by a clock that is slow by so much: cubic splines, which need 4 or more samples a chip."""
     return map_coordinates(iq.astype(complex), [np.arange(int(iq.size * (1 + ppm * 1e-6))) / (1 + ppm * 1e-6)])
 
 
-def noise(rng, size, sample_rate=BANDWIDTH):
+def noise(rng: np.random.Generator, size: int, sample_rate: float = BANDWIDTH) -> Samples:
     """Of unit power within the bandwidth."""
     return rng.standard_normal(2 * size, np.float32).view(np.complex64) * np.float32(
         (sample_rate / BANDWIDTH / 2) ** 0.5
     )
 
 
-def at_snr(frame, snr_db):
+def at_snr(frame: AnyArray, snr_db: float) -> AnyArray:
     return frame * np.float32(10 ** (snr_db / 20) / np.sqrt(np.mean(np.abs(frame) ** 2)))
 
 
-def scene(rng, modem, frames, sample_rate=5e5, seconds=None, distort=lambda iq: iq, **options):
+def scene(
+    rng: np.random.Generator,
+    modem: Modem,
+    frames: Iterable[Sent],
+    sample_rate: float = 5e5,
+    seconds: float = 0,
+    distort: Callable[[AnyArray], AnyArray] = lambda iq: iq,
+) -> Samples:
     """The frames in noise, each with a random phase."""
     parts = []
     for sent in frames:
-        iq = distort(at_snr(Transmitter(modem, sent.user, sample_rate, **options).frame(sent.payload), sent.snr_db))
+        iq = distort(at_snr(Transmitter(modem, sent.user, sample_rate).frame(sent.payload), sent.snr_db))
         first, fraction = divmod(sent.start_s * sample_rate, 1)
         parts.append((int(first), shifted(delayed(iq, fraction), sent.cfo_hz, sample_rate) * 1j ** rng.uniform(0, 4)))
-    size = max([int((seconds or 0) * sample_rate), *(first + iq.size for first, iq in parts)])
+    size = max([int(seconds * sample_rate), *(first + iq.size for first, iq in parts)])
     air = noise(rng, size, sample_rate)
     for first, iq in parts:
         air[first : first + iq.size] += iq
     return air
 
 
-def collision(rng, users, spread_db, start_s=0.01, weakest_db=10):
-    """32-byte frames that start within 10 ms, with offsets within ±10 kHz, evenly spread in power in random order."""
-    levels = rng.permutation(np.linspace(weakest_db, weakest_db + spread_db, users))
+def collision(rng: np.random.Generator, users: int, spread_db: float, start_s: float = 0.01) -> list[Sent]:
+    """32-byte frames that start within 10 ms, with offsets within ±10 kHz, and SNRs from 10 dB up in even steps."""
+    levels = rng.permutation(np.linspace(10, 10 + spread_db, users))
     return [
         Sent(user, rng.bytes(32), start_s + rng.uniform(0, 0.01), rng.uniform(-1e4, 1e4), levels[user])
         for user in range(users)
     ]
 
 
-def receive(iq, modem, sample_rate=5e5, **options):
+def receive(iq: AnyArray, modem: Modem, sample_rate: float = 5e5, **options: Any) -> list[Packet]:
     receiver = Receiver(modem, sample_rate=sample_rate, **options)
     return receiver.feed(iq) + receiver.flush()
 
 
-def good(packets):
+def good(packets: Iterable[Packet]) -> list[tuple[int, bytes]]:
     return sorted((packet.user, packet.payload) for packet in packets if packet.crc_ok)
 
 
-def contents(frames):
+def contents(frames: Iterable[Sent]) -> list[tuple[int, bytes]]:
     return sorted((sent.user, sent.payload) for sent in frames)

@@ -1,0 +1,77 @@
+"""Print the radio's air time, net bit rate and sensitivity for each spreading factor, as a Markdown table."""
+
+import argparse
+import contextlib
+import itertools
+from collections.abc import Iterator
+from unittest import mock
+
+import numpy as np
+from airwaves import BANDWIDTH, Sent, contents, good, scene
+
+from mcrim_fast import Modem, Receiver, Transmitter
+from mcrim_fast.radio.air import Air, Lock
+from mcrim_fast.radio.search import Candidate, Search
+
+_RATE = 2 * BANDWIDTH
+_STEP_DB = 0.25
+
+
+@contextlib.contextmanager
+def _told(sent: Sent) -> Iterator[None]:
+    """Put the true timing and offset in the place of search and tracking."""
+    lock = Lock(sent.start_s * _RATE + 16, 1.0, sent.cfo_hz / _RATE)
+
+    def candidates(_: Search, air: Air, first: int, stop: int) -> list[Candidate]:
+        return [Candidate(0, sent.user, lock)] if first <= lock.start / air.symbol < stop else []
+
+    with (
+        mock.patch.multiple(Search, candidates=candidates, lock_on=lambda *_: lock),
+        mock.patch.object(Air, "refit", return_value=(lock, 0.0)),
+    ):
+        yield
+
+
+def delivered(rng: np.random.Generator, modem: Modem, snr_db: float, frames: int, told: bool = False) -> float:
+    """The share of 32-byte frames, each of a random user, at a random time and within ±20 kHz."""
+    receiver, count = Receiver(modem, 4, _RATE), 0
+    for _ in range(frames):
+        start_s = rng.uniform(0, 3) * modem.length / BANDWIDTH
+        sent = Sent(int(rng.integers(4)), rng.bytes(32), start_s, rng.uniform(-2e4, 2e4), snr_db)
+        with _told(sent) if told else contextlib.nullcontext():
+            count += good(receiver.feed(scene(rng, modem, [sent], _RATE)) + receiver.flush()) == contents([sent])
+    return count / frames
+
+
+def _sensitivity(modem: Modem, frames: int, told: bool) -> float:
+    """The lowest SNR, in steps, at which 99% arrive. Short runs skip the hopeless levels."""
+    rng = np.random.default_rng(0)
+    levels = itertools.count(10 - 2.75 * modem.sf, _STEP_DB)
+    hopeful = (level for level in levels if delivered(rng, modem, level, 30, told) >= 0.9)
+    return next(level for level in hopeful if delivered(rng, modem, level, frames, told) >= 0.99)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sf", type=int, nargs="+", default=range(7, 13))
+    parser.add_argument("--frames", type=int, default=500, help="for each SNR")
+    options = parser.parse_args()
+    print("| sf | air time, 32 bytes | net bit/s, 32 bytes | net bit/s, 255 bytes | SNR for 99% | if told |")
+    print("|---|---|---|---|---|---|")
+    for sf in options.sf:
+        modem = Modem(sf)
+        short, long = (Transmitter(modem).air_time(size) for size in (32, 255))
+        found, told = (_sensitivity(modem, options.frames, told) for told in (False, True))
+        cells = (
+            sf,
+            f"{short * 1e3:,.0f} ms",
+            f"{256 / short:,.0f}",
+            f"{2040 / long:,.0f}",
+            f"{found:.2f} dB",
+            f"{told:.2f} dB",
+        )
+        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
