@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mcrim_fast import tables
-from mcrim_fast.arrays import AnyArray, Floats, Indices, Samples
+from mcrim_fast.arrays import AnyArray, Bytes, Floats, Indices, Samples
 from mcrim_fast.engines import Dechirper
 from mcrim_fast.jit import threads
 from mcrim_fast.kernels import likelihood
+
+_MOST_HARD = 0.35
 
 
 class Verdict(NamedTuple):
@@ -22,20 +24,31 @@ class LikelihoodDetector:
         self.overlaps = tables.overlaps(chirp_set, last)
         self._sendable = Dechirper(chirp_set, int(last[-1]) + 1, engine)
         self._tones, self._listed = last.size, min(6 * last.size + 4, int(last[-1]) + 1)
-        self._cost = 8 * self._listed
+        self._mostly_plain = True  # in the last block; this picks the quicker route, and changes no result
 
-    def _choose(self, bins: Indices, values: Samples) -> Indices:
-        indices = np.empty((len(bins), self._tones), np.int64)
-        threads.run(likelihood.choose, len(bins), self._cost, bins, values, self.overlaps, indices)
-        return indices
+    def _choose(self, bins: Indices, values: Samples) -> tuple[Indices, Bytes]:
+        indices, plain = np.empty((len(bins), self._tones), np.int64), np.empty(len(bins), np.uint8)
+        threads.run(likelihood.choose, len(bins), 8 * bins.shape[1], bins, values, self.overlaps, plain, indices)
+        return indices, plain
+
+    def _decide(self, block: AnyArray, listed: int) -> tuple[Indices, Bytes]:
+        return self._choose(*self._sendable.shortlist(block, listed)[:2])
 
     def detect(self, block: AnyArray) -> Indices:
-        return self._choose(*self._sendable.shortlist(block, self._listed)[:2])
+        """A long shortlist doubles the dechirp's time, so plain symbols are settled first, from a short one."""
+        short_first = self._mostly_plain and len(block) >= 4 * threads.GRAIN
+        indices, plain = self._decide(block, min(self._tones + 1, self._listed) if short_first else self._listed)
+        hard = np.flatnonzero(plain == 0)
+        self._mostly_plain = hard.size < _MOST_HARD * len(block)
+        if short_first and hard.size:
+            hard = np.resize(hard, max(hard.size, threads.GRAIN))  # a smaller batch would go to the other engine
+            indices[hard], _ = self._decide(block[hard], self._listed)
+        return indices
 
     def peaks(self, block: Samples) -> tuple[Indices, Samples]:
         """As `detect`, with Y at those indices; a symbol on an extreme scale has Y = 0."""
         bins, values, rescaled = self._sendable.shortlist(block, self._listed)
-        indices = self._choose(bins, values)
+        indices, _ = self._choose(bins, values)
         values[rescaled] = 0
         return indices, np.take_along_axis(values, (bins[:, None] == indices[..., None]).argmax(axis=2), axis=1)
 
@@ -57,6 +70,14 @@ class LikelihoodDetector:
         )
         indices = np.empty((symbols, self._tones), np.int64)
         threads.run(
-            likelihood.choose_and_weigh, symbols, 2 * self._cost, bins, values, samples, self.overlaps, beliefs, indices
+            likelihood.choose_and_weigh,
+            symbols,
+            16 * self._listed,
+            bins,
+            values,
+            samples,
+            self.overlaps,
+            beliefs,
+            indices,
         )
         return Verdict(indices, bins, beliefs)

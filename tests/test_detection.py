@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import gaussian, random_bits
 
-from mcrim_fast import Modem, channel, reference
+from mcrim_fast import Modem, Nakagami, channel, reference
 
 
 def sent_and_received(modem, symbols, ebn0_db, rng):
@@ -87,3 +87,14 @@ def test_reliability_of_silence_and_of_a_clean_symbol():
     _, reliability = modem.detect_with_reliability([np.zeros(131), 1e30 * modem.modulate([1] * 16)])
     assert reliability[0] < 0
     assert reliability[1] == pytest.approx(16, abs=0.1)
+
+
+@pytest.mark.parametrize("shape", [(7, 4, 1), (7, 4, 2), (7, 4, 4), (5, 3, 3)])
+def test_the_short_route_changes_no_decision(rng, shape):
+    modem = Modem(*shape)
+    iq = channel.apply(modem, modem.modulate(random_bits(rng, modem, 4000)), 6, fading=Nakagami(1), seed=rng)
+    decisions = []
+    for short_first in (True, False):
+        modem._likelihood._mostly_plain = short_first
+        decisions.append(modem.detect(iq))
+    np.testing.assert_array_equal(*decisions)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcrim_fast.arrays import Floats, Indices, Samples
+from mcrim_fast.arrays import Bytes, Floats, Indices, Samples
 from mcrim_fast.jit.options import allocating, inline, kernel, stage
 
 _UNKNOWN, _MEMBER = np.float32(1e30), np.float32(2e30)  # marks in `cross`
@@ -175,10 +175,36 @@ def _climb(bins: Indices, y: Samples, bias: Any, weight: Any, overlaps: Overlaps
 
 
 @inline
-def _search(bins: Indices, y: Samples, bias: Any, weight: Any, overlaps: Overlaps, work: _Work) -> None:
-    """Climb from the prior's phase and from those of the strongest bins, but for bins that the best set explains."""
+def _is_plain(bins: Indices, y: Samples, bias: Any, weight: Any, overlaps: Overlaps, work: _Work) -> bool:
+    """Take the L strongest as `members`; whether they provably beat every other set. Looks at L + 1 bins only."""
+    members, tones = work.members, work.members.size
+    for i in range(tones):
+        members[i] = i
+    if y.size == tones:
+        return False
+    total, energy = _measure(bins, y, members, overlaps, work)
+    total, energy = total + bias, energy + weight
+    best, outsider = power(total) / max(energy, _TINY), work.radii[tones]
+    shared, longest = np.float32(2 * (tones - 1)) * overlaps.most, np.sqrt(power(bias)) + outsider + outsider
+    for i in range(tones):
+        swapped = np.sqrt(power(total - y[i])) + outsider
+        if swapped * swapped >= best * (energy - np.float32(2) * work.inner[i] - shared):
+            return False
+        longest += work.radii[i] if i < tones - 2 else np.float32(0)
+    least_energy = np.float32(tones) * (overlaps.own - shared / np.float32(2)) + weight
+    return bool(tones == 1 or longest * longest < best * least_energy) and _sendable(bins, members, overlaps.last)
+
+
+@inline
+def _search(bins: Indices, y: Samples, bias: Any, weight: Any, overlaps: Overlaps, work: _Work) -> bool:
+    """Climb from the prior's phase and from those of the strongest bins, but for bins that the best set explains.
+
+    Returns whether the symbol was plain, and needed no climb.
+    """
     for c in range(y.size):
         work.radii[c] = np.sqrt(power(y[c]))
+    if _is_plain(bins, y, bias, weight, overlaps, work):
+        return True
     best, started = np.float32(-1), False
     for anchor in range(-1 if weight > 0 else 0, min(3, y.size)):
         explained = False
@@ -192,6 +218,7 @@ def _search(bins: Indices, y: Samples, bias: Any, weight: Any, overlaps: Overlap
             best, started = score, True
             for i in range(work.members.size):
                 work.members[i] = work.trial[i]
+    return False
 
 
 @stage
@@ -249,17 +276,19 @@ def _work(tones: int, listed: int) -> _Work:
 
 
 @stage
-def _choose(bins: Indices, values: Samples, overlaps: Overlaps, work: _Work, out: Indices) -> None:
+def _choose(bins: Indices, values: Samples, overlaps: Overlaps, work: _Work, plain: Bytes, out: Indices) -> None:
     for s in range(len(out)):
-        _search(bins[s], values[s], np.complex64(0), np.float32(0), overlaps, work)
+        plain[s] = _search(bins[s], values[s], np.complex64(0), np.float32(0), overlaps, work)
         _write_ascending(bins[s], work.members, out[s])
 
 
 @kernel
-def choose(first: int, stop: int, bins: Indices, values: Samples, overlaps: Overlaps, out: Indices) -> int:
+def choose(
+    first: int, stop: int, bins: Indices, values: Samples, overlaps: Overlaps, plain: Bytes, out: Indices
+) -> int:
     """The likeliest set that can be sent, ascending, from each symbol's shortlist `bins` and their Y."""
     work = _work(out.shape[1], bins.shape[1])
-    _choose(bins[first:stop], values[first:stop], overlaps, work, out[first:stop])
+    _choose(bins[first:stop], values[first:stop], overlaps, work, plain[first:stop], out[first:stop])
     return 0
 
 

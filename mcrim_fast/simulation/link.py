@@ -14,8 +14,8 @@ from mcrim_fast.simulation.tally import Count, Tally
 from mcrim_fast.tone_modem import ToneModem
 
 # These two sizes decide which random numbers each frame gets: a checkpoint depends on them.
-_BLOCK_SAMPLES = 1 << 20  # between two looks at the stop rules
-_CHUNK_SAMPLES = 1 << 17  # in the cache together
+_BLOCK_SAMPLES = 1 << 21  # between two looks at the stop rules
+_CHUNK_SAMPLES = 1 << 18  # few enough for the cache, and enough to hide the time spent under the GIL
 _FRAME_SAMPLES = 1 << 26
 
 
