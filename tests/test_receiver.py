@@ -53,6 +53,15 @@ def test_carrier_and_clock_errors_on_the_longest_frame(rng, sf, carrier_ppm, clo
     assert good(receive(iq, modem, users=2)) == contents([sent])
 
 
+@pytest.mark.parametrize(("sf", "hz_per_s"), [(7, 1000), (10, -300), (12, 30), (12, -60)])
+def test_a_carrier_that_sweeps(rng, sf, hz_per_s):
+    modem, sent = Modem(sf), Sent(1, rng.bytes(100), rng.uniform(0, 0.04), 5000, 21 - 3 * sf)
+    sweep = lambda iq: iq * np.exp(1j * np.pi * hz_per_s * (np.arange(iq.size) / RATE) ** 2)  # noqa: E731
+    (packet,) = receive(scene(rng, modem, [sent], distort=sweep), modem, users=2)
+    assert (packet.payload, packet.crc_ok) == (sent.payload, True)
+    assert packet.cfo_hz == pytest.approx(5000 + hz_per_s * packet.duration_s / 2, abs=0.03 * BANDWIDTH / modem.length)
+
+
 def test_sensitivity(rng):
     assert delivered(rng, MODEM, -4, 300) >= 0.99
 

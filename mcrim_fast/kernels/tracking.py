@@ -13,6 +13,24 @@ from mcrim_fast.kernels.likelihood import power
 # The raised cosine's slope 1, 2 and 3 chips before its peak.
 _NEAR, _MIDDLE, _FAR = np.float32(0.943), np.float32(-0.393), np.float32(0.189)
 _REACH = 6  # floats that the slope filter needs on each side
+_SWEEP_STEPS = 24  # to each side, at most
+_SWEEP_EVIDENCE = 3  # the log-likelihood that a change of sweep must gain
+
+
+class Limits(NamedTuple):
+    carrier: float  # how far to look, in turns a symbol
+    sweep: float  # how far to look, in turns a symbol²
+    likely_drift: float  # the clock's usual error, in chips a symbol
+
+
+class Correction(NamedTuple):
+    """What to add to a lock, as of the frame's start."""
+
+    carrier: float  # turns a symbol
+    sweep: float  # turns a symbol²
+    delay: float  # chips
+    drift: float  # chips a symbol
+    snr: float  # of all symbols added up
 
 
 class Readings(NamedTuple):
@@ -88,6 +106,29 @@ def _fit_carrier(gains: Samples, weights: Floats, reach: float) -> tuple[float, 
 
 
 @stage
+def _unwind(gains: Samples, carrier: float, sweep: float, out: Samples) -> None:
+    """Take carrier·t + sweep·t²/2 turns off the gain at each symbol's middle t."""
+    phasor = cmath.rect(1.0, -2 * math.pi * (carrier / 2 + sweep / 8))
+    step, bend = cmath.rect(1.0, -2 * math.pi * (carrier + sweep)), cmath.rect(1.0, -2 * math.pi * sweep)
+    for s in range(gains.size):
+        out[s] = gains[s] * phasor
+        phasor, step = phasor * step, step * bend
+
+
+@stage
+def _fit_sweep(gains: Samples, weights: Floats, limits: Limits, bar: float, work: Samples) -> float:
+    """The sweep at which the gains add up best, if the square of their sum then passes `bar`; else 0."""
+    spacing, sweep = 1 / gains.size**2, 0.0
+    steps = min(int(limits.sweep / spacing), _SWEEP_STEPS)
+    for trial in range(-steps, steps + 1 if steps else 0):
+        _unwind(gains, -trial * spacing * gains.size / 2, trial * spacing, work)
+        height = _fit_carrier(work, weights, limits.carrier)[1]
+        if height * height > bar:
+            sweep, bar = trial * spacing, height * height
+    return sweep
+
+
+@stage
 def _fit_clock(readings: Readings, weights: Floats, drift: float, likely_drift: float) -> tuple[float, float]:
     """Weighted least squares for lag = delay + slope·(s + ½), with a prior that keeps drift + slope small."""
     ones, times, squares = 1e-3, 0.0, 0.5 / likely_drift**2
@@ -101,12 +142,8 @@ def _fit_clock(readings: Readings, weights: Floats, drift: float, likely_drift: 
 
 
 @kernel
-def fit(
-    readings: Readings, odds: Floats, reach: float, drift: float, likely_drift: float
-) -> tuple[float, float, float, float]:
-    """The carrier's error in turns a symbol, the delay in chips, the clock's error in chips a symbol, and the SNR
-    of all symbols added up. `odds` are the symbols' log odds of being right. The gains are turned to the new carrier.
-    """
+def fit(readings: Readings, odds: Floats, drift: float, limits: Limits) -> Correction:
+    """`odds` are the symbols' log odds of being right. The gains are turned to the corrected carrier."""
     gains, weights, floor = readings.gains, np.empty(odds.size, np.float32), 1e-30
     for s in range(odds.size):
         floor += (0.25 * readings.noises[s] + 1e-7 * power(gains[s])) / odds.size  # or silence would outweigh all
@@ -114,10 +151,13 @@ def fit(
     for s in range(odds.size):
         weights[s] = 1 / ((readings.noises[s] + floor) * (1 + math.exp(-odds[s])))
         variance += np.float64(weights[s]) ** 2 * max(readings.noises[s], floor)
-    frequency, height = _fit_carrier(gains, weights, reach)
-    delay, slope = _fit_clock(readings, weights, drift, likely_drift)
-    phasor, step = cmath.rect(1.0, -math.pi * frequency), cmath.rect(1.0, -2 * math.pi * frequency)
-    for s in range(odds.size):
-        gains[s] *= phasor
-        phasor *= step
-    return frequency, delay, slope, height * height / variance
+    carrier, height = _fit_carrier(gains, weights, limits.carrier)
+    work = np.empty_like(gains)
+    sweep = _fit_sweep(gains, weights, limits, height * height + _SWEEP_EVIDENCE * variance, work)
+    if sweep:
+        _unwind(gains, -sweep * gains.size / 2, sweep, work)
+        carrier, height = _fit_carrier(work, weights, limits.carrier)
+        carrier -= sweep * gains.size / 2
+    _unwind(gains, carrier, sweep, gains)
+    delay, slope = _fit_clock(readings, weights, drift, limits.likely_drift)
+    return Correction(carrier, sweep, delay, slope, height * height / variance)

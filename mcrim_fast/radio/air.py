@@ -1,5 +1,6 @@
 """What is left of the recent samples, and how one sender's chips lie in them."""
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from mcrim_fast.kernels import filtering, tracking
 from mcrim_fast.radio.band import Pulse
 
 _LIKELY_CLOCK_ERROR, _MOST_CLOCK_ERROR = 30e-6, 300e-6
+_MOST_SWEEP = 3e-8  # turns a chip²: 470 Hz/s at a bandwidth of 125 kHz
+_MOST_SWEEP_BINS = 0.15  # a symbol; with more, the search would not find the preamble
 
 
 class Lock(NamedTuple):
@@ -18,6 +21,7 @@ class Lock(NamedTuple):
     start: float  # the centre of the first chip
     stretch: float  # the sender's chip over ours
     frequency: float  # turns a sample; the phase is 0 at `start`
+    sweep: float = 0.0  # bins by which the frequency grows each symbol, as when a crystal warms up
 
 
 class Wave(NamedTuple):
@@ -25,14 +29,9 @@ class Wave(NamedTuple):
     samples: Samples
 
 
-def new_readings(symbols: int) -> tracking.Readings:
-    numbers = np.empty((3, symbols), np.float32)
-    return tracking.Readings(np.empty(symbols, np.complex64), numbers[0], numbers[1], numbers[2])
-
-
 def read(heard: Samples, sent: Samples) -> tracking.Readings:
     """Compare (symbols, N) chips with those that were sent."""
-    readings = new_readings(len(heard))
+    readings = tracking.Readings(np.empty(len(heard), np.complex64), *np.empty((3, len(heard)), np.float32))
     tracking.read(heard.view(np.float32), sent.view(np.float32), readings)
     return readings
 
@@ -63,6 +62,20 @@ class Air:
         stop = max(math.ceil(lock.start + symbols * self.symbol * lock.stretch) + self.pulse.reach, first)
         return first, self._samples[first - self._first : stop - self._first]
 
+    def _swept(self, chips: Samples, sweep: float) -> Samples:
+        """A sweep spans so few bins that it can be applied to chips, at one frequency for each symbol."""
+        if not sweep:
+            return chips
+        out = np.empty_like(chips)
+        for s in range(len(chips)):
+            filtering.mix(chips[s], sweep * (s * s / 2 - 1 / 12), sweep * (s + 0.5) / self.length, out[s])
+        return out
+
+    def later(self, lock: Lock, symbols: float) -> Lock:
+        """The same sender's lock, so many symbols on."""
+        start = lock.start + symbols * self.symbol * lock.stretch
+        return Lock(start, lock.stretch, lock.frequency + lock.sweep * symbols / self.symbol, lock.sweep)
+
     def listen(self, lock: Lock, symbols: int) -> Samples:
         """(symbols, N) chips, as a receiver with this lock hears them."""
         first, samples = self._span(lock, symbols)
@@ -71,11 +84,11 @@ class Air:
             filtering.mix(samples, (lock.start - first) * lock.frequency, -lock.frequency, tuned)
             samples = tuned
         chips = self.pulse.match(samples, lock.start - first, lock.stretch, symbols * self.length)
-        return chips.reshape(symbols, self.length)
+        return self._swept(chips.reshape(symbols, self.length), -lock.sweep)
 
     def subtract(self, lock: Lock, chips: Samples) -> Wave:
         first, samples = self._span(lock, len(chips))
-        wave = self.pulse.shape(chips, lock.start - first, lock.stretch, samples.size)
+        wave = self.pulse.shape(self._swept(chips, lock.sweep), lock.start - first, lock.stretch, samples.size)
         filtering.mix(wave, (first - lock.start) * lock.frequency, lock.frequency, wave)
         samples -= wave
         return Wave(first, wave)
@@ -88,9 +101,12 @@ class Air:
 
         The readings' gains are turned to what the new lock would give.
         """
-        drift, likely = (lock.stretch - 1) * self.length, _LIKELY_CLOCK_ERROR * self.length
-        bins, delay, slope, snr = tracking.fit(readings, odds, reach, drift, likely)
-        shift = min(max(delay, -1), 1) * self.pulse.samples_per_chip
-        clock_error = min(max((drift + slope) / self.length, -_MOST_CLOCK_ERROR), _MOST_CLOCK_ERROR)
-        readings.gains[:] *= np.complex64(np.exp(2j * np.pi * lock.frequency * shift))
-        return Lock(lock.start + shift, 1 + clock_error, lock.frequency + bins / self.symbol), snr
+        drift = (lock.stretch - 1) * self.length
+        sweep = min(_MOST_SWEEP * self.length**2, _MOST_SWEEP_BINS)
+        limits = tracking.Limits(reach, sweep, _LIKELY_CLOCK_ERROR * self.length)
+        found = tracking.fit(readings, odds, drift, limits)
+        shift = min(max(found.delay, -1), 1) * self.pulse.samples_per_chip
+        stretch = 1 + min(max((drift + found.drift) / self.length, -_MOST_CLOCK_ERROR), _MOST_CLOCK_ERROR)
+        readings.gains[:] *= cmath.rect(1, 2 * math.pi * lock.frequency * shift)
+        frequency = lock.frequency + found.carrier / self.symbol
+        return Lock(lock.start + shift, stretch, frequency, lock.sweep + found.sweep), found.snr

@@ -9,10 +9,11 @@ from mcrim_fast.arrays import Floats, Indices, Samples
 from mcrim_fast.collisions import Track
 from mcrim_fast.kernels import cancellation, likelihood, scheduling, tracking
 from mcrim_fast.radio.air import Air, Lock, Wave, read
-from mcrim_fast.radio.frame import LEAD_IN, Framing, Header
+from mcrim_fast.radio.frame import LEAD_IN, PREAMBLE, Framing, Header
 
 _GROWTH = 4  # a lock is trusted for this many times the symbols that it was fitted to
 _CARRIER_REACH = 0.06  # bins
+_LEAST_SYMBOL_SNR = 6
 _ECHO_LAGS = (-2, -1, 1, 2)  # chips
 _CERTAIN = np.float32(likelihood.MOST_ODDS)
 
@@ -67,6 +68,16 @@ class Flight:
 
     def position(self, symbols: float) -> float:
         return self.lock.start + symbols * self._air.symbol * self.lock.stretch
+
+    @property
+    def is_real(self) -> bool:
+        """Other preambles can add up to a lead-in by chance. Once they are taken off, it is no longer there."""
+        gains, noises = (array[PREAMBLE:LEAD_IN] for array in self._readings[:2])
+        return self.header is not None or bool(np.square(np.abs(gains)).mean() > _LEAST_SYMBOL_SNR * noises.mean())
+
+    @property
+    def mean_frequency(self) -> float:
+        return self._air.later(self.lock, self.reached / 2).frequency
 
     def reachable(self, horizon: float) -> int:
         """How many of its symbols end before this position."""

@@ -25,7 +25,7 @@ class Packet:
     payload: bytes
     crc_ok: bool
     time_s: float  # of the first chip's centre, from the stream's start
-    cfo_hz: float  # the carrier's error, beyond the receiver's offset_hz
+    cfo_hz: float  # the carrier's mean error, beyond the receiver's offset_hz
     snr_db: float  # per chip, in the bandwidth
     duration_s: float
     sequence: int | None  # None if the header was lost
@@ -100,7 +100,7 @@ class Receiver:
             payload=flight.damaged_payload() if flight.payload is None else flight.payload,
             crc_ok=flight.payload is not None,
             time_s=start / rate,
-            cfo_hz=flight.lock.frequency * rate,
+            cfo_hz=flight.mean_frequency * rate,
             snr_db=flight.snr_db(),
             duration_s=(flight.position(flight.symbols or self._framings[flight.user].body_start) - start) / rate,
             sequence=header.sequence if header else None,

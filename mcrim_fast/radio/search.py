@@ -95,8 +95,7 @@ class Search:
 
     def _rivals(self, air: Air, user: int, lock: Lock, preamble: tracking.Readings) -> Iterator[Lock]:
         """The likeliest whole offsets and starts. With the preamble's lock, the delimiter peaks at twice the offset."""
-        first, period = PREAMBLE + SYNC - _SLACK, air.symbol * lock.stretch
-        windows = air.listen(lock._replace(start=lock.start + first * period), DELIMITER + 2 * _SLACK)
+        windows = air.listen(air.later(lock, PREAMBLE + SYNC - _SLACK), DELIMITER + 2 * _SLACK)
         peaks = self._spectra(windows.conj())[:, user, -2 * self._offsets % self._length]
         heights = np.abs(sum(peaks[row : row + 2 * _SLACK + 1] for row in range(DELIMITER)))
         least = max(0.75 * heights.max(), 0.4 * DELIMITER * abs(preamble.gains.mean()))
@@ -104,8 +103,8 @@ class Search:
         for place in likely[np.argsort(-heights.flat[likely])[:_RIVALS]].tolist():
             row, column = divmod(place, self._offsets.size)
             bins = int(self._offsets[column])
-            start = lock.start + (row - _SLACK + self._delay(user, bins) / self._length) * period
-            yield Lock(start, lock.stretch, lock.frequency + bins / period)
+            rival = air.later(lock, row - _SLACK + self._delay(user, bins) / self._length)
+            yield rival._replace(frequency=rival.frequency + bins / (air.symbol * lock.stretch))
 
 
 def _fit(air: Air, lock: Lock, known: Samples, reach: float) -> tuple[Lock, float, tracking.Readings]:

@@ -72,7 +72,7 @@ class Traffic:
         self._unread = [flight for flight in self._unread if flight not in ended]
         reported = []
         for flight in sorted(ended, key=lambda flight: (flight.payload is None, -flight.strength)):
-            if not self._is_echo(flight):
+            if flight.is_real and not self._is_echo(flight):
                 reported.append(flight)
             self._done.append(flight)
         return sorted(reported, key=lambda flight: flight.lock.start)
