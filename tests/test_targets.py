@@ -9,7 +9,9 @@ from mcrim_fast.jit.simd import LANES
 
 HERE = Path(__file__).parent
 KERNEL_TESTS = [
-    *(str(HERE / f"test_{name}.py") for name in ("kernels", "detection", "gateway")),
+    *(str(HERE / f"test_{name}.py") for name in ("kernels", "detection", "gateway", "filtering")),
+    f"{HERE / 'test_frame.py'}::test_reed_solomon_agrees_with_reedsolo_both_ways",
+    f"{HERE / 'test_receiver.py'}::test_any_bytes_within_a_frame_give_that_packet_or_none",
     f"{HERE / 'test_channel.py'}::test_noise_kernel_is_box_muller_of_philox",
 ]
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}

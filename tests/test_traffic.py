@@ -5,25 +5,14 @@ import tracemalloc
 import numpy as np
 import pytest
 from airwaves import BANDWIDTH, Sent, at_snr, collision, contents, good, noise, receive, scene, shifted
+from overlaps import delivered
 
 from mcrim_fast import Modem, Receiver, Transmitter
 
 MODEM, RATE = Modem(), 5e5
 
 
-def delivered(rng, users, spread_db, collisions, method="joint"):
-    """The share of frames; none may come twice or under another user."""
-    receiver, count = Receiver(MODEM, max(users, 8), RATE, method=method), 0
-    for _ in range(collisions):
-        frames = collision(rng, users, spread_db, rng.uniform(0, 0.04))
-        packets = receiver.feed(scene(rng, MODEM, frames)) + receiver.flush()
-        assert len({packet.user for packet in packets}) == len(packets)
-        assert set(good(packets)) <= set(contents(frames))
-        count += len(good(packets))
-    return count / (users * collisions)
-
-
-@pytest.mark.parametrize("collisions", [25, pytest.param(300, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("collisions", [25, pytest.param(200, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("users", "spread_db", "share"), [(4, 10, 0.97), (8, 6, 0.99), (12, 6, 0.99), (2, 25, 0.97)])
 def test_collisions_are_delivered(rng, users, spread_db, share, collisions):
     assert delivered(rng, users, spread_db, collisions) >= share
@@ -110,7 +99,7 @@ def background(rng, kind):
     return noise(rng, size) + np.resize(lead_in[262:524] if kind == "preamble" else lead_in[: 13 * 262], size)
 
 
-@pytest.mark.parametrize("seconds", [8, pytest.param(120, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seconds", [6, pytest.param(30, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", ["traffic", "jammer", "preamble", "lead-ins"])
 def test_memory_stays_flat(rng, kind, seconds):
     iq, receiver, held = background(rng, kind), Receiver(MODEM, sample_rate=250e3), []

@@ -1,0 +1,55 @@
+"""Every example of the README and docs/ runs, unless the line above it says `<!-- not run: why -->`."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"(<!-- not run: .*? -->\n)?```(sh|python)\n(.*?)```\n(?:```text\n(.*?)```)?", re.DOTALL)
+
+
+def words(text):
+    """Numbers may differ in their last digit between CPUs."""
+    return re.sub(r"[-\d.]+", "0", text).split()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples(page, tmp_path):
+    for name in ("README.md", "scripts"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    text = page.read_text("utf-8")
+    examples = EXAMPLE.findall(text)
+    assert len(examples) == len(re.findall("```(sh|python)", text))
+    for excuse, language, code, shown in examples:
+        if not excuse:
+            command = ["bash", "-eo", "pipefail", "-c"] if language == "sh" else [sys.executable, "-c"]
+            done = subprocess.run(
+                [*command, code], cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=400
+            )
+            assert done.returncode == 0, code + done.stderr
+            assert not shown or words(done.stdout) == words(shown)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"(?s)```.*?```|`.*?`", "", page.read_text("utf-8"))
+    for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if heading:
+            titles = re.findall(r"(?m)^#+ (.*)", path.read_text("utf-8"))
+            assert heading in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
+def test_the_reference_names_all_that_is_public():
+    text = (ROOT / "docs" / "api.md").read_text("utf-8")
+    for line in (ROOT / "tests" / "stored" / "interface.txt").read_text().splitlines():
+        if line.startswith("mcrim_fast"):
+            assert re.search(rf"\b{line.partition('(')[0].rpartition('.')[2]}\b", text), line
