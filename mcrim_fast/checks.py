@@ -30,13 +30,14 @@ def integer(name: str, value: Any, low: int, high: int | None = None, why: str =
 
 def count(name: str, value: Any, low: int, high: int, why: str = "") -> int:
     """As `integer`, but large counts may be written like 1e8."""
-    return integer(name, int(value) if isinstance(value, float) and value.is_integer() else value, low, high, why)
+    whole = isinstance(value, float | np.floating) and value.is_integer()
+    return integer(name, int(value) if whole else value, low, high, why)
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, why: str = "") -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number; got {shown(value)}")
-    given: Any = value
+    given: Any = value.item() if isinstance(value, np.generic) else value
     if not (low <= given <= high and abs(given) < 1e308):
         rule = f"from {low:g} to {high:g}" if high < math.inf else f"finite and at least {low:g}"
         rule = "finite" if (low, high) == (-math.inf, math.inf) else rule

@@ -4,9 +4,10 @@ import contextlib
 import errno
 import os
 import secrets
+import shutil
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -35,13 +36,16 @@ def check_writable(path: StrPath) -> None:
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(path))
 
 
-def check_distinct(output: StrPath, *inputs: StrPath) -> None:
-    """As `check_writable`, and refuse to write over an input. "-" stands for a pipe."""
-    if os.fspath(output) == "-":
-        return
-    check_writable(output)
-    if os.path.isfile(output) and any(os.path.isfile(path) and os.path.samefile(path, output) for path in inputs):
-        raise ValueError(f"{os.fspath(output)} is an input too; give the output another name")
+def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath]) -> None:
+    """As `check_writable`, and refuse to write over an input or another output. "-" stands for a pipe."""
+    sources, targets = [path for path in inputs if os.path.isfile(path)], set()
+    for output in (os.fspath(path) for path in outputs if os.fspath(path) != "-"):
+        check_writable(output)
+        if os.path.isfile(output) and any(os.path.samefile(source, output) for source in sources):
+            raise ValueError(f"{output} is an input too; give the output another name")
+        if os.path.realpath(output) in targets:
+            raise ValueError(f"{output} is named for two outputs")
+        targets.add(os.path.realpath(output))
 
 
 @contextlib.contextmanager
@@ -57,6 +61,8 @@ def replacing(path: StrPath) -> Iterator[Path]:
         yield draft
         with open(draft, "rb+") as written:
             os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)

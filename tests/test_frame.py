@@ -173,3 +173,9 @@ def test_bad_payloads_are_refused():
         Transmitter(Modem()).frame("text")
     with pytest.raises(ValueError, match="must fit in 1024 MiB"):
         Transmitter(Modem(12), sample_rate=5e8).frame(bytes(255))
+
+
+@pytest.mark.parametrize("kind", [np.int32, np.float32])
+def test_rates_may_be_numpy_scalars(kind):
+    expected = Transmitter(Modem(), 0, 2e6, 1e6).frame(b"")
+    np.testing.assert_array_equal(Transmitter(Modem(), 0, kind(2e6), kind(1e6)).frame(b""), expected)

@@ -152,6 +152,38 @@ def test_bad_usage_is_one_line_and_writes_nothing(run, line, message):
     assert message in err
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "rx a.sigmf-meta --output a.sigmf-data",
+        "rx a --output a.sigmf-meta",
+        "channel a.sigmf-meta a.sigmf-data",
+        "tx a.sigmf-data a.sigmf-meta",
+        "rx a --output b.png --plot b.png",
+    ],
+)
+def test_no_output_replaces_an_input_or_another_output(run, line):
+    recordings.write("a.sigmf-meta", np.ones(10), 1e6)
+    assert any(cause in run(line, 2)[1] for cause in ("is an input too", "two outputs"))
+    assert np.fromfile("a.sigmf-data", np.complex64).tolist() == [1] * 10
+
+
+def test_channel_stores_the_bandwidth_that_it_is_given(run):
+    recordings.write("a.cf32", Transmitter(Modem(), bandwidth=250e3).frame(b"wide"), 1e6)
+    run("channel a.cf32 b.sigmf --bandwidth 250e3 --snr 10")
+    assert "wide" in run("rx b.sigmf")[0]
+
+
+def test_a_failed_read_loses_nothing_before_it(run, monkeypatch):
+    def blocks():
+        yield Transmitter(Modem()).frame(b"kept")
+        raise OSError("the disk went away")
+
+    monkeypatch.setattr(recordings, "read", lambda *_: recordings.Recording(blocks))
+    assert "the disk went away" in run("rx air.cf32 --output copy", 2)[1]
+    assert Path("copy").read_bytes() == b"kept"
+
+
 def test_all_three_in_one_pipeline():
     data = b"through pipes"
     for line in ("tx - - --format cu8", "channel - - --format cu8 --snr 5", "rx - --json"):
@@ -160,7 +192,9 @@ def test_all_three_in_one_pipeline():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize(("ending", "status"), [("end of input", 0), ("Ctrl-C", 130), ("closed pipe", 0)])
+@pytest.mark.parametrize(
+    ("ending", "status"), [("end of input", 0), ("SIGINT", 130), ("SIGTERM", 130), ("closed pipe", 0)]
+)
 def test_a_live_pipe(ending, status):
     burst = np.pad(Transmitter(Modem(), sample_rate=250e3).frame(b"live"), (0, 60_000)).tobytes()
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
@@ -168,8 +202,8 @@ def test_a_live_pipe(ending, status):
         for part in (burst[:1001], burst[1001:]):
             process.stdin.write(part)
         assert json.loads(process.stdout.readline())["crc_ok"]  # while the input is still open
-        if ending == "Ctrl-C":
-            process.send_signal(signal.SIGINT)
+        if ending.startswith("SIG"):
+            process.send_signal(getattr(signal, ending))
         elif ending == "end of input":
             process.stdin.close()
         else:

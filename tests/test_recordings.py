@@ -84,10 +84,10 @@ def test_sigmf_types(tmp_path, iq, datatype):
     assert_holds(pair(tmp_path, stored(iq, datatype), metadata(datatype)), iq)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("name", ["take.1", "take.1.sigmf-meta", "take.1.sigmf-data"])
 def test_sigmf_by_any_name(tmp_path, iq, name, encoding):
-    pair(tmp_path, iq.tobytes(), metadata(), encoding)
+    pair(tmp_path, iq.tobytes(), metadata(author="Zoe").replace("Zoe", "Zoë"), encoding)
     assert_holds(tmp_path / name, iq)
 
 
@@ -113,6 +113,12 @@ def test_sigmf_archives(tmp_path, iq, ending):
     path.write_bytes(path.read_bytes()[:2000])
     with pytest.raises(ValueError, match="packed"):
         list(recordings.read(path).blocks())
+
+
+def test_whole_numbers_written_with_a_point(tmp_path, mcrim):
+    fields = {"mcrim:version": 1.0, "mcrim:modem": {"sf": 8.0}, "num_channels": 1.0}
+    iq = Transmitter(Modem(8), 0, RATE).frame(b"eight")
+    assert "eight" in mcrim("rx", pair(tmp_path, iq.tobytes(), metadata(**fields)))[1]
 
 
 def test_an_archive_of_the_sigmf_package(tmp_path, iq):
@@ -245,3 +251,23 @@ def test_any_metadata_gives_a_run_or_one_line(tmp_path, mcrim, fields):
     status, out, err = mcrim("rx", pair(tmp_path, bytes(80), metadata(**fields, **{"mcrim:version": 1})))
     assert out == ""
     assert "0 packets" in err if status == 0 else (status, err.count("\n")) == (2, 1)
+
+
+def test_numpy_values_and_a_bare_array(tmp_path, iq):
+    recordings.write(tmp_path / "a.sigmf", iq, np.float32(RATE), settings={"users": np.int64(3)})
+    assert_holds(tmp_path / "a.sigmf", iq)
+    assert recordings.read(tmp_path / "a.sigmf").settings == {"users": 3}
+
+
+def test_a_format_is_for_raw_files_only(tmp_path, iq):
+    recordings.write(tmp_path / "a.sigmf-meta", iq, RATE, "cs16")
+    with pytest.warns(UserWarning, match="says itself what it holds"):
+        assert_holds(tmp_path / "a.sigmf-data", iq, RATE, "cu8")
+    (tmp_path / "a.sigmf-meta").unlink()
+    assert_holds(tmp_path / "a.sigmf-data", iq, None, "cs16")
+
+
+def test_a_replaced_file_keeps_its_permissions(tmp_path, iq):
+    (tmp_path / "a.cf32").touch(0o600)
+    recordings.write(tmp_path / "a.cf32", iq, RATE)
+    assert (tmp_path / "a.cf32").stat().st_mode & 0o777 == 0o600

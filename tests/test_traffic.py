@@ -110,3 +110,10 @@ def test_memory_stays_flat(rng, kind, seconds):
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert max(held[seconds // 2 :]) < 1.2 * max(held[: seconds // 2]) + 2e5
+
+
+@pytest.mark.parametrize("snr_db", [35, 45, 60])
+def test_strong_long_frames_leave_no_ghosts(rng, snr_db):
+    frames = [Sent(0, rng.bytes(255), 0.18763 * number, 0, snr_db) for number in range(20)]
+    packets = receive(scene(rng, MODEM, frames, 1e6), MODEM, 1e6)
+    assert [(packet.payload, packet.crc_ok) for packet in packets] == [(sent.payload, True) for sent in frames]

@@ -1,13 +1,14 @@
 """The `mcrim` command: parses, calls the library, prints. Commands import the library late, to keep --help quick."""
 
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
 import typer
 
 from mcrim_fast import __version__
-from mcrim_fast.cli import ber, channel, info, loopback, output, rx, tx
+from mcrim_fast.cli import ber, channel, info, loopback, output, rx, stopping, tx
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
 for command in (loopback.loopback, info.info, ber.ber, tx.tx, channel.channel, rx.rx):
@@ -38,6 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with (
             output.messages(),
+            stopping.handled_by(signal.default_int_handler),
             command.make_context("mcrim", list(sys.argv[1:] if arguments is None else arguments)) as context,
         ):
             command.invoke(context)

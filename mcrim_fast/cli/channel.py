@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from mcrim_fast import files
-from mcrim_fast.cli import link_setup, options
+from mcrim_fast.cli import link_setup, options, output
 
 if TYPE_CHECKING:
     from mcrim_fast.recordings import Recording
@@ -58,6 +58,8 @@ def _shared_settings(inputs: list["Recording"]) -> dict[str, Any]:
     """Those of the first input that has any, with all the users of inputs like it."""
     first = next((recording.settings for recording in inputs if recording.settings), {})
     alike = [recording for recording in inputs if {**recording.settings, "users": 0} == {**first, "users": 0}]
+    if len(alike) < sum(bool(recording.settings) for recording in inputs):
+        output.say("warning: the inputs differ in modem, bandwidth or offset; the result is labelled as the first")
     return {**first, "users": max(map(link_setup.stored_users, alike))} if first else {}
 
 
@@ -72,7 +74,7 @@ def channel(
     seed: options.Seed = 0,
     sample_rate: options.SampleRate = None,
     bandwidth: options.StoredBandwidth = None,
-    format: Annotated[str | None, Option(help="Read the inputs as raw cf32, cs16, cs8 or cu8.")] = None,
+    format: Annotated[str | None, Option(help="Sample type of raw inputs: cf32, cs16, cs8 or cu8.")] = None,
     output_format: options.Format = None,
 ) -> None:
     """Mix recordings, with delay, gain, offsets, fading and noise."""
@@ -90,7 +92,7 @@ def channel(
         len(sources),
         np.random.default_rng(seed),
     )
-    files.check_distinct(out, *sources)
+    files.check_outputs(recordings.files_of(out), [name for path in sources for name in recordings.files_of(path)])
     delays, paces = _for_each("--delay", delay, count, 0, 3600), _for_each("--clock-ppm", clock_ppm, count, -1e3, 1e3)
     gains = 10 ** (np.array(_for_each("--gain-db", gain_db, count, -DECIBEL_LIMIT, DECIBEL_LIMIT)) / 20)
     if fading is not None:
@@ -100,11 +102,13 @@ def channel(
         rate = sample_rate if sample_rate is not None else _agreed("sample rate", [one.sample_rate for one in inputs])
         rate = checks.number("sample_rate", link_setup.first_of(rate, link_setup.SAMPLE_RATE), 1, 1e12)
         carriers, settings = _for_each("--cfo-hz", cfo_hz, count, -rate / 2, rate / 2), _shared_settings(inputs)
+        if bandwidth is not None:
+            settings["bandwidth"] = checks.number("bandwidth", bandwidth, 1, rate)
         levels, variance = [propagation.levels(recording.blocks()) for recording in inputs], 0.0
         if snr is not None:
             if not levels[0].power:
                 raise ValueError(f"--snr needs a signal to refer to; {sources[0]} is silent")
-            bandwidth = link_setup.first_of(bandwidth, settings.get("bandwidth"), link_setup.BANDWIDTH)
+            bandwidth = link_setup.first_of(settings.get("bandwidth"), link_setup.BANDWIDTH)
             oversampling = rate / checks.number("bandwidth", bandwidth, 1, rate)
             variance = levels[0].power * oversampling / 10 ** (checks.number("--snr", snr, -100, DECIBEL_LIMIT) / 10)
         peak = _OVERSHOOT * np.abs(gains) @ [level.peak for level in levels] + _NOISE_PEAK * math.sqrt(variance)

@@ -2,16 +2,16 @@
 
 import contextlib
 import functools
-import signal
-import threading
-from collections.abc import Callable, Iterator
+import os
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from mcrim_fast import files
-from mcrim_fast.cli import link_setup, options, output
+from mcrim_fast.cli import link_setup, options, output, stopping
 
 if TYPE_CHECKING:
     from mcrim_fast.arrays import Samples
@@ -20,46 +20,9 @@ if TYPE_CHECKING:
 _PROBE_SAMPLES = 1 << 22  # kept until a packet comes, to try with I and Q swapped if none does
 
 
-class _CtrlC:
-    """Lets Ctrl-C end the input, at once while waiting for samples, but never in the middle of decoding them."""
-
-    def __init__(self) -> None:
-        self.pressed = self._waiting = False
-
-    def _handle(self, *_: object) -> None:
-        again, self.pressed = self.pressed, True
-        if self._waiting or again:
-            raise KeyboardInterrupt
-
-    @contextlib.contextmanager
-    def handled(self) -> Iterator[None]:
-        if threading.current_thread() is not threading.main_thread():
-            yield
-            return
-        before = signal.signal(signal.SIGINT, self._handle)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, before)
-
-    def until_pressed(self, blocks: Iterator["Samples"]) -> Iterator["Samples"]:
-        with contextlib.suppress(KeyboardInterrupt, StopIteration):
-            while True:
-                self._waiting = True
-                try:
-                    if self.pressed:
-                        return
-                    block = next(blocks)
-                finally:
-                    self._waiting = False
-                yield block
-
-
 def _advice(
     probe: list["Samples"], other_way: Callable[[], "Receiver"], conjugate: bool, setup: link_setup.Setup
 ) -> str:
-    import warnings
-
     with warnings.catch_warnings(action="ignore"):
         receiver = other_way()
         packets = [packet for block in probe for packet in receiver.feed(block)] + receiver.flush()
@@ -81,7 +44,7 @@ def rx(
     sample_rate: options.SampleRate = None,
     bandwidth: options.StoredBandwidth = None,
     offset_hz: Annotated[float | None, Option(help="How far above the centre the signal lies. Default: 0.")] = None,
-    format: Annotated[str | None, Option(help="Read raw cf32, cs16, cs8 or cu8. Default: by the ending.")] = None,
+    format: Annotated[str | None, Option(help="Of raw input: cf32, cs16, cs8 or cu8. Default: by the ending.")] = None,
     conjugate: Annotated[bool, Option("--conjugate", help="For I and Q swapped, or a mirrored spectrum.")] = False,
     method: options.Method = "joint",
     phases: options.Phases = 8,
@@ -91,7 +54,7 @@ def rx(
     as_json: Annotated[bool, Option("--json", help="Print a line of JSON for each packet.")] = False,
 ) -> None:
     """Find and decode the packets in a recording or a pipe."""
-    from mcrim_fast import plots, recordings
+    from mcrim_fast import checks, plots, recordings
     from mcrim_fast.cli.packet_table import PacketTable
     from mcrim_fast.radio import reassembly, spectrogram
     from mcrim_fast.radio.receiver import Receiver, usual_users
@@ -100,25 +63,28 @@ def rx(
         raise ValueError("--user picks a file for --output; to listen for more users, give --users")
     if str(out) == "-":
         raise ValueError("--output needs a file; for the bytes in a pipe, use --json")
-    for path in filter(None, (out, plot)):
-        files.check_distinct(path, source)
+    files.check_outputs(filter(None, (out, plot)), recordings.files_of(source))
+    if out and os.path.exists(f"{out}.partial"):
+        files.check_outputs([f"{out}.partial"], recordings.files_of(source))
     if plot:
         plots.check_path(plot)
     recording = recordings.read(source, format)
     setup = link_setup.of_recording(recording, chosen, sample_rate, bandwidth, offset_hz)
+    if user is not None:
+        checks.integer("--user", user, 0, link_setup.first_of(users, setup.modem.max_users) - 1)
     users = link_setup.first_of(users, max(setup.users, usual_users(setup.modem), (user or 0) + 1))
     new_receiver = functools.partial(
         Receiver, setup.modem, users, setup.sample_rate, setup.bandwidth, setup.offset_hz, method, phases
     )
-    receiver, table, ctrl_c = new_receiver(conjugate), PacketTable(as_json, bool(out or plot)), _CtrlC()
+    receiver, table, stop = new_receiver(conjugate), PacketTable(as_json, bool(out or plot)), stopping.GentleStop()
     picture = spectrogram.Spectrogram(setup.sample_rate, setup.bandwidth, setup.offset_hz, conjugate) if plot else None
     probe: list[Samples] = []
     samples = 0
     with contextlib.ExitStack() as stack:
         parts = stack.enter_context(reassembly.Reassembly(out, user)) if out else None
         listeners: list[Any] = [listener for listener in (table, parts, picture) if listener]
-        stack.enter_context(ctrl_c.handled())
-        for block in ctrl_c.until_pressed(recording.blocks()):
+        stack.enter_context(stopping.handled_by(stop.handle))
+        for block in stop.until_asked(recording.blocks()):
             if not table.good and samples < _PROBE_SAMPLES:
                 probe.append(block)
             if picture:
@@ -127,14 +93,16 @@ def rx(
             _tell(listeners, receiver.feed(block))
         _tell(listeners, receiver.flush())
         output.say(f"{table.summary()} in {samples / setup.sample_rate:.4g} s")
-        if not table.good and not ctrl_c.pressed:
+        if not table.good and not stop.asked:
             output.say(_advice(probe, lambda: new_receiver(not conjugate), conjugate, setup))
-        if picture and plot:
-            plots.save(picture.figure(), plot)
         fault = parts.finish() if parts else None
-    if fault:
-        output.say(fault)
-    if fault or ctrl_c.pressed:
+        if fault:
+            output.say(fault)
+    if picture and plot:
+        plots.save(picture.figure(), plot)
+    if stop.error:
+        raise stop.error
+    if fault or stop.asked:
         raise Exit(1 if fault else output.INTERRUPTED)
 
 

@@ -36,7 +36,7 @@ def tx(
     setup = link_setup.Setup(chosen.modem(), sample_rate, bandwidth, offset_hz, user + 1)
     transmitter = Transmitter(setup.modem, user, sample_rate, bandwidth, offset_hz, coding)
     silence = round(checks.number("gap", gap, 0, 3600) * sample_rate)
-    files.check_distinct(out, file)
+    files.check_outputs(recordings.files_of(out), [file])
     frames = size = samples = 0
 
     def blocks() -> Iterator[Any]:

@@ -54,9 +54,10 @@ class Band:
     """Checked rates. Frames are built and decoded at `working_rate`, centred on 0 Hz."""
 
     def __init__(self, sample_rate: float, bandwidth: float, offset_hz: float) -> None:
-        self.bandwidth = checks.number("bandwidth", bandwidth, 1, 1e10)
+        self.bandwidth = bandwidth = checks.number("bandwidth", bandwidth, 1, 1e10)
         why = f"1 to {MOST_OVERSAMPLING} times the bandwidth"
-        self.sample_rate = checks.number("sample_rate", sample_rate, bandwidth, MOST_OVERSAMPLING * bandwidth, why)
+        sample_rate = checks.number("sample_rate", sample_rate, bandwidth, MOST_OVERSAMPLING * bandwidth, why)
+        self.sample_rate = sample_rate
         shaped, width = sample_rate != bandwidth, (1 + ROLL_OFF) * bandwidth
         if shaped and sample_rate < width:
             rule = f"the bandwidth itself, or at least {width:g} to hold the shaped signal"

@@ -11,7 +11,7 @@ import numpy as np
 
 from mcrim_fast.arrays import Samples
 from mcrim_fast.radio import search
-from mcrim_fast.radio.air import Air, Lock
+from mcrim_fast.radio.air import Air
 from mcrim_fast.radio.band import Pulse
 from mcrim_fast.radio.flight import Flight
 from mcrim_fast.radio.frame import LEAD_IN, Framing
@@ -24,6 +24,7 @@ MOST_DELAY = 160  # from a frame's end to its report: follows from the three abo
 
 _MOST_PASSES, _MOST_SEARCHES = 30, 4
 _MOST_AT_ONCE = 3  # unread frames of one user that overlap
+_TRACE = 0.02  # the amplitude that a subtracted frame may leave
 _PROGRESS = 0.97  # a visit that finds the noise down to this share is worth another round
 
 
@@ -60,7 +61,7 @@ class Traffic:
     def _step(self) -> list[Flight]:
         symbol = self._air.symbol
         oldest = self._horizon - (_LOOKBACK + LEAD_IN) * symbol
-        self._done = [flight for flight in self._done if flight.lock.start > oldest - LEAD_IN * symbol]
+        self._done = [flight for flight in self._done if flight.position(flight.reached) > oldest]
         self._air.keep_from(min([oldest, *(flight.lock.start - 2 * symbol for flight in self._unread)]))
         self._searched += search.HOP
         self._admit(self._searched - search.HOP)
@@ -87,37 +88,35 @@ class Traffic:
         return min(next_visit, flight.position(flight.symbols) if flight.symbols else self._deadline(flight))
 
     def _is_echo(self, flight: Flight) -> bool:
-        """Whether the same user's frame of about the same start is reported, and this one adds nothing."""
-        return any(
-            other.user == flight.user
-            and abs(other.lock.start - flight.lock.start) < LEAD_IN * self._air.symbol
-            and (flight.payload is None or (other.header, other.payload) == (flight.header, flight.payload))
-            for other in self._done
-        )
+        """Whether a neighbour is reported, or will be, to which this frame adds nothing."""
+        if flight.payload is None:
+            others = self._done + [other for other in self._unread if other.strength > flight.strength]
+        else:
+            others = [other for other in self._done if (other.header, other.payload) == (flight.header, flight.payload)]
+        return bool(self._neighbours(flight, others))
 
-    def _is_new(self, user: int, lock: Lock) -> bool:
-        air = self._air
-        return not any(
-            flight.user == user
-            and abs(flight.lock.start - lock.start) < 4 * air.pulse.samples_per_chip
-            and abs(flight.lock.frequency - lock.frequency) < 1.5 / air.symbol
-            for flight in self._unread + self._done
-        )
+    def _neighbours(self, flight: Flight, others: Sequence[Flight]) -> list[Flight]:
+        """The same user's frames of about the same start."""
+        reach = LEAD_IN * self._air.symbol
+        return [o for o in others if o.user == flight.user and abs(o.lock.start - flight.lock.start) < reach]
 
-    def _has_room(self, user: int, lock: Lock) -> bool:
-        """Bounds the work that a stream of lead-ins can cause."""
-        rivals = (flight for flight in self._unread if flight.user == user and flight.payload is None)
-        return (
-            sum(abs(flight.lock.start - lock.start) < LEAD_IN * self._air.symbol for flight in rivals) < _MOST_AT_ONCE
-        )
+    def _is_new(self, flight: Flight) -> bool:
+        """Not a known frame again, nor the trace that subtracting one leaves, nor one lead-in too many."""
+        air, neighbours = self._air, self._neighbours(flight, self._unread + self._done)
+        for other in neighbours:
+            same_start = abs(other.lock.start - flight.lock.start) < 4 * air.pulse.samples_per_chip
+            same_carrier = abs(other.lock.frequency - flight.lock.frequency) < 1.5 / air.symbol
+            if (same_start and same_carrier) or flight.strength < _TRACE * other.strength:
+                return False
+        return sum(other.payload is None for other in neighbours) < _MOST_AT_ONCE
 
     def _admit(self, first: int) -> list[Flight]:
         """Search from this symbol to the horizon."""
         found = []
         for candidate in self._search.candidates(self._air, first, self._searched):
             lock = self._search.lock_on(self._air, candidate)
-            if lock and self._is_new(candidate.user, lock) and self._has_room(candidate.user, lock):
-                flight = Flight(self._air, candidate.user, self._framings[candidate.user], lock)
+            flight = lock and Flight(self._air, candidate.user, self._framings[candidate.user], lock)
+            if flight and self._is_new(flight):
                 if self._method != "direct":
                     flight.subtract_lead_in()
                 self._unread.append(flight)

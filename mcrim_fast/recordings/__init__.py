@@ -8,7 +8,9 @@
 (1000000.0, 1000)
 """
 
+import json
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -23,16 +25,17 @@ __all__ = ["Recording", "read", "write"]
 
 
 def read(path: StrPath, format: str | None = None) -> Recording:
-    """Open a recording by its ending. A `format` ("cf32", "cs16", "cs8" or "cu8") reads any file as raw samples.
+    """Open a recording by its ending. `format` ("cf32", "cs16", "cs8" or "cu8") is the sample type of a raw file.
 
     Raises OSError for a file that cannot be opened, and ValueError for one that cannot be understood.
     """
     name = os.fspath(path)
-    if format is None and wav.is_named(name):
-        return wav.read(name)
-    if format is None and (sigmf_name := sigmf_files.find(name)):
-        return sigmf_files.read(sigmf_name)
-    return raw.read(name, format)
+    sigmf_name = sigmf_files.find(name)
+    if not wav.is_named(name) and not (sigmf_name and (format is None or sigmf_files.is_described(sigmf_name))):
+        return raw.read(name, format)
+    if format is not None:
+        warnings.warn(f"{name} says itself what it holds, so the format {format} is not used", stacklevel=2)
+    return sigmf_files.read(sigmf_name) if sigmf_name else wav.read(name)
 
 
 def write(
@@ -42,19 +45,33 @@ def write(
     format: str | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> None:
-    """Write 1-D blocks of samples; the file appears whole or not at all. Integer formats clip at ±1, with a warning.
+    """Write a 1-D array, or blocks of samples; the file appears whole or not at all.
 
+    Integer formats clip at ±1, with a warning.
     The ending picks the container. `format` picks the sample type: by default the ending's, or "cf32".
     `settings` are JSON values that SigMF keeps, as `mcrim:` fields.
     """
     name, rate, samples = os.fspath(path), checked_rate("sample_rate", sample_rate), checked_blocks(blocks)
     format = format_for(name, format)
+    settings = json.loads(json.dumps(dict(settings or {}), allow_nan=False, default=_plain))  # fails before long work
     if wav.is_named(name):
         wav.write(name, samples, rate, format)
     elif sigmf_files.is_named(name):
-        sigmf_files.write(name, samples, rate, format, settings or {})
+        sigmf_files.write(name, samples, rate, format, settings)
     else:
         raw.write(name, samples, format)
+
+
+def _plain(value: Any) -> Any:
+    if not hasattr(value, "tolist"):
+        raise TypeError(f"settings must be JSON values; got {checks.shown(value)}")
+    return value.tolist()
+
+
+def files_of(path: StrPath) -> list[str]:
+    """All files that reading or writing this name may touch."""
+    name = os.fspath(path)
+    return sigmf_files.parts(sigmf_files.find(name) or name)
 
 
 def format_for(name: str, format: str | None) -> str:

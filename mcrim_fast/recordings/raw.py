@@ -100,6 +100,8 @@ def read(name: str, format: str | None) -> Recording:
 
 
 def write(name: str, blocks: Iterable[AnyArray], format: str) -> None:
+    if (implied := _ENDINGS.get(Path(name).suffix.lower()[1:], format)) != format:
+        warnings.warn(f"{name} will hold {format}, though its ending stands for {implied}", stacklevel=1)
     with contextlib.ExitStack() as stack:
         if name == "-":
             if sys.stdout.isatty():

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from mcrim_fast import checks
@@ -27,6 +28,6 @@ def checked_rate(name: str, rate: Any) -> float:
 
 def checked_blocks(blocks: Iterable[ArrayLike]) -> Iterator[AnyArray]:
     """Cut to a size that converts within the cache."""
-    for block in blocks:
+    for block in [blocks] if isinstance(blocks, np.ndarray) and blocks.ndim == 1 else blocks:
         samples = checks.stream("each block", block)
         yield from (samples[start : start + BLOCK] for start in range(0, samples.size, BLOCK))

@@ -55,6 +55,22 @@ def _sibling(name: str, ending: str) -> str:
     return name[: -len(ending)] + (ending.upper() if name[-len(ending) :].isupper() else ending)
 
 
+def is_described(name: str) -> bool:
+    """False for a data file that has lost its metadata."""
+    return not name.lower().endswith(_DATA) or os.path.isfile(_sibling(name, _META))
+
+
+def parts(name: str) -> list[str]:
+    """The files that make up a recording, whether or not they exist yet."""
+    if not _is_pair(name):
+        return [name]
+    names = [_sibling(name, _META), _sibling(name, _DATA)]
+    with contextlib.suppress(OSError, ValueError, TypeError), open(names[0], "rb") as file:
+        if dataset := sigmf_meta.parse(file).dataset:
+            names.append(os.path.join(os.path.dirname(name), dataset))
+    return names
+
+
 def _members(name: str, stack: contextlib.ExitStack) -> dict[str, _Part]:
     """An archive's plain files. Nothing is extracted."""
     if name.lower().endswith(".zip"):

@@ -64,13 +64,19 @@ def _gaps(captures: Any, offset: int) -> list[tuple[int, int]]:
     return [(sample - first, skipped) for sample, skipped in gaps]
 
 
+def _number(spelling: str) -> float:
+    value = float(spelling)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+
 def parse(file: IO[bytes]) -> Layout:
     """Other fields are not checked, since real recorders break the schema in harmless ways."""
     content = file.read(LARGEST + 1)
     if len(content) > LARGEST:
         raise ValueError(f"its metadata is larger than {LARGEST >> 20} MiB")
     try:
-        document = json.loads(content)
+        # Descriptions in a legacy code page do no harm, and some writers spell 7 as 7.0.
+        document = json.loads(content.decode(json.detect_encoding(content), "replace"), parse_float=_number)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"its metadata is not whole JSON: {error}") from None
     if not isinstance(document, dict) or not isinstance(fields := document.get("global"), dict):
