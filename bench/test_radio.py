@@ -36,7 +36,7 @@ def feeder(chunks):
 
 
 def resampling(chunks):
-    stream = soxr.ResampleStream(RATE, 250e3, 2, "float32", "MQ")
+    stream = soxr.ResampleStream(RATE, 250e3, 2, "float32", "HQ")
     return lambda: [stream.resample_chunk(chunk.view(np.float32).reshape(-1, 2)) for chunk in chunks]
 
 

@@ -112,3 +112,17 @@ def test_a_read_only_install(python, install, tmp_path):
         "True False",
     ]
     assert python(RANK, NUMBA_CACHE_DIR=None, XDG_CACHE_HOME=str(blocked)) == "True True"
+
+
+def test_a_threaded_pyfftw_plan_does_not_make_ours_threaded(python):
+    code = """
+        import ctypes, pyfftw
+        from mcrim_fast.jit import fftw
+        pyfftw.builders.fft(pyfftw.empty_aligned(1 << 16, "complex64"), threads=4, planner_effort="FFTW_ESTIMATE")
+        describe = fftw._library().fftwf_sprint_plan
+        describe.restype, describe.argtypes = ctypes.c_char_p, [ctypes.c_void_p]
+        print(describe(fftw.plan(1 << 15).handle).decode())
+    """
+    plan = python(code)
+    assert "dft-" in plan
+    assert "-thr-" not in plan

@@ -4,6 +4,7 @@ import ctypes
 import functools
 import importlib.machinery
 import importlib.util
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,6 +57,8 @@ def plan(size: int) -> Plan:
     library = _library()
     if library is None:
         return Plan(0, 0)
+    if "pyfftw" in sys.modules and hasattr(library, "fftwf_plan_with_nthreads"):
+        library.fftwf_plan_with_nthreads(1)  # the count of the last pyFFTW plan would apply to ours too
     memory = np.empty(2 * size + 8, np.complex64)
     source = memory.ctypes.data + -memory.ctypes.data % 64
     handle = library.fftwf_plan_dft_1d(size, source, source + size * memory.itemsize, _FORWARD, _ESTIMATE)

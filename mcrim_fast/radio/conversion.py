@@ -46,10 +46,13 @@ class Decimator:
 
 
 class Resampler:
-    """Converts consecutive stretches of one stream. soxr takes out its own delay, so times keep their meaning."""
+    """Converts consecutive stretches of one stream. soxr takes out its own delay, so times keep their meaning.
+
+    Below "HQ", soxr lets its passband droop by 0.35 dB, which would limit how deeply a frame cancels.
+    """
 
     def __init__(self, rate: float, new_rate: float) -> None:
-        self._stream = None if rate == new_rate else soxr.ResampleStream(rate, new_rate, 2, "float32", "MQ")
+        self._stream = None if rate == new_rate else soxr.ResampleStream(rate, new_rate, 2, "float32", "HQ")
 
     def convert(self, samples: Samples, last: bool) -> Samples:
         if self._stream is None:

@@ -57,7 +57,8 @@ def _opened(name: str) -> Iterator[Any]:
     import soundfile
 
     try:
-        with open(name, "rb") as file, soundfile.SoundFile(file.fileno(), closefd=False) as sound:
+        # By name, since some releases of libsndfile close a lent descriptor when they fail.
+        with open(name, "rb") as file, soundfile.SoundFile(os.fsencode(name)) as sound:
             if sound.channels != 2:
                 got = "mono" if sound.channels == 1 else f"{sound.channels} channels"
                 raise ValueError(f"{name} must have two channels, I and Q; got {got}")

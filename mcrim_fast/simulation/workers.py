@@ -50,6 +50,8 @@ def _run_pickled(link: bytes, ebn0_db: float, blocks: range, frames: int) -> Any
 def _on_dask(link: Link, client: Any) -> Workers:
     if not all(hasattr(client, name) for name in ("submit", "nthreads")):
         raise TypeError(f"client must be a distributed.Client; got {checks.shown(client)}")
+    if getattr(client, "asynchronous", False):
+        raise TypeError("client must block; got one with asynchronous=True")
     import cloudpickle
 
     if not client.nthreads():
