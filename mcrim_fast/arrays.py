@@ -1,5 +1,6 @@
-"""Names for the array types that pass between the layers."""
+"""The arrays that pass between the layers: their types, their form and their memory."""
 
+import functools
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,3 +31,12 @@ def read_only(array: AnyArray, dtype: type[Scalar]) -> NDArray[Scalar]:
             ready = array.astype(dtype, order="C")
     ready.setflags(write=False)
     return ready
+
+
+@functools.cache
+def reuse_freed_memory() -> None:
+    """Make glibc keep freed work arrays, and not fault them in anew for each block, which can double the time.
+
+    Its thresholds follow the largest block freed so far, up to 32 MiB: see M_MMAP_THRESHOLD in mallopt(3).
+    """
+    np.empty(30 << 20, np.uint8)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcrim_fast import checks, collisions
-from mcrim_fast.arrays import AnyArray, Bytes, Indices, Samples
+from mcrim_fast.arrays import AnyArray, Bytes, Indices, Samples, reuse_freed_memory
 from mcrim_fast.engines import normalised, require_finite
 from mcrim_fast.modem import Modem, checked_modem
 
@@ -46,6 +46,7 @@ class Gateway:
         self._modems = checked_modem(modem)._for_users(users)
         self._method = checks.choice("method", method, collisions.METHODS)
         self._phases = checks.integer("phases", phases, 1, 4096)
+        reuse_freed_memory()
 
     @property
     def modems(self) -> tuple[Modem, ...]:

@@ -13,7 +13,7 @@ from reproduction.run import Run
 from mcrim_fast import Modem, Transmitter, plots
 
 _USERS, _RATE = 32, 2 * BANDWIDTH
-_LOADS = (0.5, 1, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22)
+_LOADS = (0.5, 1, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28)
 
 
 def _traffic(rng: np.random.Generator, load: float, air_time: float, seconds: float) -> list[Sent]:

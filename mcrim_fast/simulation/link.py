@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcrim_fast import channel, checks
-from mcrim_fast.arrays import AnyArray, Bytes, Doubles, Indices, Samples
+from mcrim_fast.arrays import AnyArray, Bytes, Doubles, Indices, Samples, reuse_freed_memory
 from mcrim_fast.jit import threads
 from mcrim_fast.simulation import importance
 from mcrim_fast.simulation.schemes import MultiUserScheme, senders_of
@@ -57,6 +57,7 @@ class Link:
 
     def run(self, ebn0_db: float, blocks: range, frames: int) -> list[Tally]:
         """These blocks of a point that ends after `frames`, on the calling thread."""
+        reuse_freed_memory()
         with threads.serial():
             size = self.block_frames
             return [self._block(ebn0_db, block, min(size, frames - block * size)) for block in blocks]
