@@ -136,7 +136,7 @@ def main() -> None:
         raise SystemExit(f"the report needs a run of all benchmarks; this one lacks {missing}") from None
     text = page.read_text("utf-8")
     for name, part in parts.items():
-        text = re.sub(rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", part + "\n", text)
+        text = re.sub(rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", part + "\n", text, count=1)
     _plot(results, DOCS / "figures" / "performance.png")
     page.write_text(text, "utf-8")
 
