@@ -77,7 +77,7 @@ class Dechirper:
             return threads.run(
                 dechirp_vector, len(block), self._points / 4, samples, *self._for_vector, indices, values
             )
-        plan, correlation = fftw.plan(self._size), self._for_fftw
+        plan, correlation = fftw.plan(self._size, self._engine == "fftw"), self._for_fftw
         if plan.execute:
             return threads.run(
                 dechirp_fftw, len(block), self._points, samples, _NO_CORRELATIONS, correlation, plan, indices, values

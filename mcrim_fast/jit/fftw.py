@@ -18,6 +18,8 @@ from mcrim_fast.jit.simd import primitive
 _FORWARD = -1
 # An estimated plan takes no time and is the same in every process, so results repeat to the last bit.
 _ESTIMATE = 1 << 6
+_MEASURE = 0
+_WORTH_MEASURING = range(1 << 13, (1 << 16) + 1)  # sizes at which estimated plans run at about half the speed
 
 
 class Plan(NamedTuple):
@@ -52,7 +54,7 @@ def reachable() -> bool:
 
 
 @functools.cache
-def plan(size: int) -> Plan:
+def plan(size: int, may_measure: bool = False) -> Plan:
     """A plan for arrays on 64-byte boundaries. Sizes are powers of two, so the few that exist are kept for good."""
     library = _library()
     if library is None:
@@ -61,7 +63,8 @@ def plan(size: int) -> Plan:
         library.fftwf_plan_with_nthreads(1)  # the count of the last pyFFTW plan would apply to ours too
     memory = np.empty(2 * size + 8, np.complex64)
     source = memory.ctypes.data + -memory.ctypes.data % 64
-    handle = library.fftwf_plan_dft_1d(size, source, source + size * memory.itemsize, _FORWARD, _ESTIMATE)
+    effort = _MEASURE if may_measure and size in _WORTH_MEASURING else _ESTIMATE
+    handle = library.fftwf_plan_dft_1d(size, source, source + size * memory.itemsize, _FORWARD, effort)
     if not handle:
         raise RuntimeError(f"FFTW made no plan of size {size}")
     return Plan(ctypes.cast(library.fftwf_execute_dft, ctypes.c_void_p).value or 0, handle)
