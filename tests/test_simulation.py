@@ -132,3 +132,14 @@ class Short(Bpsk):
 def test_bad_input(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         simulate(**{"scheme": Modem(), "ebn0_db": 0, **arguments})
+
+
+@pytest.mark.parametrize("scheme", [Modem(), Gateway(Modem(), 2)], ids=["link", "collision"])
+def test_memory_is_flat_in_the_number_of_symbols(scheme):
+    peaks = []
+    for symbols in (1000, 40_000, 400_000):
+        tracemalloc.start()
+        simulate(scheme, 5, Nakagami(3), min_errors=10**6, max_symbols=symbols, threads=1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.1 * peaks[1]  # the first run only loads kernels and builds tables

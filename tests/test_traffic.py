@@ -38,10 +38,11 @@ def test_a_weak_frame_under_a_long_one(rng, start_s):
     assert good(receive(scene(rng, MODEM, frames), MODEM)) == contents(frames)
 
 
-def test_two_frames_of_one_user_give_the_stronger(rng):
+@pytest.mark.parametrize("lead_db", [0.5, 6])
+def test_two_frames_of_one_user_give_the_stronger(rng, lead_db):
     for lag in np.linspace(-0.045, 0.045, 31):
         weak = Sent(3, rng.bytes(32), 0.05 + lag + rng.uniform(0, 1e-3), rng.uniform(-1e4, 1e4), 10)
-        strong = Sent(3, rng.bytes(32), 0.05, rng.uniform(-1e4, 1e4), 16)
+        strong = Sent(3, rng.bytes(32), 0.05, rng.uniform(-1e4, 1e4), 10 + lead_db)
         assert good(receive(scene(rng, MODEM, [weak, strong]), MODEM)) in (contents([strong]), contents([weak, strong]))
 
 

@@ -93,7 +93,7 @@ def rx(
             _tell(listeners, receiver.feed(block))
         _tell(listeners, receiver.flush())
         output.say(f"{table.summary()} in {samples / setup.sample_rate:.4g} s")
-        if not table.good and not stop.asked:
+        if not table.good:
             output.say(_advice(probe, lambda: new_receiver(not conjugate), conjugate, setup))
         fault = parts.finish() if parts else None
         if fault:
