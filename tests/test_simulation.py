@@ -97,11 +97,20 @@ def test_stop_rules_and_axes():
     assert simulate(Modem(), 20, max_seconds=0).stopped_by[0] == "time"
 
 
-def test_memory_is_flat():
-    modem, peaks = Modem(), []
-    for symbols in (100, 16_000, 400_000):
+@pytest.mark.parametrize(
+    ("scheme", "ebn0_db", "options", "few"),
+    [
+        (Modem(), 10, {}, 16_000),
+        (Modem(), 5, {"fading": Nakagami(3), "min_errors": 10**6}, 40_000),
+        (Gateway(Modem(), 2), 5, {"fading": Nakagami(3), "min_errors": 10**6}, 40_000),
+    ],
+    ids=["awgn", "fading", "collision"],
+)
+def test_memory_is_flat(scheme, ebn0_db, options, few):
+    peaks = []
+    for symbols in (100, few, 400_000):  # the first run only loads kernels and builds tables
         tracemalloc.start()
-        simulate(modem, 10, max_symbols=symbols, threads=1)
+        simulate(scheme, ebn0_db, max_symbols=symbols, threads=1, **options)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.1 * peaks[1]
@@ -132,14 +141,3 @@ class Short(Bpsk):
 def test_bad_input(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         simulate(**{"scheme": Modem(), "ebn0_db": 0, **arguments})
-
-
-@pytest.mark.parametrize("scheme", [Modem(), Gateway(Modem(), 2)], ids=["link", "collision"])
-def test_memory_is_flat_in_the_number_of_symbols(scheme):
-    peaks = []
-    for symbols in (1000, 40_000, 400_000):
-        tracemalloc.start()
-        simulate(scheme, 5, Nakagami(3), min_errors=10**6, max_symbols=symbols, threads=1)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[2] < 1.1 * peaks[1]  # the first run only loads kernels and builds tables

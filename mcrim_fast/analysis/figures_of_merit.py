@@ -32,7 +32,7 @@ def spectral_efficiency(bits_per_symbol: int, sf: int, ber: ArrayLike = 0) -> Do
 
 def throughput(bits_per_symbol: int, sf: int, ber: ArrayLike = 0, users: int = 1, bandwidth: float = 125e3) -> Doubles:
     """Correct bits a second of all colliding users. `Curve.throughput` counts the N chips that are really sent."""
-    band = checks.integer("users", users, 1) * checks.number("bandwidth", bandwidth, 1, 1e10)
+    band = checks.integer("users", users, 1) * checks.bandwidth(bandwidth)
     return band * spectral_efficiency(bits_per_symbol, sf, ber)
 
 

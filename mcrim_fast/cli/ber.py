@@ -149,7 +149,7 @@ def ber(
     if plot:
         plots.check_path(plot)
     predicted = _theory(link, levels, model) if theory else None
-    table = SweepTable(axis, checks.number("bandwidth", bandwidth, 1, 1e10), predicted and predicted[1], quiet=as_json)
+    table = SweepTable(axis, checks.bandwidth(bandwidth), predicted and predicted[1], quiet=as_json)
     interrupted = False
     try:
         with _client(scheduler) as client, table:

@@ -83,15 +83,13 @@ def channel(
     from mcrim_fast import checks, recordings
     from mcrim_fast.channel import DECIBEL_LIMIT, Nakagami, NoiseSource
     from mcrim_fast.radio import propagation
+    from mcrim_fast.recordings.recording import checked_rate
 
     *sources, out = paths
     if not sources:
         raise ValueError("give at least one input, and then the output")
-    output_format, count, rng = (
-        recordings.format_for(str(out), output_format),
-        len(sources),
-        np.random.default_rng(seed),
-    )
+    output_format = recordings.format_for(str(out), output_format)
+    count, rng = len(sources), np.random.default_rng(seed)
     files.check_outputs(recordings.files_of(out), [name for path in sources for name in recordings.files_of(path)])
     delays, paces = _for_each("--delay", delay, count, 0, 3600), _for_each("--clock-ppm", clock_ppm, count, -1e3, 1e3)
     gains = 10 ** (np.array(_for_each("--gain-db", gain_db, count, -DECIBEL_LIMIT, DECIBEL_LIMIT)) / 20)
@@ -100,7 +98,7 @@ def channel(
     with contextlib.ExitStack() as stack:
         inputs = [_rereadable(source, format, stack) for source in sources]
         rate = sample_rate if sample_rate is not None else _agreed("sample rate", [one.sample_rate for one in inputs])
-        rate = checks.number("sample_rate", link_setup.first_of(rate, link_setup.SAMPLE_RATE), 1, 1e12)
+        rate = checked_rate("sample_rate", link_setup.first_of(rate, link_setup.SAMPLE_RATE))
         carriers, settings = _for_each("--cfo-hz", cfo_hz, count, -rate / 2, rate / 2), _shared_settings(inputs)
         if bandwidth is not None:
             settings["bandwidth"] = checks.number("bandwidth", bandwidth, 1, rate)

@@ -14,7 +14,7 @@ def info(chosen: options.ModemOptions, bandwidth: options.Bandwidth = 125e3, as_
     from mcrim_fast.jit import fftw, simd, threads
     from mcrim_fast.modem import Modem
 
-    modem, bandwidth = chosen.modem(), checks.number("bandwidth", bandwidth, 1, 1e10)
+    modem, bandwidth = chosen.modem(), checks.bandwidth(bandwidth)
     bits, samples = modem.bits_per_symbol, modem.samples_per_symbol
     symbols = max(16, min(_PROBE_SYMBOLS, _PROBE_SAMPLES // samples, 8 * _PROBE_SAMPLES // (samples * modem.rates)))
     sent = modem.encode(np.random.default_rng(0).integers(0, 2, (symbols, bits), np.uint8))

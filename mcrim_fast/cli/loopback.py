@@ -66,7 +66,7 @@ def loopback(
     from mcrim_fast.gateway import Gateway
 
     modem, model, rng = chosen.modem(), options.nakagami(fading, fading_per), np.random.default_rng(seed)
-    gateway, bandwidth = Gateway(modem, users, method, phases), checks.number("bandwidth", bandwidth, 1, 1e10)
+    gateway, bandwidth = Gateway(modem, users, method, phases), checks.bandwidth(bandwidth)
     variance = channel.noise_variance(modem, ebn0)
     frame_bytes = max(1, _FRAME_SAMPLES // (8 * users * modem.samples_per_symbol)) * modem.bits_per_symbol
     size = 0

@@ -54,7 +54,7 @@ class Band:
     """Checked rates. Frames are built and decoded at `working_rate`, centred on 0 Hz."""
 
     def __init__(self, sample_rate: float, bandwidth: float, offset_hz: float) -> None:
-        self.bandwidth = bandwidth = checks.number("bandwidth", bandwidth, 1, 1e10)
+        self.bandwidth = bandwidth = checks.bandwidth(bandwidth)
         why = f"1 to {MOST_OVERSAMPLING} times the bandwidth"
         sample_rate = checks.number("sample_rate", sample_rate, bandwidth, MOST_OVERSAMPLING * bandwidth, why)
         self.sample_rate = sample_rate

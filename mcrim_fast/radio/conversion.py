@@ -24,7 +24,7 @@ class Mixer:
 
 
 class Decimator:
-    """Takes a wide stream down by a whole factor, to 3 to 6 samples a chip: several times cheaper than soxr alone."""
+    """Takes a wide stream down by a whole factor, to 3 to 6 samples a chip: cheaper than leaving it all to soxr."""
 
     def __init__(self, band: Band) -> None:
         self._factor = max(1, int(band.sample_rate // (3 * band.bandwidth)))
@@ -48,7 +48,7 @@ class Decimator:
 class Resampler:
     """Converts consecutive stretches of one stream. soxr takes out its own delay, so times keep their meaning.
 
-    Below "HQ", soxr lets its passband droop by 0.35 dB, which would limit how deeply a frame cancels.
+    Below "HQ", soxr's passband droops towards its edge, which would limit how deeply a frame cancels.
     """
 
     def __init__(self, rate: float, new_rate: float) -> None:

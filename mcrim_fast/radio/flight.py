@@ -67,7 +67,7 @@ class Flight:
         return float(np.add.reduce(self._readings.noises)) / self.reached
 
     def position(self, symbols: float) -> float:
-        return self.lock.start + symbols * self._air.symbol * self.lock.stretch
+        return self._air.later(self.lock, symbols).start
 
     @property
     def is_real(self) -> bool:
@@ -85,8 +85,9 @@ class Flight:
         return min(count, self.symbols or count)
 
     def damaged_payload(self) -> bytes:
-        whole = self.header is not None and self.reached == self.symbols
-        return self._framing.damaged_body(self.header, self._indices) if self.header and whole else b""
+        if self.header is None or self.reached != self.symbols:
+            return b""
+        return self._framing.damaged_body(self.header, self._indices)
 
     def snr_db(self) -> float:
         """Against what is left once this frame and the others are taken off."""
@@ -121,10 +122,9 @@ class Flight:
             odds, rows, left = beliefs.odds, _pools(count)[0], np.empty(floats.size, np.float32)
             tables = modem._tones, modem.length**-0.5, rows * modem.length, rows
             cancellation.cancel_softly(0, count, floats, bins, beliefs, *tables, model[first:].view(np.float32), left)
-        model[:first] = self._known_model(read(self._heard[:first], self._known))
         self._learn(indices, odds)
         if self.payload is None:
-            self._wave = self._air.subtract(lock, model[: self.reached])
+            self._subtract_decided(lock, model, first)
         else:
             self._subtract_exactly()
 
@@ -142,9 +142,8 @@ class Flight:
         if phases is not None:
             model, left = np.empty((first + len(windows), self._air.length), np.complex64), windows.copy()
             track.cancel_by_phase(left.reshape(-1), rows, peaks, phases)
-            model[:first] = self._known_model(read(self._heard[:first], self._known))
             model[first:] = windows - left
-            self._wave = self._air.subtract(lock, model[: self.reached])
+            self._subtract_decided(lock, model, first)
 
     def _listen(self, horizon: float) -> Samples:
         """Hear the frame anew; returns the symbols that are not yet known."""
@@ -177,6 +176,11 @@ class Flight:
         means, weights = _priors(readings, readings.gains.size)
         gains = (readings.gains + weights * means) / (1 + weights)
         return gains[:, None] * self._known[: gains.size]
+
+    def _subtract_decided(self, lock: Lock, model: Samples, first: int) -> None:
+        """`model` holds the symbols from `first` on, as `lock` heard them; the known ones go before."""
+        model[:first] = self._known_model(read(self._heard[:first], self._known))
+        self._wave = self._air.subtract(lock, model[: self.reached])
 
     def _subtract_exactly(self) -> None:
         heard = self._air.listen(self.lock, len(self._known))

@@ -11,7 +11,7 @@ import numpy as np
 from mcrim_fast import checks, tables
 from mcrim_fast.arrays import Samples
 from mcrim_fast.engines import Dechirper
-from mcrim_fast.kernels import filtering, preambles, tracking
+from mcrim_fast.kernels import filtering, likelihood, preambles, tracking
 from mcrim_fast.radio.air import Air, Lock, read
 from mcrim_fast.radio.frame import DELIMITER, LEAD_IN, PREAMBLE, SYNC, Framing
 
@@ -23,7 +23,7 @@ LOOKAHEAD = LEAD_IN + _SLACK + 3  # symbols that must have arrived past those se
 _RIVALS = 4  # readings of the delimiter that are tried
 _LEAST_PREAMBLE_SNR, _LEAST_SNR = 28, 60  # of the preamble's and the lead-in's symbols added up
 _LEAST_SYNC, _LEAST_DELIMITER = 0.35, 0.5  # their gains, over the preamble's
-_CERTAIN = np.full(LEAD_IN, 16, np.float32)
+_CERTAIN = np.full(LEAD_IN, likelihood.MOST_ODDS, np.float32)
 
 
 class Candidate(NamedTuple):

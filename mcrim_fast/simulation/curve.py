@@ -83,7 +83,7 @@ class Curve:
     def throughput(self, bandwidth: float = 125e3) -> Doubles:
         """Correct bits a second, of all users together, at `bandwidth` chips a second."""
         setup = self._configuration
-        symbol_rate = checks.number("bandwidth", bandwidth, 1, 1e10) / setup.samples_per_symbol
+        symbol_rate = checks.bandwidth(bandwidth) / setup.samples_per_symbol
         return setup.users * setup.bits_per_symbol * symbol_rate * (1 - self.ber)
 
     def _document(self) -> dict[str, Any]:
