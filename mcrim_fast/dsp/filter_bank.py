@@ -1,7 +1,7 @@
 """Many channels out of one stream: one transform of all of it, and a short one back for each (overlap-save)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -11,13 +11,14 @@ from scipy.special import erfc
 from mcrim_fast.dsp import fourier
 from mcrim_fast.dsp.conversion import Mixer, Resampler
 from mcrim_fast.kernels import filtering
-from mcrim_fast.support.arrays import Samples
+from mcrim_fast.support.arrays import Doubles, Samples
 
 # A channel is flat to 7/16 of its rate, and 85 dB down from a half on. Its response fades as far within the margin.
 _EDGE, _SOFTNESS, _MARGIN = 15 / 32, 0.008, 64
 _WIDTH = 1024  # the fewest bins of a channel
 _MOST_NUMERATOR = 256  # of a ratio of rates that is met exactly
 DELAY = 8192  # samples at the new rate that a transform and a resampler may hold back
+Job = Callable[[], list[Samples]]  # gives as many samples for each channel; jobs may run in any order, on any thread
 
 
 def _simple_ratio(rate: float, new_rate: float) -> Fraction:
@@ -46,38 +47,62 @@ class _Transforms:
         self._held, self._margin = np.zeros(margin * down, np.complex64), margin * down
         self._turns = self._frequencies * self._margin
 
-    def split(self, samples: Samples, last: bool) -> Samples:
-        wanted = math.ceil((self._held.size + samples.size - self._margin) * self._ratio) if last else None
-        samples = np.concatenate([self._held, samples, np.zeros(last * self._size, np.complex64)])
+    def room(self, size: int) -> Samples:
+        self._stretch = np.empty(self._held.size + size, np.complex64)
+        self._stretch[: self._held.size] = self._held
+        return self._stretch[self._held.size :]
+
+    def take(self, size: int, last: bool) -> Job:
+        samples = self._stretch[: self._held.size + size]
+        wanted = math.ceil((samples.size - self._margin) * self._ratio) if last else None
+        samples = np.pad(samples, (0, self._size)) if last else samples
         count = max((samples.size - self._size) // self._hop + 1, 0)
-        self._held = samples[count * self._hop :]
+        turns = self._turns[:, None] - self._frequencies[:, None] * (self._hop * np.arange(count + 1))
+        self._held, self._turns = samples[count * self._hop :], turns[:, -1] % 1
+        return lambda: list(self._split(samples, count, turns)[:, :wanted])
+
+    def _split(self, samples: Samples, count: int, turns: Doubles) -> Samples:
         out = np.empty((self._lowest.size, count, self._kept), np.complex64)
         if count:
             spectra = fourier.spectra(samples, self._hop * np.arange(count), fourier.flat(self._size))
             bands = np.empty((len(out), count, self._width), np.complex64)
             filtering.pick_bands(spectra.reshape(count, -1), self._lowest, self._weights, bands)
-            turns = self._turns[:, None] - np.outer(self._frequencies * self._hop, np.arange(count + 1))
-            self._turns = turns[:, -1] % 1
             filtering.join_rows(fourier.inverse(bands), turns, self._rest, out)
-        return out.reshape(len(out), -1)[:, :wanted]
+        return out.reshape(len(out), -1)
+
+
+class _Mixers:
+    """For a stream in which there is nothing to filter out."""
+
+    def __init__(self, frequencies: Sequence[float]) -> None:
+        self._mixers = [Mixer(-frequency) for frequency in frequencies]
+
+    def room(self, size: int) -> Samples:
+        self._stretch = np.empty(size, np.complex64)
+        return self._stretch
+
+    def take(self, size: int, last: bool) -> Job:
+        samples = self._stretch[:size]
+        tuned = [mixer.shift(samples.copy() if len(self._mixers) > 1 else samples) for mixer in self._mixers]
+        return lambda: tuned
 
 
 class FilterBank:
-    """Tunes consecutive stretches of one stream to each offset, at a new rate. Times and phases keep their meaning."""
+    """Tunes consecutive stretches of one stream to each offset, at a new rate. Times and phases keep their meaning.
+
+    Write a stretch into `room`, and `take` it. Each channel's result then goes through its own of the `resamplers`.
+    """
 
     def __init__(self, rate: float, offsets_hz: Sequence[float], new_rate: float) -> None:
-        self._transforms, self._mixers = None, []
+        frequencies, ratio = [offset / rate for offset in offsets_hz], Fraction(1)
         if rate > new_rate:
             ratio = _simple_ratio(rate, new_rate)
-            self._transforms = _Transforms(ratio, [offset / rate for offset in offsets_hz])
-            rate = float(Fraction(rate) * ratio)
-        else:  # there is nothing to filter out
-            self._mixers = [Mixer(-offset / rate) for offset in offsets_hz]
-        self._resamplers = [Resampler(rate, new_rate) for _ in offsets_hz]
+        self._tuner = _Transforms(ratio, frequencies) if rate > new_rate else _Mixers(frequencies)
+        self.resamplers = [Resampler(float(Fraction(rate) * ratio), new_rate) for _ in offsets_hz]
 
-    def split(self, samples: Samples, last: bool = False) -> list[Samples]:
-        """As many samples for each channel. They may take the place of those given."""
-        tuned = [mixer.shift(samples.copy() if len(self._mixers) > 1 else samples) for mixer in self._mixers]
-        if self._transforms is not None:
-            tuned = list(self._transforms.split(samples, last))
-        return [resampler.convert(part, last) for resampler, part in zip(self._resamplers, tuned, strict=True)]
+    def room(self, size: int) -> Samples:
+        return self._tuner.room(size)
+
+    def take(self, size: int, last: bool = False) -> Job:
+        """The first `size` samples of the room."""
+        return self._tuner.take(size, last)

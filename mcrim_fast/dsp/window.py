@@ -13,23 +13,21 @@ class Window:
     It stays in one buffer, since new arrays of megabytes at every step would fragment the heap.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, capacity: int = 0) -> None:
         self.first = self.end = 0
-        self._buffer = np.empty(0, np.complex64)
-
-    @property
-    def samples(self) -> Samples:
-        """Until the next call."""
-        return self._buffer[: self.end - self.first]
+        self.samples: Samples = np.empty(0, np.complex64)  # until the next call
+        self._buffer = np.empty(capacity, np.complex64)  # pages that are never touched cost nothing
 
     def append(self, samples: Samples) -> None:
         held = self.samples
         if (size := held.size + samples.size) > self._buffer.size:
-            self._buffer = np.empty(2 * size, np.complex64)  # pages that are never touched cost nothing
+            self._buffer = np.empty(2 * size, np.complex64)
             self._buffer[: held.size] = held
         self._buffer[held.size : size], self.end = samples, self.end + samples.size
+        self.samples = self._buffer[:size]
 
     def keep_from(self, position: float) -> None:
         """Forget what lies before `position`."""
         kept = self.samples[max(math.floor(position) - self.first, 0) :]
         self._buffer[: kept.size], self.first = kept, self.end - kept.size
+        self.samples = self._buffer[: kept.size]

@@ -6,7 +6,8 @@ import numpy as np
 
 from mcrim_fast.gateway.track import batch_size
 from mcrim_fast.jit import threads
-from mcrim_fast.kernels import joint, likelihood, scheduling
+from mcrim_fast.jit.pinning import pinned
+from mcrim_fast.kernels import joint, scheduling, weighing
 from mcrim_fast.modem import Modem, core_of
 from mcrim_fast.support.arrays import Indices, Samples
 
@@ -27,7 +28,7 @@ def _symbols(stream: Samples, modem: Modem, counts: Indices, offsets: Indices) -
     slots = scheduling.Slots(np.full(span, np.inf, np.float32), np.zeros(span, np.int32), np.zeros(span, np.int64))
     firsts, estimates = np.append(0, counts.sum(axis=1).cumsum()), np.zeros((count, 2 * samples), np.float32)
     indices = np.empty((count, modem.tones), np.int64)
-    return joint.Symbols(firsts, offsets, stream.view(np.float32), estimates, indices, visits, slots)
+    return pinned(joint.Symbols(firsts, offsets, stream.view(np.float32), estimates, indices, visits, slots))
 
 
 def decode(stream: Samples, modems: Sequence[Modem], counts: Indices, offsets: Indices) -> Indices:
@@ -38,8 +39,8 @@ def decode(stream: Samples, modems: Sequence[Modem], counts: Indices, offsets: I
     windows, indices = np.empty((size, core.samples), np.complex64), np.empty((size, modem.tones), np.int64)
     due = np.empty(longest, np.int64), np.empty(longest, np.complex64), np.empty(longest, np.float32)
     known = np.empty(size, np.float32), np.empty(size, np.complex64), np.empty(size, np.float32)
-    beliefs = likelihood.new_beliefs(*known, listed)
-    batch = joint.Batch(joint.new_cursor(), *due, windows.view(np.float32), indices, beliefs)
+    beliefs = weighing.new_beliefs(*known, listed)
+    batch = pinned(joint.Batch(joint.new_cursor(), *due, windows.view(np.float32), indices, beliefs))
     bins, y, revised = np.empty((0, listed), np.int64), np.empty((0, listed), np.complex64), True
     while count := joint.advance(revised, symbols, batch, bins, y, core.likelihood.overlaps, core.tones, scale):
         core = core_of(modems[batch.cursor[joint.USER]])

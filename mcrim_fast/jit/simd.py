@@ -89,7 +89,7 @@ def emit_fixed_product(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _emit_compare(builder: Any, relation: str, a: Any, b: Any) -> Any:
-    return (builder.fcmp_ordered if a.type.element == ir.FloatType() else builder.icmp_signed)(relation, a, b)
+    return (builder.icmp_signed if isinstance(a.type.element, ir.IntType) else builder.fcmp_ordered)(relation, a, b)
 
 
 def emit_larger(builder: Any, a: Any, b: Any) -> Any:
@@ -160,7 +160,7 @@ def _define_operator(symbol: Any, for_floats: str | None, for_integers: str | No
         (a, b), (kind, other) = values, signature.args
         if other != kind:
             b = emit_splat(builder, context.cast(builder, b, other, kind.dtype))
-        if kind == _FLOATS:
+        if isinstance(kind.dtype, types.Float):
             return getattr(builder, str(for_floats))(a, b, flags=["contract"])
         return getattr(builder, str(for_integers))(a, b)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcrim_fast.jit.options import kernel, stage
-from mcrim_fast.kernels.likelihood import Beliefs, Overlaps, overlap, power
+from mcrim_fast.kernels.likelihood import Overlaps, overlap, power
 from mcrim_fast.kernels.synthesis import Tones, add_tone
 from mcrim_fast.support.arrays import Floats, Indices, Samples
 
@@ -17,6 +17,13 @@ def lift_window(stream: Floats, estimate: Floats, out: Floats) -> float:
     for n in range(out.size):
         energy += out[n] * out[n]
     return energy  # type: ignore[return-value]
+
+
+@stage
+def drop_window(window: Floats, estimate: Floats, stream: Floats) -> None:
+    """The inverse of `lift_window`."""
+    for n in range(window.size):
+        stream[n] = window[n] - estimate[n]
 
 
 @stage
@@ -71,43 +78,16 @@ def cancel_by_phase(
 
 
 @stage
-def _replace(window: Floats, expected: Floats, leak: np.float32, estimate: Floats, stream: Floats) -> None:
-    boost = np.float32(1) / (np.float32(1) - leak)
-    for n in range(window.size):
-        estimate[n] = (expected[n] - leak * window[n]) * boost
-    for n in range(window.size):
-        stream[n] = window[n] - estimate[n]
-
-
-@stage
-def _expected(bins: Indices, shares: Samples, tones: Tones, scale: np.float32, out: Samples) -> None:
-    add_tone(tones, bins[0], shares[0] * scale, False, out)
-    for c in range(1, bins.size):
-        if shares[c] != 0:
-            add_tone(tones, bins[c], shares[c] * scale, True, out)
-
-
-@kernel
-def cancel_softly(
-    first: int,
-    stop: int,
-    windows: Floats,
-    bins: Indices,
-    beliefs: Beliefs,
-    tones: Tones,
-    scale: float,
-    offsets: Indices,
-    rows: Indices,
-    estimates: Floats,
-    stream: Floats,
-) -> int:
-    """Subtract each symbol's expectation, less the part that only echoes the window, as in expectation propagation.
+def estimate_softly(
+    window: Floats, bins: Indices, shares: Samples, leak: np.float32, tones: Tones, scale: float, out: Floats
+) -> None:
+    """A symbol's expectation, less the part that only echoes the window, as in expectation propagation.
 
     Without that correction, the other users would find their own errors confirmed.
     """
-    floats = np.empty(windows.shape[1], np.float32)
-    expected = floats.view(np.complex64)
-    for s in range(first, stop):
-        _expected(bins[s], beliefs.shares[s], tones, np.float32(scale), expected)
-        _replace(windows[s], floats, beliefs.leaks[s], estimates[rows[s]], stream[2 * offsets[rows[s]] :])
-    return 0
+    expected, boost = out.view(np.complex64), np.float32(1) / (np.float32(1) - leak)
+    for c in range(bins.size):
+        if c == 0 or shares[c] != 0:
+            add_tone(tones, bins[c], shares[c] * np.float32(scale), c > 0, expected)
+    for n in range(window.size):
+        out[n] = (out[n] - leak * window[n]) * boost

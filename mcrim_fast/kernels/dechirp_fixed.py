@@ -11,7 +11,7 @@ from mcrim_fast.kernels import likelihood, screening, settling
 from mcrim_fast.kernels.dechirp import Correlation
 from mcrim_fast.kernels.likelihood import Overlaps, power
 from mcrim_fast.kernels.screening import CLOSED, ONE, Buffers, Screen
-from mcrim_fast.kernels.selection import UNDECIDED
+from mcrim_fast.kernels.selection import UNDECIDED, order_by
 from mcrim_fast.kernels.settling import Contenders
 from mcrim_fast.kernels.transform import Grid
 from mcrim_fast.support.arrays import Indices, Samples
@@ -51,8 +51,10 @@ def _strongest(
             indices[s, 0], undecided = UNDECIDED, undecided + 1
             continue
         doubtful = values.shape[1] > 0 or found.counts[lane] > keep
-        if doubtful:
-            settling.settle(samples[s], screen.tones, screen.scale, screen.tail, lane, found)
+        if values.shape[1] or (doubtful and screen.margin):
+            settling.settle(samples[s], screen.tones, screen.scale, lane, found)
+        elif doubtful:
+            order_by(found.powers[lane], found.bins[lane], found.counts[lane], found.spare, found.order)
         if values.shape[1]:
             settling.write_strongest(lane, found, indices[s], values[s])
         else:
@@ -85,7 +87,7 @@ def _open_for_rivals(
     store(work.queue, 0, screening.fold(work))
     for lane in range(len(batch)):
         if work.scales[lane]:
-            settling.settle(batch[lane], screen.tones, screen.scale, screen.tail, lane, found)
+            settling.settle(batch[lane], screen.tones, screen.scale, lane, found)
             settling.write_strongest(lane, found, bins[lane], y[lane])
     for lane in range(len(batch)):
         work.bars[lane], unit = CLOSED, work.scales[lane] * screen.gain
@@ -123,7 +125,7 @@ def _likeliest(
             indices[s, 0], undecided = UNDECIDED, undecided + 1
             continue
         if found.counts[lane] > found.settled[lane]:
-            settling.settle(samples[s], screen.tones, screen.scale, screen.tail, lane, found)
+            settling.settle(samples[s], screen.tones, screen.scale, lane, found)
             settling.write_strongest(lane, found, bins[lane], y[lane])
         count = min(found.counts[lane], bins.shape[1])
         likelihood.decide(bins[lane][:count], y[lane][:count], overlaps, search, indices[s], values[s])

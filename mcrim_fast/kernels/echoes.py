@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcrim_fast.jit.options import inline, kernel, stage
-from mcrim_fast.jit.simd import LANES, complex_sum, load, splat, store, swap_neighbours
+from mcrim_fast.jit.simd import LANES, complex_sum, load, splat, store, swap_neighbours, zip_low
 from mcrim_fast.kernels import smoothing
 from mcrim_fast.kernels.likelihood import power
 from mcrim_fast.kernels.settling import correlate_step, correlation_of
@@ -75,7 +75,7 @@ def _correlate(wave: Samples, first_tap: int, stop_tap: int, work: _Work) -> Non
 
 @stage
 def _update(basis: Floats, work: _Work) -> int:
-    """Smooth each filter's gain anew, into `taps`; returns how many filters stand out."""
+    """Smooth each filter's gain anew, into `taps`; returns how many filters stand out. Weights stand twice."""
     symbols, variances, spreads, active = len(work.matches), work.variances, work.spreads, 0
     for s in range(symbols):
         for tap in range(TAPS):
@@ -83,9 +83,10 @@ def _update(basis: Floats, work: _Work) -> int:
     for number in range(len(basis)):
         gains, steady, weight, moving = work.gains[number], 0j, 0.0, 0.0
         for s in range(symbols):
-            reading = gains[s]
-            for tap in range(TAPS):
-                reading += work.matches[s, tap] * basis[number, tap]
+            sums = splat(np.float32(0))
+            for tap in range(0, TAPS, _STEP):
+                sums = sums + load(work.matches[s], tap) * load(basis[number], 2 * tap)
+            reading = gains[s] + complex_sum(sums)
             work.readings[s], gains[s] = reading, 0
             steady, weight = steady + reading / variances[s], weight + 1 / variances[s]
             moving += power(reading) / variances[s]
@@ -95,8 +96,9 @@ def _update(basis: Floats, work: _Work) -> int:
         smoothing.smooth(work.readings, variances, work.kalman, work.means, spreads)
         for s in range(symbols):
             gains[s] = work.means[s] + (work.readings[s] - work.means[s]) * (spreads[s] / (spreads[s] + variances[s]))
-            for tap in range(TAPS):
-                work.taps[s + 1, tap] += gains[s] * basis[number, tap]
+            gain, taps = zip_low(splat(gains[s].real), splat(gains[s].imag)), work.taps[s + 1]
+            for tap in range(0, TAPS, _STEP):
+                store(taps, tap, load(taps, tap) + gain * load(basis[number], 2 * tap))
     for tap in range(TAPS):
         work.taps[0, tap] = np.float32(2) * work.taps[1, tap] - work.taps[2, tap]
         work.taps[symbols + 1, tap] = np.float32(2) * work.taps[symbols, tap] - work.taps[symbols - 1, tap]
@@ -217,7 +219,7 @@ def fit(heard: Samples, sent: Samples, start: float, period: float, symbols: int
         edges[s] = min(max(int(start + s * period), 0), size) // 8 * 8
     tables, rows = np.zeros((2 * symbols + 3, TAPS), np.complex64), np.zeros((len(basis) + 2, symbols), np.complex64)
     numbers = np.empty(symbols, np.float32), np.empty(symbols, np.float32), energy / max(size, 1)
-    doubles = np.empty((3, _LEVELS)), np.empty((smoothing.WORK_ROWS, symbols))
+    doubles = np.empty((3, _LEVELS)), smoothing.new_work(symbols)
     work = _Work(left, edges, tables[:symbols], rows[2:], tables[symbols:], rows[0], rows[1], *(numbers + doubles))
     _fit(padded, sent, wave, start, period, basis, work, model)
     return model[:size]  # type: ignore[no-any-return]

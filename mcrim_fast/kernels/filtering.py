@@ -18,23 +18,30 @@ _FAINTEST = 1e-16  # and those of smaller ones are denormal, which is slow
 
 
 @kernel
-def clean(source: Floats, out: Floats) -> tuple[int, complex, float]:
-    """Copy pairs of floats, with 0 for any that cannot be used. Returns how many, the sum and the energy."""
-    unusable, energy = np.int32(0), np.float32(0)
-    for n in range(out.size):
+def clean(source: Floats, out: Floats) -> int:
+    """Copy floats, with 0 for any that cannot be used; returns how many."""
+    unusable = np.int32(0)
+    for n in range(source.size):
         size = abs(source[n])
         usable = size <= np.float32(LOUDEST)
-        value = source[n] if usable & (size >= np.float32(_FAINTEST)) else np.float32(0)
-        out[n] = value
+        out[n] = source[n] if usable & (size >= np.float32(_FAINTEST)) else np.float32(0)
         unusable = np.int32(unusable + np.int32(not usable))
-        energy += value * value
-    sums, whole = splat(np.float32(0)), out.size - out.size % LANES
+    return int(unusable)
+
+
+@kernel
+def sums(samples: Samples) -> tuple[complex, float]:
+    """Of the samples, and of their powers."""
+    a = b = c = d = splat(np.float32(0))
+    whole = samples.size - samples.size % LANES
     for n in range(0, whole, LANES):
-        sums = sums + load(out, n)
-    total = complex(complex_sum(sums))
-    for n in range(whole, out.size, 2):
-        total += complex(out[n], out[n + 1])
-    return int(unusable), total, float(energy)
+        x, y = load(samples, n), load(samples, n + _STEP)
+        a, b, c, d = a + x, b + y, c + x * x, d + y * y
+    total, squares = complex(complex_sum(a + b)), complex_sum(c + d)
+    energy = float(squares.real + squares.imag)
+    for n in range(whole, samples.size):
+        total, energy = total + samples[n], energy + samples[n].real ** 2 + samples[n].imag ** 2
+    return total, energy
 
 
 @kernel

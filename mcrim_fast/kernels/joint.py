@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mcrim_fast.jit.options import kernel, stage
-from mcrim_fast.kernels import cancellation, likelihood, scheduling
-from mcrim_fast.kernels.likelihood import Beliefs, Overlaps
+from mcrim_fast.kernels import cancellation, scheduling, weighing
+from mcrim_fast.kernels.likelihood import Overlaps
 from mcrim_fast.kernels.synthesis import Tones
+from mcrim_fast.kernels.weighing import Beliefs
 from mcrim_fast.support.arrays import Floats, Indices, Samples
 
 _MOST_PASSES = 40
@@ -58,10 +59,11 @@ def revise(
 ) -> int:
     """Decide the batch's symbols again, and subtract them anew."""
     windows, rows, beliefs = batch.windows, batch.due[batch.cursor[_FIRST] :], batch.beliefs
-    likelihood.choose_and_weigh(first, stop, bins, y, windows.shape[1] // 2, overlaps, beliefs, batch.indices)
-    cancellation.cancel_softly(
-        first, stop, windows, bins, beliefs, tones, scale, symbols.offsets, rows, symbols.estimates, symbols.stream
-    )
+    weighing.weigh_all(first, stop, bins, y, windows.shape[1] // 2, overlaps, beliefs, batch.indices)
+    for s in range(first, stop):
+        estimate = symbols.estimates[rows[s]]
+        cancellation.estimate_softly(windows[s], bins[s], beliefs.shares[s], beliefs.leaks[s], tones, scale, estimate)
+        cancellation.drop_window(windows[s], estimate, symbols.stream[2 * symbols.offsets[rows[s]] :])
     return 0
 
 

@@ -5,7 +5,6 @@ noise variance. The gain has a Gaussian prior of mean m, as sure as λ tones wou
 A set is held as `members`, its places in the shortlist, which is sorted strongest first.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,10 +29,8 @@ from mcrim_fast.support.arrays import Bytes, Floats, Indices, Ints, Samples
 _ROWS = 64  # of overlaps, kept for one symbol
 LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 _MINUS_INFINITY = int(np.float32(-np.inf).view(np.int32))
-_TINY = np.float32(1e-6)
+TINY = np.float32(1e-6)
 _BETTER = np.float32(1 + 1e-6)  # so that rounding cannot swap two sets back and forth
-_NEGLIGIBLE = 0.01  # a tone this unlikely is not worth synthesising
-MOST_ODDS = 16.0  # rivals less likely than exp(-MOST_ODDS) are not looked at
 
 
 class Overlaps(NamedTuple):
@@ -42,25 +39,6 @@ class Overlaps(NamedTuple):
     own: np.float32  # a tone's with itself
     most: np.float32  # the largest real part between two tones
     last: Indices  # the set of the largest rank that is sent
-
-
-class Beliefs(NamedTuple):
-    """For each symbol, what is known of its window and what is concluded."""
-
-    energies: Floats
-    prior_means: Samples
-    prior_weights: Floats
-    gains: Samples  # least squares, for a tone of unit energy
-    noises: Floats  # variance per sample
-    odds: Floats  # log of the decision's probability over that of its rivals
-    shares: Samples  # (symbols, shortlist): each tone's expected gain
-    leaks: Floats  # the share of the window's noise that follows into that expectation
-
-
-def new_beliefs(energies: Floats, prior_means: Samples, prior_weights: Floats, listed: int) -> Beliefs:
-    noises, odds, leaks = np.empty((3, energies.size), np.float32)
-    gains, shares = np.empty(energies.size, np.complex64), np.empty((energies.size, listed), np.complex64)
-    return Beliefs(energies, prior_means, prior_weights, gains, noises, odds, shares, leaks)
 
 
 class Work(NamedTuple):
@@ -123,7 +101,7 @@ def least_useful(bins: Indices, y: Samples, bias: Any, weight: Any, outsider: An
             energy += two * overlap(overlaps, bins[i], bins[j]).real
     if top >= overlaps.last[-1]:  # they may be a set that is never sent
         return np.float32(0)
-    best, shared = power(total) / max(energy, _TINY), np.float32(tones - 1) * overlaps.most
+    best, shared = power(total) / max(energy, TINY), np.float32(tones - 1) * overlaps.most
     least, longest = np.float32(np.inf), np.sqrt(power(bias)) + outsider
     for i in range(tones):
         inner = -overlaps.own
@@ -139,7 +117,7 @@ def least_useful(bins: Indices, y: Samples, bias: Any, weight: Any, outsider: An
 
 
 @inline
-def _prepare(bins: Indices, y: Samples, overlaps: Overlaps, work: Work) -> None:
+def prepare(bins: Indices, y: Samples, overlaps: Overlaps, work: Work) -> None:
     last = (y.size - 1) // LANES * LANES
     store(work.reals, last, splat(np.float32(0)))
     store(work.imaginaries, last, splat(np.float32(0)))
@@ -172,7 +150,7 @@ def _align(count: int, direction: Any, work: Work) -> None:
 
 
 @stage
-def _measure(y: Samples, members: Ints, overlaps: Overlaps, work: Work) -> Any:
+def measure(y: Samples, members: Ints, overlaps: Overlaps, work: Work) -> Any:
     """S and E of a set; prepares `cross` and `barred` for its swaps."""
     total, energy, lanes = np.complex64(0), np.float32(0), load(LANE_NUMBERS, 0)
     for at in range(0, y.size, LANES):
@@ -191,13 +169,13 @@ def _measure(y: Samples, members: Ints, overlaps: Overlaps, work: Work) -> Any:
 
 
 @inline
-def _swaps(y: Samples, leaving: int, total: Any, energy: Any, overlaps: Overlaps, work: Work) -> Any:
+def swaps(y: Samples, leaving: int, total: Any, energy: Any, overlaps: Overlaps, work: Work) -> Any:
     """Score the sets with this member replaced by each candidate, into `scores`; returns the best."""
     row, rest, top = _row(leaving, y.size, overlaps, work), total - y[np.uintp(leaving)], splat(np.float32(-1))
     energy -= np.float32(2) * (work.cross[np.uintp(leaving)] - overlaps.own)
     for at in range(0, y.size, LANES):
         real, imaginary = load(work.reals, at) + rest.real, load(work.imaginaries, at) + rest.imag
-        energies = larger((load(work.cross, at) - load(work.rows, row + at)) * 2 + energy, splat(_TINY))
+        energies = larger((load(work.cross, at) - load(work.rows, row + at)) * 2 + energy, splat(TINY))
         scores = (real * real + imaginary * imaginary) / energies + load(work.barred, at)
         store(work.scores, at, scores)
         top = larger(scores, top)
@@ -233,13 +211,13 @@ def _climb(bins: Indices, y: Samples, bias: Any, weight: Any, risky: bool, overl
     """
     members, best = work.trial[: work.members.size], np.float32(-0.5)
     for turn in range(2 * members.size + 4):
-        total, energy = _measure(y, members, overlaps, work)
+        total, energy = measure(y, members, overlaps, work)
         total, energy = total + bias, energy + weight
         if turn == 0 and (not risky or _sendable(bins, members, overlaps.last)):
-            best = power(total) / max(energy, _TINY)
+            best = power(total) / max(energy, TINY)
         top, place, newcomer, candidate = best * _BETTER, -1, 0, 0
         for i in range(members.size):
-            score = _swaps(y, members[i], total, energy, overlaps, work)
+            score = swaps(y, members[i], total, energy, overlaps, work)
             if not risky:
                 candidate = _first_at(score, y.size, work.scores)
             elif score > top:
@@ -253,7 +231,7 @@ def _climb(bins: Indices, y: Samples, bias: Any, weight: Any, risky: bool, overl
 
 
 @stage
-def _search(bins: Indices, y: Samples, bias: Any, weight: Any, overlaps: Overlaps, work: Work) -> bool:
+def search(bins: Indices, y: Samples, bias: Any, weight: Any, overlaps: Overlaps, work: Work) -> bool:
     """Climb from the prior's phase and from those of the strongest bins, but for bins that the best set explains.
 
     Returns whether the symbol was plain: the L strongest provably beat every other set, and no climb was needed.
@@ -266,7 +244,7 @@ def _search(bins: Indices, y: Samples, bias: Any, weight: Any, overlaps: Overlap
     outsider = np.sqrt(power(y[tones]))
     if outsider < least_useful(bins, y, bias, weight, outsider, overlaps):
         return True
-    _prepare(bins, y, overlaps, work)
+    prepare(bins, y, overlaps, work)
     best, started, risky = np.float32(-1), False, False
     for index in bins:
         risky |= index == overlaps.last[-1]
@@ -285,50 +263,8 @@ def _search(bins: Indices, y: Samples, bias: Any, weight: Any, overlaps: Overlap
     return False
 
 
-@stage
-def _weigh(s: int, bins: Indices, y: Samples, samples: int, overlaps: Overlaps, work: Work, beliefs: Beliefs) -> None:
-    """How likely each member is against the candidates that could take its place, each place on its own."""
-    members, shares, weight = work.members, beliefs.shares[s], beliefs.prior_weights[s]
-    _prepare(bins, y, overlaps, work)
-    total, energy = _measure(y, members, overlaps, work)
-    energy = max(energy, _TINY)
-    beliefs.gains[s] = total * (np.float32(1) / energy)
-    noise = max(beliefs.energies[s] - power(total) / energy, _TINY * beliefs.energies[s], 1e-30) / (samples - 1)
-    total, energy = total + beliefs.prior_means[s] * weight, energy + weight
-    gain, best = total * (np.float32(1) / energy), power(total) / energy
-    # Bins off the shortlist count together: as many as there are, by the chance that a tone is as weak as they.
-    unlisted = (
-        (overlaps.last[-1] + 1 - y.size)
-        * 0.5
-        * math.erfc((math.sqrt(power(gain)) - math.sqrt(power(y[-1]))) / math.sqrt(noise))
-    )
-    for c in range(y.size):
-        shares[c] = 0
-    doubt, spread, sharpness = math.exp(-MOST_ODDS), 0.0, 1 / noise
-    for i in range(members.size):
-        reached = y.size if _swaps(y, members[i], total, energy, overlaps, work) >= best - MOST_ODDS * noise else 0
-        rivals = unlisted * math.exp(
-            min((power(gain) - 2 * (gain.conjugate() * y[members[i]]).real) / noise, MOST_ODDS)
-        )
-        for c in range(reached):
-            behind = np.float32(min(work.scores[c] - best, 0) * sharpness)
-            work.scores[c] = 0 if work.scores[c] < 0 or behind < -MOST_ODDS else np.exp(behind)
-            rivals += work.scores[c]
-        stays = 1 / (1 + rivals)
-        shares[members[i]] += gain * np.float32(stays)
-        spread += 1 - stays * stays
-        for c in range(reached):
-            share = work.scores[c] * stays
-            if share > _NEGLIGIBLE:
-                shares[c] += gain * np.float32(share)
-                spread -= share * share
-        doubt += rivals * (1 + doubt)
-    beliefs.noises[s], beliefs.odds[s] = noise, -math.log(min(doubt, 1e30))
-    beliefs.leaks[s] = min((power(gain) * overlaps.own * spread / noise + 1 - weight / energy) / samples, 0.5)
-
-
 @inline
-def _write_ascending(bins: Indices, y: Samples, members: Ints, out: Indices, values: Samples) -> None:
+def write_ascending(bins: Indices, y: Samples, members: Ints, out: Indices, values: Samples) -> None:
     for i in range(members.size):
         index, place = bins[np.uintp(members[i])], 0
         for j in range(members.size):
@@ -352,8 +288,8 @@ def new_work(tones: int, listed: int) -> Work:
 @inline
 def decide(bins: Indices, y: Samples, overlaps: Overlaps, work: Work, out: Indices, values: Samples) -> bool:
     """One symbol's likeliest set that can be sent, ascending, and its Y if there is room; whether it was plain."""
-    plain = _search(bins, y, np.complex64(0), np.float32(0), overlaps, work)
-    _write_ascending(bins, y, work.members, out, values)
+    plain = search(bins, y, np.complex64(0), np.float32(0), overlaps, work)
+    write_ascending(bins, y, work.members, out, values)
     return plain
 
 
@@ -373,57 +309,3 @@ def choose(
     work = new_work(out.shape[1], bins.shape[1])
     _choose(bins[first:stop], y[first:stop], overlaps, work, plain[first:stop], out[first:stop], values[first:stop])
     return 0
-
-
-@stage
-def _choose_and_weigh(
-    first: int,
-    stop: int,
-    bins: Indices,
-    values: Samples,
-    samples: int,
-    overlaps: Overlaps,
-    work: Work,
-    beliefs: Beliefs,
-    out: Indices,
-) -> None:
-    for s in range(first, stop):
-        weight = beliefs.prior_weights[s]
-        _search(bins[s], values[s], beliefs.prior_means[s] * weight, weight, overlaps, work)
-        _write_ascending(bins[s], values[s], work.members, out[s], values[s][:0])
-        _weigh(s, bins[s], values[s], samples, overlaps, work, beliefs)
-
-
-@kernel
-def choose_and_weigh(
-    first: int,
-    stop: int,
-    bins: Indices,
-    values: Samples,
-    samples: int,
-    overlaps: Overlaps,
-    beliefs: Beliefs,
-    out: Indices,
-) -> int:
-    """As `choose`, with a prior on each gain, and filling in the rest of `beliefs`."""
-    work = new_work(out.shape[1], bins.shape[1])
-    _choose_and_weigh(first, stop, bins, values, samples, overlaps, work, beliefs, out)
-    return 0
-
-
-@kernel
-def swap_costs(bins: Indices, y: Samples, chosen: Indices, overlaps: Overlaps, beliefs: Beliefs, out: Floats) -> None:
-    """out[s, i, c]: the log-likelihood that symbol s loses if candidate c takes the place of chosen[s, i]."""
-    work = new_work(chosen.shape[1], bins.shape[1])
-    for s in range(len(bins)):
-        for i in range(chosen.shape[1]):
-            for c in range(bins.shape[1]):
-                if bins[s, c] == chosen[s, i]:
-                    work.members[i] = c
-        _prepare(bins[s], y[s], overlaps, work)
-        total, energy = _measure(y[s], work.members, overlaps, work)
-        total, energy = total + beliefs.prior_means[s] * beliefs.prior_weights[s], energy + beliefs.prior_weights[s]
-        for i in range(chosen.shape[1]):
-            _swaps(y[s], work.members[i], total, energy, overlaps, work)
-            for c in range(bins.shape[1]):
-                out[s, i, c] = max(power(total) / max(energy, _TINY) - work.scores[c], 0) / beliefs.noises[s]

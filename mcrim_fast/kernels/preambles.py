@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mcrim_fast.jit.options import inline, kernel, stage
-from mcrim_fast.jit.simd import LANES, complex_sum, load, splat, swap_neighbours
+from mcrim_fast.jit.simd import LANES, load, splat, swap_neighbours
 from mcrim_fast.kernels.likelihood import power
 from mcrim_fast.kernels.settling import correlate_step, correlation_of
-from mcrim_fast.kernels.synthesis import multiply
+from mcrim_fast.kernels.synthesis import energy_of, multiply, tail
 from mcrim_fast.support.arrays import Floats, Indices, Samples
 
 REPEATS = 8
@@ -29,7 +29,6 @@ class Preambles(NamedTuple):
     rates: Indices
     inverses: Indices  # of the rates, modulo N
     ramp: Samples  # takes a window half a bin down
-    tail: Floats  # 1 in the lanes of a window's last vector that the one before does not cover
 
 
 @inline
@@ -39,17 +38,9 @@ def _grid(window: int) -> tuple[int, int]:
 
 
 @stage
-def _weigh(chips: Samples, tail: Floats, scales: Floats) -> None:
-    last = chips.shape[1] - _STEP
+def _weigh(chips: Samples, scales: Floats) -> None:
     for window in range(len(chips)):
-        row = chips[window]
-        x = load(row, last)
-        a, b = x * x * load(tail, 0), splat(np.float32(0))
-        for n in range(0, last, _STEP):
-            x = load(row, n)
-            a, b = b, a + x * x
-        total = complex_sum(a + b)
-        energy = total.real + total.imag
+        energy = energy_of(chips[window])
         scales[window] = 1 / np.sqrt(energy) if energy > 1e-36 else 0
 
 
@@ -69,8 +60,8 @@ def _copy_probes(on_time: Samples, late: Samples, ramp: Samples, windows: Indice
 def pick_probes(on_time: Samples, late: Samples, count: int, tables: Preambles) -> tuple[Samples, Indices, Floats]:
     """The probes among the first `count` windows that are not silent; which they are; and every window's 1 / norm."""
     scales = np.empty((2, len(on_time)), np.float32)
-    _weigh(on_time, tables.tail, scales[0])
-    _weigh(late, tables.tail, scales[1])
+    _weigh(on_time, scales[0])
+    _weigh(late, scales[1])
     windows, found = np.empty(count // 2 + 1, np.int64), 0
     for window in range(0, count, 2):
         windows[found] = window
@@ -89,7 +80,7 @@ def _levels(
     p, q = min(max(windows[0], 0), top), min(max(windows[1], 0), top)
     r, s = min(max(windows[2], 0), top), min(max(windows[3], 0), top)
     last, zero = length - _STEP, (splat(np.float32(0)), splat(np.float32(0)))
-    x = load(tables.chirps, start + last) * load(tables.tail, 0)
+    x = load(tables.chirps, start + last) * tail(length)
     y = swap_neighbours(x, x)
     a, b = correlate_step(x, y, chips, p * length + last, zero), correlate_step(x, y, chips, q * length + last, zero)
     c, d = correlate_step(x, y, chips, r * length + last, zero), correlate_step(x, y, chips, s * length + last, zero)
@@ -201,30 +192,3 @@ def score(
     scores, cells = np.zeros(shape, np.float32), np.empty(shape, np.int64)
     _score((on_time, late), scales, windows, peaks, tables, np.empty(_AROUND, np.float32), scores, cells)
     return scores, cells
-
-
-@kernel
-def delimiters(spectra: Samples, length: int, repeats: int, reach: int, least: float, most: int) -> Indices:
-    """The best runs of `repeats` windows that peak at twice an offset within `reach`: rows of (first, offset)."""
-    levels = np.zeros((len(spectra) - repeats + 1, 2 * reach + 1), np.float32)
-    for row in range(len(spectra)):
-        spectrum, total = spectra[row], np.float32(0)
-        for k in range(spectrum.size):
-            total += power(spectrum[k])
-        for column in range(levels.shape[1]):
-            k = 2 * (reach - column)
-            level = power(spectrum[k + length if k < 0 else k]) / (total / spectrum.size + 1e-30)
-            for first in range(max(row - repeats + 1, 0), min(row + 1, len(levels))):
-                levels[first, column] += level
-    found = np.empty((most, 2), np.int64)
-    for count in range(most):
-        best, first, column = np.float32(0), 0, 0
-        for row in range(len(levels)):
-            for other in range(levels.shape[1]):
-                if levels[row, other] > best:
-                    best, first, column = levels[row, other], row, other
-        if best <= least:
-            return found[:count]
-        least, levels[first, column] = max(least, 0.6 * float(best)), 0
-        found[count, 0], found[count, 1] = first, column - reach
-    return found

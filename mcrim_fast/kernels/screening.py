@@ -18,7 +18,6 @@ from mcrim_fast.jit.simd import (
     Vector,
     aligned_empty,
     bits_of,
-    complex_sum,
     lanes_above,
     larger,
     load,
@@ -29,7 +28,7 @@ from mcrim_fast.jit.simd import (
 from mcrim_fast.kernels import selection, transform
 from mcrim_fast.kernels.dechirp import Correlation
 from mcrim_fast.kernels.settling import Contenders
-from mcrim_fast.kernels.synthesis import Tones
+from mcrim_fast.kernels.synthesis import Tones, energy_of
 from mcrim_fast.kernels.transform import Grid
 from mcrim_fast.support.arrays import Floats, Indices, Ints, Samples
 
@@ -43,12 +42,11 @@ _STEP = LANES // 2
 
 class Screen(NamedTuple):
     dither: Samples  # added to each symbol before it is rounded
-    tail: Floats  # 1 in the lanes of a symbol's last vector that the one before does not cover
     unsearched: Ints  # the slots that are no bin
     tones: Tones
     norm: np.float32  # to which each symbol is scaled
     gain: np.float32  # from Y of the scaled symbol to the transform's output
-    margin: np.float32  # the most by which the errors of two outputs differ
+    margin: np.float32  # the most by which the errors of two outputs differ; with 0, levels alone pick the strongest
     scale: np.float32  # 1 / √N
 
 
@@ -69,14 +67,7 @@ class Buffers(NamedTuple):
 
 @inline
 def _scale_of(symbol: Samples, screen: Screen) -> np.float32:
-    last = symbol.size - _STEP
-    x = load(symbol, last)
-    a, b = x * x * load(screen.tail, 0), splat(np.float32(0))
-    for n in range(0, last, _STEP):
-        x = load(symbol, n)
-        a, b = b, a + x * x
-    total = complex_sum(a + b)
-    energy = total.real + total.imag
+    energy = energy_of(symbol)
     return screen.norm / np.sqrt(energy) if FAINTEST <= energy <= LOUDEST else np.float32(0)
 
 
@@ -172,9 +163,10 @@ def _collect(tags: Ints, work: Buffers, found: Contenders) -> None:
         for i in range(count):
             hit = hits[i]
             place, lane = np.uintp(hit >> 32), np.uintp(lowest_bit(hit))
-            found.bins[lane, np.uintp(min(found.counts[lane], found.room))] = ~tags.flat[place]
+            at, entry = place * np.uintp(SHORT_LANES) + lane, np.uintp(min(found.counts[lane], found.room))
+            found.bins[lane, entry], found.powers[lane, entry] = ~tags.flat[place], work.levels[at]
             found.counts[lane] += 1
-            work.levels[place * np.uintp(SHORT_LANES) + lane] = -1
+            work.levels[at] = -1
             hits[np.uintp(left)] = hit = hit & (hit - 1)
             left += np.uint32(hit) != 0
 

@@ -162,7 +162,10 @@ def order_by(keys: Floats, tags: Ints, count: int, spare: Ints, order: Ints) -> 
         store(ranks, at + LANES, above_b)
         store(taken, at, zero)
         store(taken, at + LANES, zero)
+    missing = count * (count - 1) // 2
     for c in range(count):
+        order[np.uintp(np.uint32(ranks[c]))], missing = c, missing - ranks[c]
+    for c in range(count if missing else 0):  # equal keys share a rank
         rank = np.uintp(np.uint32(ranks[c]))
         place = rank + np.uintp(np.uint32(taken[rank]))
         taken[rank] += 1

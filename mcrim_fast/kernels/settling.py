@@ -19,7 +19,7 @@ from mcrim_fast.jit.simd import (
 )
 from mcrim_fast.kernels.likelihood import power
 from mcrim_fast.kernels.selection import order_by
-from mcrim_fast.kernels.synthesis import Tones
+from mcrim_fast.kernels.synthesis import Tones, tail
 from mcrim_fast.support.arrays import Floats, Indices, Ints, Samples
 
 _STEP = LANES // 2
@@ -33,7 +33,7 @@ class Contenders(NamedTuple):
     settled: Ints  # so many have their Y
     bins: Ints
     values: Samples
-    powers: Floats
+    powers: Floats  # until a bin is settled, its level
     order: Ints  # of one lane
     spare: Ints
     room: int
@@ -66,15 +66,15 @@ def _total(sums: Any, chirps: Samples, start: int, scale: np.float32) -> Any:
 
 
 @stage
-def settle(symbol: Samples, tones: Tones, scale: np.float32, tail: Floats, lane: int, found: Contenders) -> None:
-    """Give Y to the lane's new bins, four at a time, and put all in `order`. `tail` masks the last vector's overlap."""
+def settle(symbol: Samples, tones: Tones, scale: np.float32, lane: int, found: Contenders) -> None:
+    """Give Y to the lane's new bins, four at a time, and put all in `order`."""
     count, last, chirps = found.counts[lane], symbol.size - _STEP, tones.chirps
     bins, values, powers = found.bins[lane], found.values[lane], found.powers[lane]
     for first in range(found.settled[lane], count, 4):
         p, q = tones.starts[np.uintp(bins[first])], tones.starts[np.uintp(bins[min(first + 1, count - 1)])]
         r = tones.starts[np.uintp(bins[min(first + 2, count - 1)])]
         s = tones.starts[np.uintp(bins[min(first + 3, count - 1)])]
-        x, zero = load(symbol, last) * load(tail, 0), (splat(np.float32(0)), splat(np.float32(0)))
+        x, zero = load(symbol, last) * tail(symbol.size), (splat(np.float32(0)), splat(np.float32(0)))
         y = swap_neighbours(x, x)
         a, b = correlate_step(x, y, chirps, p + last, zero), correlate_step(x, y, chirps, q + last, zero)
         c, d = correlate_step(x, y, chirps, r + last, zero), correlate_step(x, y, chirps, s + last, zero)

@@ -20,17 +20,33 @@ _PADDING = 128  # zeros on both sides, for a run and its taps
 
 
 @inline
+def _add(sums: Any, source: Samples, at: int, tap: np.float32) -> Any:
+    a, b = sums[0] + load(source, at) * tap, sums[1] + load(source, at + _STEP) * tap
+    return a, b, sums[2] + load(source, at + 2 * _STEP) * tap, sums[3] + load(source, at + 3 * _STEP) * tap
+
+
+@inline
 def _sums(source: Samples, even: int, odd: int, step: int, taps: Floats) -> Any:
-    """Four vectors of Σ taps[2j]·source[even + j·step + n], and four of Σ taps[2j + 1]·source[odd + j·step + n]."""
-    a = b = c = d = e = f = g = h = splat(np.float32(0))
-    for j in range(taps.size // 2):
-        at, tap = even + j * step, taps[np.uintp(2 * j)]
-        a, b = a + load(source, at) * tap, b + load(source, at + _STEP) * tap
-        c, d = c + load(source, at + 2 * _STEP) * tap, d + load(source, at + 3 * _STEP) * tap
-        at, tap = odd + j * step, taps[np.uintp(2 * j + 1)]
-        e, f = e + load(source, at) * tap, f + load(source, at + _STEP) * tap
-        g, h = g + load(source, at + 2 * _STEP) * tap, h + load(source, at + 3 * _STEP) * tap
-    return (a, b, c, d), (e, f, g, h)
+    """Four vectors of Σ taps[2j]·source[even + j·step + n], and four of Σ taps[2j + 1]·source[odd + j·step + n].
+
+    Loads set the pace. So taps whose samples lie one vector apart go together, and share three of their four.
+    """
+    zero, apart = splat(np.float32(0)), _STEP >> step - 1
+    evens = odds = zero, zero, zero, zero
+    paired = taps.size // 2 & -2 * apart
+    for pair in range(paired // 2):
+        j = pair + (pair & -apart)
+        k, at = j + apart, j * step
+        evens = _add(
+            _add(evens, source, even + at, taps[np.uintp(2 * j)]), source, even + at + _STEP, taps[np.uintp(2 * k)]
+        )
+        odds = _add(
+            _add(odds, source, odd + at, taps[np.uintp(2 * j + 1)]), source, odd + at + _STEP, taps[np.uintp(2 * k + 1)]
+        )
+    for j in range(paired, taps.size // 2):
+        evens = _add(evens, source, even + j * step, taps[np.uintp(2 * j)])
+        odds = _add(odds, source, odd + j * step, taps[np.uintp(2 * j + 1)])
+    return evens, odds
 
 
 @inline

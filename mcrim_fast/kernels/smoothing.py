@@ -7,37 +7,50 @@ import math
 
 import numpy as np
 
-from mcrim_fast.jit.options import kernel, stage
+from mcrim_fast.jit.options import allocating, kernel, stage
+from mcrim_fast.jit.simd import LANES, larger, load, splat, store
 from mcrim_fast.kernels.likelihood import power
 from mcrim_fast.support.arrays import Doubles, Floats, Samples
 
 _DOPPLERS = 2 * np.pi * np.array([0, 0.001, 0.003, 0.008, 0.02, 0.05, 0.12, 0.3])  # radians a symbol
+_TRIED = _DOPPLERS.size
+_IN_LANES = np.resize(_DOPPLERS, max(_TRIED, LANES))
+_WIDTH = _IN_LANES.size
 _RELUCTANCE = 1.0  # the log-likelihood that each faster one must gain
-WORK_ROWS = 5
+
+
+@allocating
+def new_work(symbols: int) -> Doubles:
+    """For each step and Doppler: the surprise, its precision and the two Kalman gains. Then one more row for sums."""
+    return np.empty((symbols + 1, 5, _WIDTH))
 
 
 @stage
-def _filter(readings: Samples, variances: Floats, level: float, doppler: float, work: Doubles) -> float:
-    """Leaves each step's surprise, its precision and the two Kalman gains in `work`; returns the log-likelihood."""
-    gain = slope = 0j
-    wander = 0.75 * level * doppler**3
-    gain_spread, shared, slope_spread = level, 0.0, level * doppler**2 / 2
-    misfit, volume = 0.0, 1.0
+def _filter(readings: Samples, variances: Floats, level: float, first: int, work: Doubles) -> None:
+    """One Doppler in each lane, from the `first` on. Leaves the misfit and the log of the volume in the last row."""
+    doppler, zero, one, sums = load(_IN_LANES, first), splat(0.0), splat(1.0), work[readings.size]
+    real = imaginary = real_slope = imaginary_slope = shared = misfit = zero
+    wander = doppler * doppler * doppler * (0.75 * level)
+    gain_spread, slope_spread, volume = splat(level), doppler * doppler * (level / 2), one
+    store(sums, _WIDTH + first, zero)
     for s in range(readings.size):
-        surprise, precision = readings[s] - gain, 1 / (gain_spread + variances[s])
-        misfit, volume = misfit + power(surprise) * precision, volume * precision * level
+        x, y = splat(np.float64(readings[s].real)) - real, splat(np.float64(readings[s].imag)) - imaginary
+        precision = one / (gain_spread + variances[s])
+        misfit, volume = misfit + (x * x + y * y) * precision, volume * precision * level
         if s & 7 == 7 or s == readings.size - 1:
-            misfit, volume = misfit - math.log(volume), 1.0
+            store(sums, first, volume)
+            for lane in range(first, min(first + LANES, _TRIED)):
+                sums[1, lane] += math.log(sums[0, lane])
+            volume = one
         to_gain, to_slope = gain_spread * precision, shared * precision
-        work[0, s], work[1, s], work[2, s] = surprise.real, surprise.imag, precision
-        work[3, s], work[4, s] = to_gain + to_slope, to_slope
-        slope += to_slope * surprise
-        gain += to_gain * surprise + slope
-        kept = variances[s] * precision
-        gain_spread, shared, slope_spread = gain_spread * kept, shared * kept, max(slope_spread - shared * to_slope, 0)
-        gain_spread += 2 * shared + slope_spread + wander / 3
-        shared, slope_spread = shared + slope_spread + wander / 2, slope_spread + wander
-    return -misfit
+        for row, values in enumerate((x, y, precision, to_gain + to_slope, to_slope)):
+            store(work[s], row * _WIDTH + first, values)
+        real_slope, imaginary_slope = real_slope + to_slope * x, imaginary_slope + to_slope * y
+        real, imaginary = real + to_gain * x + real_slope, imaginary + to_gain * y + imaginary_slope
+        kept, slope_spread = precision * variances[s], larger(slope_spread - shared * to_slope, zero)
+        gain_spread = (gain_spread + shared * 2) * kept + (slope_spread + wander * (1 / 3))
+        shared, slope_spread = shared * kept + slope_spread + wander * 0.5, slope_spread + wander
+    store(sums, first, misfit)
 
 
 @stage
@@ -46,18 +59,19 @@ def smooth(readings: Samples, variances: Floats, work: Doubles, means: Samples, 
     level = total = 0.0
     for s in range(readings.size):
         level, total = level + (power(readings[s]) + 0.1 * variances[s]) / variances[s], total + 1 / variances[s]
-    level, best, likeliest = level / total, -np.inf, 0.0
-    for number, doppler in enumerate(_DOPPLERS):
-        likelihood = _filter(readings, variances, level, doppler, work) - _RELUCTANCE * number
+    for first in range(0, _TRIED, LANES):
+        _filter(readings, variances, level / total, first, work)
+    best, lane = -np.inf, 0
+    for number in range(_TRIED):
+        likelihood = work[readings.size, 1, number] - work[readings.size, 0, number] - _RELUCTANCE * number
         if likelihood > best:
-            best, likeliest = likelihood, doppler
-    _filter(readings, variances, level, likeliest, work)
+            best, lane = likelihood, number
     # De Jong's backward pass: the pull of later readings on gain and slope, and its variance.
     pull_gain = pull_slope = 0j
     n00 = n01 = n11 = 0.0
     for s in range(readings.size - 1, -1, -1):
-        precision, a, b = work[2, s], work[3, s], work[4, s]
-        pull = complex(work[0, s], work[1, s]) * precision - a * pull_gain - b * pull_slope
+        precision, a, b = work[s, 2, lane], work[s, 3, lane], work[s, 4, lane]
+        pull = complex(work[s, 0, lane], work[s, 1, lane]) * precision - a * pull_gain - b * pull_slope
         first, second = a * n00 + b * n01, a * n01 + b * n11
         sureness = precision + a * first + b * second
         means[s], spreads[s] = readings[s] - pull / sureness, max(1 / sureness - variances[s], 1e-4 * variances[s])
@@ -74,6 +88,6 @@ def gain_priors(gains: Samples, noises: Floats, odds: Floats, means: Samples, we
     for s in range(gains.size):
         wrong = 1 / (1 + math.exp(odds[s])) if odds.size else 0.0
         variances[s] = noises[s] + floor + wrong * power(gains[s])
-    smooth(gains, variances, np.empty((WORK_ROWS, gains.size)), means, weights)
+    smooth(gains, variances, new_work(gains.size), means, weights)
     for s in range(gains.size):
         weights[s] = (noises[s] + floor) / weights[s]

@@ -1,19 +1,49 @@
 """Index sets to samples. A tone is a cyclic shift of its rate's chirp, turned so that it starts at phase 0."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcrim_fast.jit.options import inline, kernel, stage
-from mcrim_fast.jit.simd import LANES, Vector, load, pair_evens, pair_odds, splat, store, swap_neighbours, zip_low
+from mcrim_fast.jit.simd import (
+    LANES,
+    Vector,
+    complex_sum,
+    load,
+    pair_evens,
+    pair_odds,
+    splat,
+    store,
+    swap_neighbours,
+    zip_low,
+)
 from mcrim_fast.support.arrays import Indices, Ints, Samples
 
 _STEP = LANES // 2  # complex samples in a vector; no symbol is shorter
+_TAILS = np.repeat(np.array([0, 1], np.float32), LANES)
 
 
 class Tones(NamedTuple):
     chirps: Samples  # two periods of each rate's unit chirp, end to end
     starts: Ints  # where in `chirps` each index's tone begins
+
+
+@inline
+def tail(size: int) -> Vector:
+    """1 in the lanes of the last vector of so many samples that the vectors before it do not cover; else 0."""
+    return load(_TAILS, 2 * (size - 1 & _STEP - 1) + 2)
+
+
+@inline
+def energy_of(samples: Samples) -> Any:
+    last = samples.size - _STEP
+    x = load(samples, last)
+    a, b = x * x * tail(samples.size), splat(np.float32(0))
+    for n in range(0, last, _STEP):
+        x = load(samples, n)
+        a, b = b, a + x * x
+    total = complex_sum(a + b)
+    return total.real + total.imag
 
 
 @inline
@@ -45,15 +75,15 @@ def add_scaled(source: Samples, start: int, factor: np.complex64, keep: bool, ou
     """out = factor·source[start:], plus what it held if `keep`. The two may be one array."""
     last = out.size - _STEP
     # The last vector overlaps the one before, so it is computed before that one is stored.
-    tail = scaled(load(source, start + last), factor)
+    end = scaled(load(source, start + last), factor)
     if keep:
-        tail = tail + load(out, last)
+        end = end + load(out, last)
         for n in range(0, last, _STEP):
             store(out, n, load(out, n) + scaled(load(source, start + n), factor))
     else:
         for n in range(0, last, _STEP):
             store(out, n, scaled(load(source, start + n), factor))
-    store(out, last, tail)
+    store(out, last, end)
 
 
 @inline
@@ -64,7 +94,7 @@ def add_tone(tones: Tones, index: int, gain: np.complex64, keep: bool, out: Samp
 
 
 @stage
-def _synthesize(indices: Indices, tones: Tones, amplitude: np.complex64, out: Samples) -> None:
+def add_up(indices: Indices, tones: Tones, amplitude: np.complex64, out: Samples) -> None:
     for s in range(len(indices)):
         for i in range(indices.shape[1]):
             add_tone(tones, indices[s, i], amplitude, i > 0, out[s])
@@ -72,7 +102,7 @@ def _synthesize(indices: Indices, tones: Tones, amplitude: np.complex64, out: Sa
 
 @kernel
 def synthesize(first: int, stop: int, indices: Indices, tones: Tones, amplitude: float, out: Samples) -> int:
-    _synthesize(indices[first:stop], tones, np.complex64(amplitude), out[first:stop])
+    add_up(indices[first:stop], tones, np.complex64(amplitude), out[first:stop])
     return 0
 
 

@@ -6,13 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcrim_fast.jit.options import inline, kernel, stage
+from mcrim_fast.jit.options import allocating, inline, kernel, stage
+from mcrim_fast.jit.simd import LANES, Vector, complex_sum, load, pair_evens, pair_odds, splat, store, swap_neighbours
 from mcrim_fast.kernels.likelihood import power
+from mcrim_fast.kernels.settling import correlate_step, correlation_of
+from mcrim_fast.kernels.synthesis import energy_of, scaled, tail
 from mcrim_fast.support.arrays import Floats, Samples
 
 # The raised cosine's slope 1, 2 and 3 chips before its peak.
 _NEAR, _MIDDLE, _FAR = np.float32(0.943), np.float32(-0.393), np.float32(0.189)
-_REACH = 6  # floats that the slope filter needs on each side
+_REACH = 3  # chips that the slope filter needs on each side
+_STEP = LANES // 2
 _SWEEP_EVIDENCE = 20  # a sweep's square must be this many times its variance
 _STEADY = 0.7  # gains that add up to less of their lengths have no one carrier
 _WANDER = 0.05  # chips by which echoes move a symbol's lag, however strong it is
@@ -44,50 +48,47 @@ class Readings(NamedTuple):
     sharpness: Floats  # the energy of its slope
 
 
-@stage
-def _read(s: int, heard: Floats, sent: Floats, left: Floats, right: Floats, readings: Readings) -> None:
-    """Samples come as pairs of floats; `right` takes the chips as sent times the gain, and `left` the rest."""
-    real = imaginary = energy = np.float32(0)
-    for n in range(heard.size):
-        real += heard[n] * sent[n]
-        energy += sent[n] * sent[n]
-    for n in range(heard.size // 2):
-        imaginary += heard[2 * n + 1] * sent[2 * n] - heard[2 * n] * sent[2 * n + 1]
-    energy = max(energy, np.float32(1e-6))
-    real, imaginary = real / energy, imaginary / energy
-    for n in range(heard.size // 2):
-        right[2 * n] = real * sent[2 * n] - imaginary * sent[2 * n + 1]
-        right[2 * n + 1] = real * sent[2 * n + 1] + imaginary * sent[2 * n]
-    noise = lag = sharpness = np.float32(0)
-    for n in range(heard.size):
-        left[n] = heard[n] - right[n]
-        noise += left[n] * left[n]
-    for n in range(heard.size - 2 * _REACH):
-        slope = (
-            _NEAR * (right[n + 8] - right[n + 4])
-            + _MIDDLE * (right[n + 10] - right[n + 2])
-            + _FAR * (right[n + 12] - right[n])
-        )
-        lag -= left[n + _REACH] * slope
-        sharpness += slope * slope
-    readings.gains[s], readings.noises[s] = complex(real, imaginary), noise / (heard.size // 2 - 1)
-    readings.lags[s], readings.sharpness[s] = lag, sharpness
-
-
-@kernel
-def read(heard: Samples, known: Samples, decided: Samples) -> tuple[Samples, Floats, Floats, Floats]:
-    """The `Readings` of (symbols, N) chips against those sent, in two parts. A plain tuple is quicker to return."""
-    count, work = len(known) + len(decided), np.empty((2, 2 * heard.shape[1]), np.float32)
-    numbers = np.empty((3, count), np.float32)
-    parts = np.empty(count, np.complex64), numbers[0], numbers[1], numbers[2]
-    _read_all(heard.view(np.float32), known.view(np.float32), decided.view(np.float32), work, Readings(*parts))
-    return parts
+@inline
+def _slope(sent: Samples, n: int) -> Vector:
+    near, middle = load(sent, n + 1) - load(sent, n - 1), load(sent, n + 2) - load(sent, n - 2)
+    return near * _NEAR + middle * _MIDDLE + (load(sent, n + 3) - load(sent, n - 3)) * _FAR
 
 
 @stage
-def _read_all(heard: Floats, known: Floats, decided: Floats, work: Floats, readings: Readings) -> None:
-    for s in range(readings.gains.size):
-        _read(s, heard[s], known[s] if s < len(known) else decided[s - len(known)], work[0], work[1], readings)
+def _read(s: int, heard: Samples, sent: Samples, left: Samples, readings: Readings) -> None:
+    last, zero = heard.size - _STEP, splat(np.float32(0))
+    x = load(heard, last) * tail(heard.size)
+    sums = correlate_step(x, swap_neighbours(x, x), sent, last, (zero, zero))
+    for n in range(0, last, _STEP):
+        x = load(heard, n)
+        sums = correlate_step(x, swap_neighbours(x, x), sent, n, sums)
+    gain = correlation_of(sums, np.float32(1) / max(energy_of(sent), np.float32(1e-6)))
+    for start in range(0, heard.size, _STEP):
+        n = min(start, last)
+        store(left, n, load(heard, n) - scaled(load(sent, n), gain))
+    slope = scaled(_slope(sent, last - _REACH), gain) * tail(heard.size - 2 * _REACH)
+    lags, squares = load(left, last - _REACH) * slope, slope * slope
+    for n in range(_REACH, last - _REACH, _STEP):
+        slope = scaled(_slope(sent, n), gain)
+        lags, squares = lags + load(left, n) * slope, squares + slope * slope
+    totals = complex_sum(pair_evens(lags, squares) + pair_odds(lags, squares))
+    readings.gains[s], readings.noises[s] = gain, energy_of(left) / (heard.size - 1)
+    readings.lags[s], readings.sharpness[s] = -totals.real, totals.imag
+
+
+@stage
+def _read_all(heard: Samples, sent: Samples, left: Samples, readings: Readings) -> None:
+    for s in range(len(sent)):
+        _read(s, heard[s], sent[s], left, readings)
+
+
+@allocating
+def read(heard: Samples, sent: Samples) -> Readings:
+    """Compare (symbols, N) chips with those that were sent."""
+    numbers = np.empty((3, len(sent)), np.float32)
+    readings = Readings(np.empty(len(sent), np.complex64), numbers[0], numbers[1], numbers[2])
+    _read_all(heard, sent, np.empty(heard.shape[1], np.complex64), readings)
+    return readings
 
 
 @kernel
@@ -97,6 +98,15 @@ def evidence(gains: Samples, noises: Floats) -> Floats:
     for s in range(gains.size):
         snrs[s] = power(gains[s]) / (noises[s] + 1e-6 * power(gains[s]) + 1e-30)
     return snrs
+
+
+@kernel
+def total_evidence(snrs: Floats) -> float:
+    """To compare two locks. Each symbol counts by its decibels, so that no strong one outvotes the rest."""
+    total = 0.0
+    for snr in snrs:
+        total += math.log1p(snr / 8)
+    return total
 
 
 @stage
@@ -171,7 +181,8 @@ def _fit_line(gains: Samples, weights: Floats) -> tuple[float, float, float]:
     slope, scatter, lasting, before = (timed - angles * middle) / span, 1e-30, 0.0, 0.0
     for s in range(1, gains.size):
         turn = _turn(gains, weights, s) * back
-        miss = (cmath.phase(turn) / (2 * math.pi) - angles / ones - slope * (s - middle)) * power(turn) ** 0.25
+        miss = cmath.phase(turn) / (2 * math.pi) - angles / ones - slope * (s - middle)
+        miss *= math.sqrt(math.sqrt(power(turn)))
         scatter, lasting, before = scatter + miss * miss, lasting + miss * before, miss
     alike = min(max(lasting / scatter + 3 / gains.size, -0.3), 0.9)
     return slope, max(scatter / (gains.size - 3), 0.25 / (2 * math.pi) ** 2) / span * (1 + alike) / (1 - alike), middle
@@ -219,11 +230,9 @@ def _fit_clock(readings: Readings, weights: Floats, drift: float, likely_drift: 
     return (lags - slope * times) / ones, slope
 
 
-@kernel
-def refit(
-    lock: Lock, readings: Readings, odds: Floats, reach: float, timing: Timing
-) -> tuple[tuple[float, float, float, float], float]:
-    """A better `Lock`, with its carrier within `reach` bins of the old; and the SNR of all symbols added up.
+@allocating
+def refit(lock: Lock, readings: Readings, odds: Floats, reach: float, timing: Timing) -> tuple[Lock, float]:
+    """A better lock, with its carrier within `reach` bins of the old; and the SNR of all symbols added up.
 
     `odds` are the symbols' log odds of being right. The gains are turned to what the new lock would give.
     """
@@ -255,4 +264,4 @@ def refit(
     for s in range(gains.size):
         gains[s] *= turn
     frequency = lock.frequency + carrier / (timing.length * timing.samples_per_chip)
-    return (lock.start + shift, stretch, frequency, lock.sweep + sweep), height * height / variance
+    return Lock(lock.start + shift, stretch, frequency, lock.sweep + sweep), height * height / variance

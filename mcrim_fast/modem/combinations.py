@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from mcrim_fast.jit import threads
+from mcrim_fast.jit.pinning import pinned
 from mcrim_fast.kernels import combinadic
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Bytes, Indices, read_only
@@ -18,9 +19,8 @@ def bits_for(count: int, tones: int) -> int:
 
 @functools.lru_cache(maxsize=4)
 def _binomials(count: int, tones: int, bits: int) -> combinadic.Binomials:
-    binomials = combinadic.Binomials(
-        np.zeros((tones, count, -(-bits // 64)), np.uint64), np.empty(tones, np.int64), bits
-    )
+    table = np.zeros((tones, count, -(-bits // 64)), np.uint64)
+    binomials = pinned(combinadic.Binomials(table, np.empty(tones, np.int64), bits))
     combinadic.fill_binomials(binomials)
     return binomials
 

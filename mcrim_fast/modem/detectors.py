@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcrim_fast.jit import threads
-from mcrim_fast.kernels import likelihood
+from mcrim_fast.kernels import likelihood, weighing
 from mcrim_fast.kernels.dechirp_fixed import choose_fixed
 from mcrim_fast.modem import tables
 from mcrim_fast.modem.engines import Dechirper, in_pieces
@@ -30,18 +30,20 @@ class PeakDetector:
         return bins, values
 
 
-class Verdict(NamedTuple):
-    indices: Indices
-    shortlist: Indices
-    y: Samples
-    beliefs: likelihood.Beliefs
-
-
 class Rivals(NamedTuple):
     """The next likeliest readings of each symbol."""
 
     indices: Indices  # (symbols, rivals, tones), ascending
     costs: Floats  # (symbols, rivals): the log-likelihood that each lacks
+
+    @classmethod
+    def best(cls, chosen: Indices, shortlists: Indices, costs: Floats, count: int) -> "Rivals":
+        """Up to `count` for each symbol, each with one tone changed, from `weighing.swap_costs`."""
+        (symbols, tones, listed), rows = costs.shape, np.arange(len(costs))[:, None]
+        best = np.argsort(costs.reshape(symbols, -1))[:, : min(count, tones * (listed - tones))]
+        indices = chosen[:, None].repeat(best.shape[1], axis=1)
+        indices[rows, np.arange(best.shape[1]), best // listed] = shortlists[rows, best % listed]
+        return cls(np.sort(indices), costs.reshape(symbols, -1)[rows, best])
 
     def of(self, symbols: slice) -> "Rivals":
         return Rivals(self.indices[symbols], self.costs[symbols])
@@ -102,21 +104,10 @@ class LikelihoodDetector:
             y[rescaled] = 0
         return bins, y
 
-    def weigh(self, block: Samples, energies: Floats, prior_means: Samples, prior_weights: Floats) -> Verdict:
-        """Decisions and how sure they are."""
-        bins, y = self.shortlist(block)
-        beliefs = likelihood.new_beliefs(energies, prior_means, prior_weights, self.listed)
-        indices = np.empty((len(block), self._tones), np.int64)
-        arguments = bins, y, block.shape[1], self.overlaps, beliefs, indices
-        threads.run(likelihood.choose_and_weigh, len(block), 2 * self.cost, *arguments)
-        return Verdict(indices, bins, y, beliefs)
-
-    def rivals(self, verdict: Verdict, count: int) -> Rivals:
-        """Up to `count` for each symbol, each with one tone changed."""
-        (symbols, tones), listed = verdict.indices.shape, self.listed
-        costs, rows = np.empty((symbols, tones, listed), np.float32), np.arange(symbols)[:, None]
-        likelihood.swap_costs(verdict.shortlist, verdict.y, verdict.indices, self.overlaps, verdict.beliefs, costs)
-        best = np.argsort(costs.reshape(symbols, -1))[:, : min(count, tones * (listed - tones))]
-        indices = verdict.indices[:, None].repeat(best.shape[1], axis=1)
-        indices[rows, np.arange(best.shape[1]), best // listed] = verdict.shortlist[rows, best % listed]
-        return Rivals(np.sort(indices), costs.reshape(symbols, -1)[rows, best])
+    def weigh(self, block: Samples, energies: Floats) -> tuple[Indices, weighing.Beliefs]:
+        """Decisions and how sure they are, with nothing known of the gains."""
+        indices, unknown = self._results(block, 0)[0], np.zeros_like(energies)
+        beliefs = weighing.new_beliefs(energies, unknown.astype(np.complex64), unknown, self.listed)
+        arguments = *self.shortlist(block), block.shape[1], self.overlaps, beliefs, indices
+        threads.run(weighing.weigh_all, len(block), 2 * self.cost, *arguments)
+        return indices, beliefs

@@ -72,10 +72,13 @@ def in_pieces(block: AnyArray, rows: Indices) -> Iterator[tuple[Indices, AnyArra
 
 
 class Dechirper:
-    """Searches the indices below `searched`. Blocks are (symbols, samples) of any numeric type."""
+    """Searches the indices below `searched`. Blocks are (symbols, samples) of any numeric type.
 
-    def __init__(self, chirp_set: tables.ChirpSet, searched: int, engine: str) -> None:
-        self._chirp_set, self._searched, self._engine = chirp_set, searched, engine
+    rough: `strongest` need not settle the bins that 16 bits cannot tell apart.
+    """
+
+    def __init__(self, chirp_set: tables.ChirpSet, searched: int, engine: str, rough: bool = False) -> None:
+        self._chirp_set, self._searched, self._engine, self._rough = chirp_set, searched, engine, rough
         self._size = tables.transform_size(chirp_set.chirps.shape[1], chirp_set.samples)
         self._suits_16_bits = fixed_point.suits(self._size)
         self._points = self._size * (1 + -(-searched // chirp_set.shifts.shape[1]))
@@ -90,7 +93,8 @@ class Dechirper:
 
     @functools.cached_property
     def _for_screen(self) -> tuple[Correlation, Grid, Screen]:
-        return fixed_point.for_screen(self._chirp_set, *self._for_vector)
+        correlation, grid, screen = fixed_point.for_screen(self._chirp_set, *self._for_vector)
+        return correlation, grid, screen._replace(margin=np.float32(0)) if self._rough else screen
 
     def screens(self, symbols: int, count: int) -> bool:
         """Whether a search for this many bins runs in 16 bits."""

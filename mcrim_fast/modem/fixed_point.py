@@ -13,7 +13,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mcrim_fast.jit.simd import FIXED_POINT, LANES
+from mcrim_fast.jit.pinning import pinned
+from mcrim_fast.jit.simd import FIXED_POINT
 from mcrim_fast.kernels.dechirp import Correlation
 from mcrim_fast.kernels.screening import ONE, Screen
 from mcrim_fast.kernels.transform import Grid
@@ -70,8 +71,16 @@ def for_screen(chirp_set: tables.ChirpSet, floats: Correlation, grid: Grid) -> t
     variance += _PRODUCT * np.bincount(floats.repairs[:, 0], minlength=1).max()
 
     sizes = radices * grid.passes[:, 1]
-    samples, step = chirp_set.samples, LANES // 2
-    dither = np.random.default_rng(0).uniform(-1, 1, 2 * samples) * _DITHER * math.sqrt(3)
+    dither = np.random.default_rng(0).uniform(-1, 1, 2 * chirp_set.samples) * _DITHER * math.sqrt(3)
+    screen = Screen(
+        dither=dither.astype(np.float32).view(np.complex64),
+        unsearched=np.flatnonzero(floats.penalties).astype(np.int32),
+        tones=tables.tones(chirp_set),
+        norm=np.float32(norms[0]),
+        gain=np.float32(gain),
+        margin=np.float32(DEVIATIONS * math.sqrt(2 * _REST * variance)),
+        scale=np.float32(period**-0.5),
+    )
     return (
         floats._replace(
             filters=_weights(floats.filters * gains[0]), repair_weights=_weights(floats.repair_weights * gain)
@@ -80,14 +89,5 @@ def for_screen(chirp_set: tables.ChirpSet, floats: Correlation, grid: Grid) -> t
             twiddles=_weights(grid.twiddles * np.repeat(forward, sizes)),
             back_twiddles=_weights(grid.twiddles * np.repeat(back, sizes)),
         ),
-        Screen(
-            dither=dither.astype(np.float32).view(np.complex64),
-            tail=np.repeat(np.arange(step) >= -samples % step, 2).astype(np.float32),
-            unsearched=np.flatnonzero(floats.penalties).astype(np.int32),
-            tones=tables.tones(chirp_set),
-            norm=np.float32(norms[0]),
-            gain=np.float32(gain),
-            margin=np.float32(DEVIATIONS * math.sqrt(2 * _REST * variance)),
-            scale=np.float32(period**-0.5),
-        ),
+        pinned(screen),
     )

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcrim_fast.jit import threads
+from mcrim_fast.jit.pinning import pinned
 from mcrim_fast.kernels import layers as kernels
 from mcrim_fast.kernels.selection import UNDECIDED
 from mcrim_fast.kernels.transform import Grid
@@ -113,7 +114,7 @@ class LayeredCore(Core):
             runs[np.argsort(runs[:, 0], kind="stable")].astype(np.int32),
             self._points.size > 1,
         )
-        return kernels.Layers(masks, orders, self._points, bool((orders != n).any())), search, grid
+        return pinned(kernels.Layers(masks, orders, self._points, bool((orders != n).any()))), pinned(search), grid
 
     def synthesize(self, indices: Indices, out: Samples) -> None:
         tones = self.mapping.tones

@@ -3,13 +3,12 @@
 import functools
 import math
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from mcrim_fast.modem import blocks, inputs, soft, tables
+from mcrim_fast.modem import inputs, soft, tables
 from mcrim_fast.modem.combinations import Combinations
 from mcrim_fast.modem.core import Core
-from mcrim_fast.modem.engines import ENGINES, normalised, require_finite
+from mcrim_fast.modem.engines import ENGINES
 from mcrim_fast.modem.tone_modem import ToneModem
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Floats, Indices
@@ -127,17 +126,7 @@ class Modem(ToneModem):
 
         A reliability of r means an error with probability near 1 / (1 + exp(r)); r is at most 16.
         """
-        rows = inputs.sample_rows(iq, self._core.samples)
-        indices, odds = np.empty((len(rows), self.tones), np.int64), np.empty(len(rows), np.float32)
-        for block in blocks.cut(self._core, len(rows), converting=True):
-            require_finite(rows[block], block.start)
-            scaled = normalised(rows[block])
-            energies = np.square(scaled.view(np.float32)).sum(axis=1)
-            verdict = self._core.likelihood.weigh(
-                scaled, energies, np.zeros(len(scaled), np.complex64), np.zeros_like(energies)
-            )
-            indices[block], odds[block] = verdict.indices, verdict.beliefs.odds
-        return indices, odds
+        return soft.reliabilities(self._core, inputs.sample_rows(iq, self._core.samples))
 
     def soft_bits(self, iq: ArrayLike) -> Floats:
         """As `demodulate`, but each bit as its log-likelihood ratio ln P(1) / P(0): 1-D float32, within ±20.

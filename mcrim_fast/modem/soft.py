@@ -1,4 +1,4 @@
-"""Soft bits: the gains' sizes are learnt from the batch, and then each symbol is weighed."""
+"""How sure each symbol and each bit is. For bits, the gains' sizes are first learnt from the batch."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from mcrim_fast.modem import blocks
 from mcrim_fast.modem.combinations import Combinations
 from mcrim_fast.modem.core import Core
 from mcrim_fast.modem.engines import normalised, require_finite
-from mcrim_fast.support.arrays import AnyArray, Floats, Samples, read_only
+from mcrim_fast.support.arrays import AnyArray, Floats, Indices, Samples, read_only
 
 _SURVEYED = 2048  # symbols
 _FAINTEST, _LOUDEST = 1e-18, 1e18  # energies that need no rescaling
@@ -24,14 +24,30 @@ def _measured(rows: AnyArray) -> tuple[Samples, Floats, bool]:
     return samples, energies, bool((energies < _LOUDEST).all() and not rows[energies < _FAINTEST].any())
 
 
+def _scaled(rows: AnyArray, block: slice) -> tuple[Samples, Floats, bool]:
+    """As `_measured`; but unless all are ordinary, each is put on a scale of its own."""
+    samples, energies, ordinary = _measured(rows[block])
+    if not ordinary:
+        require_finite(rows[block], block.start)
+        samples, energies, _ = _measured(normalised(rows[block]))
+    return samples, energies, ordinary
+
+
+def reliabilities(core: Core, rows: AnyArray) -> tuple[Indices, Floats]:
+    indices, odds = np.empty((len(rows), core.mapping.tones), np.int64), np.empty(len(rows), np.float32)
+    for block in blocks.cut(core, len(rows), converting=True):
+        indices[block], beliefs = core.likelihood.weigh(*_scaled(rows, block)[:2])
+        odds[block] = beliefs.odds
+    return indices, odds
+
+
 def _prior(core: Core, rows: AnyArray) -> Prior:
     """How far the sizes of the decided symbols' gains spread, beyond what noise explains."""
     samples, energies, ordinary = _measured(rows[:: -(-len(rows) // _SURVEYED)])
     if not ordinary or not (heard := energies > 0).any():
         return _NO_PRIOR
-    none = np.zeros(np.count_nonzero(heard), np.float32)
-    beliefs = core.likelihood.weigh(samples[heard], energies[heard], none.astype(np.complex64), none).beliefs
-    sizes, noise, count = np.abs(beliefs.gains).astype(float), float(beliefs.noises.mean()), none.size
+    _, beliefs = core.likelihood.weigh(samples[heard], energies[heard])
+    sizes, noise, count = np.abs(beliefs.gains).astype(float), float(beliefs.noises.mean()), beliefs.gains.size
     scatter = noise / (2 * core.mapping.tones * core.samples / core.period)
     spread = max(sizes.var() - scatter, 0) + scatter * (2 / count) ** 0.5 + sizes.mean() ** 2 / count**2
     return Prior(np.float32(max(sizes.mean() ** 2 - scatter, 0) ** 0.5), np.float32(noise / (2 * spread)))
@@ -42,10 +58,7 @@ def ratios(core: Core, rows: AnyArray) -> Floats:
     out, detector = np.empty((len(rows), core.mapping.bits), np.float32), core.likelihood
     prior = _prior(core, rows) if len(rows) else _NO_PRIOR
     for block in blocks.cut(core, len(rows), converting=True):
-        samples, energies, ordinary = _measured(rows[block])
-        if not ordinary:
-            require_finite(rows[block], block.start)
-            samples, energies, _ = _measured(normalised(rows[block]))
+        samples, energies, ordinary = _scaled(rows, block)
         known = energies, core.samples, prior if ordinary else _NO_PRIOR, (detector.overlaps, core.mapping.binomials)
         threads.run(soft_bits.ratios, len(samples), 6 * detector.cost, *detector.shortlist(samples), *known, out[block])
     return out.reshape(-1)

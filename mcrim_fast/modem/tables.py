@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcrim_fast.jit.pinning import pinned
 from mcrim_fast.jit.simd import LANES
 from mcrim_fast.kernels.dechirp import Correlation
 from mcrim_fast.kernels.likelihood import Overlaps
@@ -40,7 +41,7 @@ def lora(sf: int) -> ChirpSet:
 def tones(chirp_set: ChirpSet) -> Tones:
     rates, period = chirp_set.chirps.shape
     starts = chirp_set.shifts + 2 * period * np.arange(rates)[:, None]
-    return Tones(np.tile(chirp_set.chirps.astype(np.complex64), 2).ravel(), starts.astype(np.int32).ravel())
+    return pinned(Tones(np.tile(chirp_set.chirps.astype(np.complex64), 2).ravel(), starts.astype(np.int32).ravel()))
 
 
 def overlaps(chirp_set: ChirpSet, last: Indices) -> Overlaps:
@@ -52,7 +53,7 @@ def overlaps(chirp_set: ChirpSet, last: Indices) -> Overlaps:
     others = np.abs(table.real)
     others[rates - 1, bins] = others[:, 0] = 0
     own, most = np.float32(chirp_set.samples / period), np.float32(others.max())
-    return Overlaps(table.astype(np.complex64).ravel(), bins.bit_length() - 1, own, most, last)
+    return pinned(Overlaps(table.astype(np.complex64).ravel(), bins.bit_length() - 1, own, most, last))
 
 
 def transform_size(period: int, samples: int) -> int:
@@ -88,7 +89,7 @@ def _correlation(chirp_set: ChirpSet, searched: int, order: Indices, slot_of_lag
     places = (slot_of_lag[shifts] + slots * np.arange(rates)[:, None]).ravel()[:searched]
     tags, penalties = np.full(rates * slots, ~0, np.int32), np.full(rates * slots, -np.inf, np.float32)
     tags[places], penalties[places] = ~np.arange(searched), 0
-    return Correlation(
+    correlation = Correlation(
         filters=np.ascontiguousarray(np.fft.ifft(taps)[:, order], np.complex64),
         repair_weights=np.ascontiguousarray(weights, np.complex64),
         repairs=np.column_stack([slot_of_lag[lags], corner_of_repair]).astype(np.int32),
@@ -98,6 +99,7 @@ def _correlation(chirp_set: ChirpSet, searched: int, order: Indices, slot_of_lag
         slots=places.astype(np.int32),
         phases=np.take_along_axis(chirps, shifts, axis=1).astype(np.complex64).ravel(),
     )
+    return pinned(correlation)
 
 
 def for_fftw(chirp_set: ChirpSet, searched: int) -> Correlation:
@@ -124,7 +126,7 @@ def whole_transform(size: int) -> tuple[Grid, Indices]:
         twiddles.append(np.exp(-2j * np.pi * np.outer(np.arange(span // radix), np.arange(radix)) / span).ravel())
         span //= radix
     both_ways, leaf = np.concatenate(twiddles).astype(np.complex64), math.prod(radices[1:][-2:])
-    grid = Grid(np.array(passes, np.int64), both_ways, both_ways, size // radices[0], leaf, size)
+    grid = pinned(Grid(np.array(passes, np.int64), both_ways, both_ways, size // radices[0], leaf, size))
     return grid, np.arange(size).reshape(radices[::-1]).T.ravel()
 
 

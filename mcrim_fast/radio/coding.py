@@ -7,8 +7,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import expit
 
+from mcrim_fast.jit.pinning import pinned
 from mcrim_fast.kernels import list_search, reed_solomon
+from mcrim_fast.kernels.coding import Code, decode, encode
 from mcrim_fast.modem import Modem, core_of
+from mcrim_fast.modem.combinations import Combinations
 from mcrim_fast.modem.detectors import Rivals
 from mcrim_fast.support.arrays import Bytes, Floats, Indices
 
@@ -44,14 +47,16 @@ class Block:
         self._parity = min(2 * coding * -(-self._bits // 8), _WORD_PARITY)
         self._coded = size + self._words * self._parity
         self.symbols = -(-8 * self._coded // self._bits)
-        self._is_parity = (np.arange(self._coded) >= size).view(np.uint8)
-        self._whitening = _whitening(-(-self.symbols * self._bits // 8))
+        self._whole, self._none_erased = -(-self.symbols * self._bits // 8), np.zeros(self._coded, np.uint8)
+        mapping = self._core.mapping
+        assert isinstance(mapping, Combinations)
+        is_parity = (np.arange(self._coded) >= size).view(np.uint8)
+        self._code = pinned(Code(_whitening(self._whole), is_parity, self._words, self._parity, mapping.binomials))
 
     def encode(self, message: bytes) -> Indices:
-        block = np.zeros_like(self._whitening)
-        block[: self._size] = np.frombuffer(message, np.uint8)
-        reed_solomon.correct(block[: self._coded], self._is_parity, self._words, self._parity)  # as if it were erased
-        return self._core.mapping.unrank(block ^ self._whitening, self.symbols)
+        indices = np.empty((self.symbols, self._core.mapping.tones), np.int64)
+        encode(np.frombuffer(message, np.uint8), self._code, indices)
+        return indices
 
     def uncorrected(self, indices: Indices) -> bytes:
         return self._heard(indices)[: self._size].tobytes()
@@ -63,13 +68,12 @@ class Block:
 
         First come those that erasing more and more of the least sure symbols gives, and then those of the `rivals`.
         """
-        heard = self._heard(indices)
-        yield from self._repaired(heard, np.zeros_like(heard))
+        yield from self._repaired(indices, self._none_erased)
         doubtful = odds.argsort().tolist()
         for count in range(1, len(doubtful)):
             if (erased := self._erasing(doubtful[:count], reserve)) is None:
                 break
-            yield from self._repaired(heard, erased)
+            yield from self._repaired(indices, erased)
         if rivals is not None:
             yield from self._listed(indices, doubtful, max(reserve, _LIST_RESERVE), rivals)
 
@@ -85,10 +89,9 @@ class Block:
         most = max(np.count_nonzero(erased[word :: self._words]) for word in range(self._words))
         return erased if most <= max(self._parity - reserve, 0) else None
 
-    def _repaired(self, heard: Bytes, erased: Bytes) -> Iterator[bytes]:
-        block = heard.copy()
-        if reed_solomon.correct(block, erased, self._words, self._parity):
-            yield block[: self._size].tobytes()
+    def _repaired(self, indices: Indices, erased: Bytes) -> list[bytes]:
+        block = np.empty(self._whole, np.uint8)
+        return [block[: self._size].tobytes()] if decode(indices, erased, self._code, block) else []
 
     def _listed(self, indices: Indices, doubtful: list[int], reserve: int, rivals: Rivals) -> Iterator[bytes]:
         """Erase a few symbols, and try the others' likeliest combinations of rivals against the parity that is left."""
@@ -112,7 +115,9 @@ class Block:
             for row in found[: list_search.search(*tables, wanted, _TRIES, found)]:
                 changed, picked = indices.copy(), row[row >= 0]
                 changed[symbols[kept][picked]] = rivals.indices.reshape(-1, indices.shape[1])[changes[picked]]
-                yield from self._repaired(self._heard(changed), erased)
+                yield from self._repaired(changed, erased)
 
     def _heard(self, indices: Indices) -> Bytes:
-        return (self._core.mapping.rank(indices) ^ self._whitening)[: self._coded]
+        block = np.empty(self._whole, np.uint8)
+        decode(indices, block[:0], self._code, block)
+        return block[: self._coded]

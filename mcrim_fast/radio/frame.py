@@ -7,8 +7,9 @@ import struct
 import warnings
 from typing import NamedTuple
 
-import numpy as np
-
+from mcrim_fast.jit.pinning import pinned
+from mcrim_fast.kernels import visiting
+from mcrim_fast.kernels.locking import DELIMITER
 from mcrim_fast.kernels.preambles import REPEATS
 from mcrim_fast.modem import Modem, checked_modem, core_of
 from mcrim_fast.modem.detectors import Rivals
@@ -18,7 +19,7 @@ from mcrim_fast.support.arrays import Floats, Indices, Samples
 
 VERSION = 2  # the latest
 _CHECK_BYTES = {1: 0, 2: 4}  # of the file check, by version
-PREAMBLE, SYNC, DELIMITER = REPEATS, 2, 3
+PREAMBLE, SYNC = REPEATS, 2
 LEAD_IN = PREAMBLE + SYNC + DELIMITER
 MOST_BYTES, MOST_CODING, MOST_SEQUENCE = 255, 4, 2**32 - 1
 _LOWEST_SF = 5
@@ -97,26 +98,25 @@ class Framing:
         chips[-DELIMITER:] = chips[-DELIMITER:].conj()
         return chips
 
+    @functools.cached_property
+    def sender(self) -> visiting.Sender:
+        core = core_of(self.modem)
+        return pinned(visiting.Sender(self.lead_in, core.tones, core.likelihood.overlaps))
+
     def _body(self, header: Header) -> Block:
         return self._blocks(header.content_size + 4, header.coding)
 
     def symbols(self, header: Header) -> int:
         return self.body_start + self._body(header).symbols
 
-    def chips_of(self, indices: Indices) -> Samples:
-        chips = np.empty((len(indices), self.modem.length), np.complex64)
-        if len(indices):
-            core_of(self.modem).synthesize(indices, chips)
-        return chips
+    def header_indices(self, header: Header) -> Indices:
+        return self._header.encode(_with_crc16(header.packed()))
 
-    def header_chips(self, header: Header) -> Samples:
-        return self.chips_of(self._header.encode(_with_crc16(header.packed())))
-
-    def body_chips(self, header: Header, content: bytes) -> Samples:
-        return self.chips_of(self._body(header).encode(_with_crc32(header, content)))
+    def body_indices(self, header: Header, content: bytes) -> Indices:
+        return self._body(header).encode(_with_crc32(header, content))
 
     def chips(self, header: Header, content: bytes) -> Samples:
-        return np.concatenate([self.lead_in, self.header_chips(header), self.body_chips(header, content)])
+        return visiting.chips_of(self.sender, self.header_indices(header), self.body_indices(header, content))
 
     def read_header(self, indices: Indices, reliabilities: Floats, rivals: Rivals | None = None) -> Header | None:
         for guess in self._header.guesses(indices, reliabilities, _HEADER_RESERVE, rivals):

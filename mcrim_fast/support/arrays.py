@@ -27,7 +27,7 @@ def read_only(array: AnyArray, dtype: type[Scalar]) -> NDArray[Scalar]:
     if is_ready(array, dtype):
         ready = array.view()
     else:
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             ready = array.astype(dtype, order="C")
     ready.setflags(write=False)
     return ready

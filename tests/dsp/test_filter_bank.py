@@ -10,9 +10,15 @@ def tone(hz, rate, size):
     return np.exp(2j * np.pi * hz / rate * np.arange(size)).astype(np.complex64)
 
 
+def split(bank, part, last=False):
+    bank.room(part.size + 3)[: part.size] = part
+    tuned = bank.take(part.size, last)()
+    return [resampler.convert(samples, last) for resampler, samples in zip(bank.resamplers, tuned, strict=True)]
+
+
 def through(bank, rng, iq):
     parts = np.split(iq, np.sort(rng.integers(0, iq.size, 6)))
-    return np.hstack([bank.split(part, part is parts[-1]) for part in parts])
+    return np.hstack([split(bank, part, part is parts[-1]) for part in parts])
 
 
 @pytest.mark.parametrize("rate", [2e5, 25e4, 251e3, 3e5, 1e6, 2.048e6, 2.4e6, 1e6 / 3, 1_234_567, 61.44e6])
@@ -34,5 +40,5 @@ def test_other_channels_are_80_db_down(rng, hz):
 def test_the_stated_delay(rate):
     bank, count = FilterBank(rate, [0], NEW_RATE), 0
     for number in range(1, 200):
-        count += bank.split(np.zeros(1000, np.complex64))[0].size
+        count += split(bank, np.zeros(1000, np.complex64))[0].size
         assert number * 1000 * NEW_RATE / rate - count < DELAY

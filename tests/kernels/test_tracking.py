@@ -2,9 +2,12 @@ import numpy as np
 import pytest
 from helpers import samples
 
+from mcrim_fast import Modem
 from mcrim_fast.dsp.pulse import pulse
+from mcrim_fast.jit.pinning import pinned
 from mcrim_fast.kernels.tracking import Lock, Timing
-from mcrim_fast.radio.receiver.tracking import refit
+from mcrim_fast.kernels.visiting import learn
+from mcrim_fast.radio.frame import Framing
 
 
 def test_tracking_finds_carrier_sweep_delay_and_drift(rng):
@@ -12,9 +15,10 @@ def test_tracking_finds_carrier_sweep_delay_and_drift(rng):
     sweep = -1 / 40**2
     late = pulse(2).match(pulse(2).shape(sent, 20.1, 1 + 0.002 / 131, 10_600), 20, 1.0, sent.size).reshape(40, 131)
     heard = (late * np.exp(2j * np.pi * (0.01 * time + sweep * time**2 / 2))).astype(np.complex64)
-    odds = np.full(30, 16, np.float32)
-    lock, findings = refit(Lock(0.0, 1.0, 0.0), heard, sent[:10], sent[10:], odds, Timing(131, 2))
+    sender = Framing(Modem()).sender._replace(lead_in=sent.astype(np.complex64))
+    none = np.empty((0, 2), np.int64), np.empty((0, 2), np.int64), np.empty(0, np.float32)
+    lock, (gains, _, _), _ = learn(heard, sender, *none, Lock(0.0, 1.0, 0.0), 0.06, pinned(Timing(131, 2)), heard[:0])
     assert lock.sweep == pytest.approx(sweep, rel=0.01)
     assert lock.frequency * 262 == pytest.approx(0.01, abs=1e-4)
     assert (lock.start / 2, (lock.stretch - 1) * 131) == pytest.approx((0.05, 0.002), rel=0.1)
-    assert np.ptp(np.angle(findings.gains)) < 0.4
+    assert np.ptp(np.angle(gains)) < 0.4

@@ -21,7 +21,7 @@ def random_rivals(rng, modem, symbols):
 @pytest.mark.parametrize(("sf", "size", "coding"), [(7, 32, 2), (8, 32, 2), (9, 200, 2), (7, 255, 1), (7, 20, 0)])
 def test_rivals_mend_what_erasures_cannot(rng, sf, size, coding):
     framing, header, payload = Framing(Modem(sf)), Header(size, coding, 0, True), rng.bytes(size)
-    sent = framing.modem.detect(framing.body_chips(header, payload))
+    sent = framing.body_indices(header, payload)
     heard, rivals, odds = sent.copy(), random_rivals(rng, framing.modem, len(sent)), np.full(len(sent), 5, np.float32)
     wrong = rng.permutation(len(sent))[: 2 + 3 * coding]
     heard[wrong] = random_sets(rng, framing.modem, wrong.size)

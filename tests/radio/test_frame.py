@@ -99,7 +99,7 @@ def test_the_pulse_is_a_root_raised_cosine():
 
 
 def damaged_body(rng, framing, header, payload, wrong):
-    indices = framing.modem.detect(framing.body_chips(header, payload))
+    indices = framing.body_indices(header, payload)
     places = rng.permutation(len(indices))[:wrong]
     indices[places] = framing.modem.encode(rng.integers(0, 2, 16 * wrong))
     return indices, places

@@ -1,13 +1,15 @@
 """Cancellation: hearing one sender's chips in the stream, and taking them off it."""
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from mcrim_fast.dsp.pulse import Pulse
 from mcrim_fast.dsp.window import Window
-from mcrim_fast.kernels import echoes, hearing, shaping
+from mcrim_fast.jit.pinning import pinned
+from mcrim_fast.kernels import echoes, hearing, locking, shaping
 from mcrim_fast.kernels.tracking import Lock, Timing
 from mcrim_fast.support.arrays import Doubles, Floats, Samples
 
@@ -31,7 +33,7 @@ def _echo_basis(pulse: Pulse) -> Floats:
         new = wanted - sum((old * (old @ alike @ wanted) for old in basis), np.zeros(echoes.TAPS))
         if (energy := new @ alike @ new) > _LEAST_NEW:
             basis.append(new / np.sqrt(energy))
-    return np.array(basis, np.float32)
+    return np.array(basis, np.float32).repeat(2, axis=1)
 
 
 class Residual:
@@ -39,17 +41,12 @@ class Residual:
 
     def __init__(self, window: Window, pulse: Pulse, length: int) -> None:
         self._window, self.pulse, self.length = window, pulse, length
-        self._basis = _echo_basis(pulse)
-        self.timing, self.symbol = Timing(length, pulse.samples_per_chip), length * pulse.samples_per_chip
-
-    def later(self, lock: Lock, symbols: float) -> Lock:
-        """The same sender's lock, so many symbols on."""
-        start = lock.start + symbols * self.symbol * lock.stretch
-        return Lock(start, lock.stretch, lock.frequency + lock.sweep * symbols / self.symbol, lock.sweep)
+        self.timing, self.symbol = pinned(Timing(length, pulse.samples_per_chip)), length * pulse.samples_per_chip
+        self._form = pinned(hearing.Waveform(pulse.taps, pulse.matched, _echo_basis(pulse), self.timing))
 
     def listen(self, lock: Lock, symbols: int) -> Samples:
         """(symbols, N) chips, as a receiver with this lock hears them."""
-        return hearing.listen(self._window.samples, self._window.first, lock, symbols, self.pulse.matched, self.timing)
+        return hearing.listen(self._window.samples, self._window.first, lock, symbols, self._form)
 
     def glance(self, chip: int, symbols: int) -> Samples:
         """Two rows of chips from this one on, on time and half a chip late, through the middle of the filter."""
@@ -57,16 +54,18 @@ class Residual:
         position = chip * pulse.samples_per_chip - window.first
         return shaping.match_twice(window.samples, pulse.core, position, pulse.samples_per_chip, symbols * self.length)
 
-    def lock_to(self, lock: Lock, known: Samples, reach: float) -> tuple[Lock, float, Floats]:
-        """A better lock for these first symbols, within `reach` bins; their SNR added up; and each one's."""
+    def lock_on(self, lock: Lock, lead_in: Samples, inverse: int, spectra: Callable[[Samples], Samples]) -> Lock | None:
+        """From a lock that fits the preamble alone to the frame's start, clock and carrier; None if there is none."""
         stream = self._window.samples, self._window.first
-        better, snr, evidence = hearing.lock_to(*stream, lock, known, reach, self.pulse.matched, self.timing)
-        return Lock(*better), snr, evidence
+        better, windows = locking.to_preamble(*stream, lock, lead_in, self._form)
+        if not windows.size:
+            return None
+        best, found = locking.to_delimiter(*stream, better, lead_in, self._form, spectra(windows), inverse)
+        return best if found else None
 
     def subtract(self, lock: Lock, chips: Samples, fitted: bool = False) -> Wave:
         """`fitted`: the chips are as sent, and the amplifier and the echoes that they passed are to be found."""
-        stream, basis = (self._window.samples, self._window.first), self._basis[: None if fitted else 0]
-        return Wave(*hearing.subtract(*stream, lock, chips, self.pulse.taps, basis, self.timing))
+        return Wave(*hearing.subtract(self._window.samples, self._window.first, lock, chips, self._form, fitted))
 
     def subtract_again(self, wave: Wave) -> Wave:
         self.restore(Wave(wave.first, -wave.samples))

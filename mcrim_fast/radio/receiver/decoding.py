@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mcrim_fast.gateway.track import Track
-from mcrim_fast.kernels import cancellation, likelihood, visiting
+from mcrim_fast.kernels import tracking, visiting
 from mcrim_fast.kernels.tracking import Lock
+from mcrim_fast.kernels.weighing import MOST_ODDS
 from mcrim_fast.modem import core_of
 from mcrim_fast.modem.detectors import Rivals
 from mcrim_fast.radio.frame import LEAD_IN, PREAMBLE, Framing, Header
-from mcrim_fast.radio.receiver import tracking
 from mcrim_fast.radio.receiver.cancellation import Residual, Wave
-from mcrim_fast.radio.receiver.tracking import read
 from mcrim_fast.support.arrays import Floats, Indices, Samples
 
+_FIRST_REACH, _REACH = 0.1, 0.06  # bins by which a fit may move the carrier
 _GROWTH = 4  # a lock is trusted for this many times the symbols that it was fitted to
 _SWEEPING_GROWTH = 2
 _MOST_BLIND = 128  # symbols that are followed without a header
@@ -23,7 +23,8 @@ _LEAST_SYMBOL_SNR = 6
 _MOST_LISTS, _RIVALS = 3, 24  # for one frame; for each symbol
 _MOST_JUMPS, _MISREAD_SNR = 2, 35  # symbols as strong as that are not lost to noise
 _ECHO_CHIPS = [chips for chips in range(-6, 7) if chips]
-_CERTAIN = np.float32(likelihood.MOST_ODDS)
+_CERTAIN = np.float32(MOST_ODDS)
+_NO_ODDS, _NO_MODEL = np.empty(0, np.float32), np.empty((0, 0), np.complex64)
 
 
 class _Path(NamedTuple):
@@ -36,7 +37,7 @@ class _Path(NamedTuple):
 
 
 class FrameDecoder:
-    """Symbols count from the start of the lead-in. The first `len(known)` are certain."""
+    """Symbols count from the start of the lead-in."""
 
     def __init__(self, residual: Residual, user: int, framing: Framing, lock: Lock) -> None:
         self._residual, self._framing, self._modem = residual, framing, framing.modem
@@ -44,15 +45,16 @@ class FrameDecoder:
         self.header: Header | None = None
         self.content: bytes | None = None
         self.symbols: int | None = None  # of the whole frame, once the header is read
-        self._known = framing.lead_in
-        self._indices = np.empty((0, self._modem.tones), np.int64)  # of the symbols after the known ones
-        self._heard = residual.listen(lock, LEAD_IN)
-        self._findings = read(self._heard, self._known)
-        self._note_findings()
+        self._detector = core_of(framing.modem).likelihood
+        # Of the symbols after the lead-in: the certain ones, and then the others.
+        self._known = self._indices = np.empty((0, self._modem.tones), np.int64)
         self._tried: set[bytes] = set()
         self._lists = self._jumps = self.fits = 0  # how often each remedy was used
         self._wave: Wave | None = None
-        self.strength = float(np.abs(self._findings.gains).sum()) / LEAD_IN / residual.length**0.5  # of a chip
+        heard = residual.listen(lock, LEAD_IN)
+        self._lead_in: tuple[Lock, Samples] | None = lock, np.empty_like(heard)
+        self._refit(heard, _NO_ODDS, _FIRST_REACH, self._lead_in[1])
+        self.strength = sum(map(abs, self._gains.tolist())) / LEAD_IN / residual.length**0.5  # of a chip
 
     def position(self, symbols: float) -> float:
         return self.lock.start + symbols * self.symbol * self.lock.stretch
@@ -63,16 +65,20 @@ class FrameDecoder:
         return self.position(self.symbols or self._framing.body_start)
 
     @property
+    def snrs(self) -> Floats:
+        return tracking.evidence(self._gains, self._noises)
+
+    @property
     def is_real(self) -> bool:
         """Other chirps can pass for a lead-in, but not for all of it; and not once they are taken off."""
         if self.header is not None:
             return True
-        present = self._findings.snrs[:LEAD_IN] > _LEAST_SYMBOL_SNR
+        present = self.snrs[:LEAD_IN] > _LEAST_SYMBOL_SNR
         return bool(present[PREAMBLE:].all() and present.sum() >= LEAD_IN - 1)
 
     @property
     def mean_frequency(self) -> float:
-        return self._residual.later(self.lock, self.reached / 2).frequency
+        return self.lock.frequency + self.lock.sweep * self.reached / 2 / self.symbol
 
     def reachable(self, horizon: float) -> int:
         """How many of its symbols end before this position."""
@@ -86,7 +92,7 @@ class FrameDecoder:
 
     def snr_db(self) -> float:
         """Against what is left once this frame and the others are taken off."""
-        gains, noise = self._findings.gains, self.noise
+        gains, noise = self._gains, self.noise
         signal = float(np.vdot(gains, gains).real) / gains.size - noise
         if self._wave is not None and self.content is not None:
             left = self._residual.listen(self.lock, self.reached)
@@ -100,10 +106,10 @@ class FrameDecoder:
 
     def retire(self) -> None:
         """Free its samples. What it says of itself stays."""
-        self._wave, self._heard, self._known = None, self._framing.lead_in, self._framing.lead_in
+        self._wave = self._lead_in = None
 
     def subtract_lead_in(self) -> None:
-        self._subtract_decided(self.lock, np.empty_like(self._known))
+        self._wave, self._lead_in = self._lead_in and self._residual.subtract(*self._lead_in), None
 
     @property
     def is_stuck(self) -> bool:
@@ -112,126 +118,110 @@ class FrameDecoder:
 
     @property
     def deserves_a_list(self) -> bool:
-        odds = self._findings.odds[len(self._known) : self.symbols or self._framing.body_start]
+        odds = self._odds[LEAD_IN + len(self._known) : self.symbols or self._framing.body_start]
         return self._lists < _MOST_LISTS and self._framing.is_hopeful(self.header, odds)
 
     def visit_jointly(self, horizon: float, listing: bool = False) -> None:
         """Decide again with the neighbours' gains, and subtract the expectation; or the frame itself, if it is read."""
         self._lists, rivals = self._lists + listing, None
-        lock, windows = self.lock, self._listen(horizon)
-        modem, first, count = self._modem, len(self._known), len(windows)
-        indices, odds = self._indices[:0], np.empty(0, np.float32)
-        if count:
-            floats = windows.view(np.float32)
-            expected = visiting.expect(floats, first, *self._findings, modem.tones)
-            indices, bins, _, beliefs = verdict = core_of(modem).likelihood.weigh(windows, *expected)
-            rivals = core_of(modem).likelihood.rivals(verdict, _RIVALS) if listing else None
-            odds = beliefs.odds
-        self._learn(indices, odds, rivals)
-        if self.content is not None:
+        lock, heard, first = self.lock, self._listen(horizon), LEAD_IN + len(self._known)
+        indices, odds, model = self._known[:0], _NO_ODDS, np.empty_like(heard)
+        if len(heard) > first:
+            bins, y = self._detector.shortlist(heard[first:])
+            findings = self._gains, self._noises, self._odds
+            indices, odds, costs = visiting.decide(heard, bins, y, findings, self._framing.sender, listing, model)
+            rivals = Rivals.best(indices, bins, costs, _RIVALS) if listing else None
+        odds = self._read(indices, odds, rivals)
+        if self.content is None:
+            self._refit(heard, odds, _REACH, model)
+            self._wave = self._residual.subtract(lock, model[: self.reached])
+        else:
+            self._refit(heard, odds)
             self.subtract_exactly()
-            return
-        model = np.empty((first + count, modem.length), np.complex64)
-        if count:
-            rows, left = np.arange(count), np.empty(floats.size, np.float32)
-            tables = core_of(modem).tones, modem.length**-0.5, rows * modem.length, rows
-            cancellation.cancel_softly(0, count, floats, bins, beliefs, *tables, model[first:].view(np.float32), left)
-        self._subtract_decided(lock, model, first)
 
     def follow_echo(self) -> bool:
         """In a fade, another path can become the strongest. Read each symbol on the better of two, and go with it."""
-        first = len(self._known)
-        if self._jumps == _MOST_JUMPS or self._findings.snrs[first:].mean() < _MISREAD_SNR:
+        first = LEAD_IN + len(self._known)
+        if self._jumps == _MOST_JUMPS or self.snrs[first:].mean() < _MISREAD_SNR:
             return False
         self._jumps += 1
         wave = self._wave
         self.restore()
-        own = self._path(0)
-        echo = max(_ECHO_CHIPS, key=lambda chips: self._likeness(own.heard, chips))
+        own, known = self._path(0), self._known_chips()
+        echo = max(_ECHO_CHIPS, key=lambda late: visiting.snrs_of(np.roll(own.heard[:first], -late), known).sum())
         other = max(map(self._path, {-1, 1, echo}), key=lambda path: tracking.total_evidence(path.snrs))
-        best = (
-            other
-            if tracking.total_evidence(other.snrs[first:]) > tracking.total_evidence(own.snrs[first:]) + 1
-            else own
-        )
-        lead = np.log((other.snrs[first:] + 1) / (own.snrs[first:] + 1))
-        self.lock, self._heard = best.lock, best.heard
-        self._learn(np.where(lead[:, None] > 0, other.indices, own.indices), 4 * np.abs(lead))
+        gained = tracking.total_evidence(other.snrs[first:]) - tracking.total_evidence(own.snrs[first:])
+        best, lead = other if gained > 1 else own, np.log((other.snrs[first:] + 1) / (own.snrs[first:] + 1))
+        self.lock, indices = best.lock, np.where(lead[:, None] > 0, other.indices, own.indices)
+        self._refit(best.heard, self._read(indices, 4 * np.abs(lead)))
         if self.content is not None:
             self.subtract_exactly()
         else:
             self._wave = wave and self._residual.subtract_again(wave)
         return True
 
-    def _likeness(self, heard: Samples, chips: int) -> float:
-        """How much of the known symbols comes so many chips late."""
-        return float(read(np.roll(heard[: len(self._known)], -chips), self._known).snrs.sum())
+    def _known_chips(self) -> Samples:
+        return visiting.chips_of(self._framing.sender, self._known, self._known[:0])
 
     def _path(self, chips: int) -> _Path:
         lock = self.lock._replace(start=self.lock.start + chips * self._residual.pulse.samples_per_chip)
         heard = self._residual.listen(lock, self.reached)
-        indices = core_of(self._modem).likelihood.detect(heard[len(self._known) :])
-        sent = np.concatenate([self._known, self._framing.chips_of(indices)])
-        return _Path(lock, heard, indices, read(heard, sent).snrs)
+        indices = self._detector.detect(heard[LEAD_IN + len(self._known) :])
+        sent = visiting.chips_of(self._framing.sender, self._known, indices)
+        return _Path(lock, heard, indices, visiting.snrs_of(heard, sent))
 
     def visit_once(self, horizon: float, phases: int | None) -> None:
         """Decide with the modem's detector; then, given `phases`, cancel as the paper's Algorithm 1 does."""
         while True:
-            lock, windows, first = self.lock, self._listen(horizon), len(self._known)
-            rows = np.arange(len(windows))
+            lock, heard, first = self.lock, self._listen(horizon), LEAD_IN + len(self._known)
+            windows, rows, model = heard[first:], np.arange(len(heard) - first), np.empty_like(heard)
             track = Track(self._modem, rows * self._modem.length, np.zeros_like(rows))
             peaks = track.find_peaks(windows.reshape(-1), rows)
             weakest = np.abs(peaks).min(axis=1)
-            self._learn(np.sort(track.indices), _CERTAIN * weakest / weakest.max(initial=1e-20))
+            odds = self._read(np.sort(track.indices), _CERTAIN * weakest / weakest.max(initial=1e-20))
+            self._refit(heard, odds, _REACH, model)
             if self.content is not None or self.reached == self.reachable(horizon):
                 break
         if phases is not None:
-            model, left = np.empty((first + len(windows), self._residual.length), np.complex64), windows.copy()
+            left = windows.copy()
             track.cancel_by_phase(left.reshape(-1), rows, peaks, phases)
             model[first:] = windows - left
-            self._subtract_decided(lock, model, first)
+            self._wave = self._residual.subtract(lock, model[: self.reached])
 
     def _listen(self, horizon: float) -> Samples:
-        """Hear the frame anew; returns the symbols that are not yet known."""
+        """Hear the frame anew, as far as its lock can be trusted."""
         self.restore()
-        self._heard = self._residual.listen(
-            self.lock, min(self.reachable(horizon), (_SWEEPING_GROWTH if self.lock.sweep else _GROWTH) * self.reached)
-        )
-        return self._heard[len(self._known) :]
+        trusted = (_SWEEPING_GROWTH if self.lock.sweep else _GROWTH) * self.reached
+        return self._residual.listen(self.lock, min(self.reachable(horizon), trusted))
 
-    def _learn(self, indices: Indices, odds: Floats, rivals: Rivals | None = None) -> None:
-        """Read the header and the body if these decisions allow it, and refit the lock to all."""
+    def _read(self, indices: Indices, odds: Floats, rivals: Rivals | None = None) -> Floats:
+        """Read the header and the body if these decisions allow it; returns the odds of those that stay uncertain."""
         framing, count = self._framing, self._framing.body_start - LEAD_IN
         if self.header is None and len(indices) >= count:
             self.header = framing.read_header(indices[:count], odds[:count], rivals and rivals.of(slice(count)))
             if self.header is not None:
-                self.symbols = framing.symbols(self.header)
-                self._known = np.concatenate([self._known, framing.header_chips(self.header)])
+                self.symbols, self._known = framing.symbols(self.header), framing.header_indices(self.header)
                 body = slice(count, self.symbols - LEAD_IN)
-                indices, odds, self._heard = indices[body], odds[body], self._heard[: self.symbols]
+                indices, odds = indices[body], odds[body]
                 rivals = None  # the body's turn comes once the header has improved the lock
-        if self.header is not None and len(self._heard) == self.symbols:
+        if self.header is not None and framing.body_start + len(indices) == self.symbols:
             self.content = framing.read_body(self.header, indices, odds, self._tried, rivals)
             if self.content is not None:
-                self._known = np.concatenate([self._known, framing.body_chips(self.header, self.content)])
+                self._known = np.concatenate([self._known, framing.body_indices(self.header, self.content)])
                 indices, odds = indices[:0], odds[:0]
         self._indices = indices
-        symbols = self._heard, self._known, framing.chips_of(indices)
-        self.lock, self._findings = tracking.refit(self.lock, *symbols, odds, self._residual.timing)
-        self._note_findings()
+        return odds
 
-    def _note_findings(self) -> None:
-        self.reached = self._findings.noises.size
+    def _refit(self, heard: Samples, odds: Floats, reach: float = _REACH, model: Samples = _NO_MODEL) -> None:
+        """Fit the lock to all symbols so far; `model` takes the certain ones, as they were heard."""
+        symbols = heard, self._framing.sender, self._known, self._indices, odds
+        self.lock, findings, noise = visiting.learn(*symbols, self.lock, reach, self._residual.timing, model)
+        self._gains, self._noises, self._odds = findings
+        self.reached, self.noise = self._gains.size, noise  # the noise per chip, of all else that was heard
         self.front = self.position(self.reached)
-        self.noise = sum(self._findings.noises.tolist()) / self.reached  # per chip, of all else that was heard
-
-    def _subtract_decided(self, lock: Lock, model: Samples, first: int = LEAD_IN) -> None:
-        """`model` holds the symbols from `first` on, as `lock` heard them; the known ones go before."""
-        visiting.model_known(self._heard, self._known[:first], model)
-        self._wave = self._residual.subtract(lock, model[: self.reached])
 
     def subtract_exactly(self) -> None:
         """For a frame that has been read. Doing so again helps once others have been taken off."""
         self.restore()
         self.fits += 1
-        self._wave = self._residual.subtract(self.lock, self._known, fitted=True)
+        self._wave = self._residual.subtract(self.lock, self._known_chips(), fitted=True)

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcrim_fast.dsp.filter_bank import FilterBank
+from mcrim_fast.dsp.filter_bank import FilterBank, Job
 from mcrim_fast.kernels import filtering
 from mcrim_fast.radio.band import Band
-from mcrim_fast.support.arrays import AnyArray, Floats, Samples, is_ready
+from mcrim_fast.support.arrays import AnyArray, Floats, read_only
 
 BLOCK_CHIPS = 8192
 _DC_STEP = 16  # a block's mean that is off by this many variances replaces the estimate
@@ -20,46 +20,44 @@ class FrontEnd:
 
     def __init__(self, band: Band, offsets_hz: Sequence[float], conjugate: bool) -> None:
         self._conjugate, self._bank = conjugate, FilterBank(band.sample_rate, offsets_hz, band.working_rate)
-        self._block = np.empty(round(BLOCK_CHIPS * band.sample_rate / band.bandwidth), np.complex64)
+        self.resamplers = self._bank.resamplers
+        self._block = self._bank.room(round(BLOCK_CHIPS * band.sample_rate / band.bandwidth))
         self._filled = self._done = self._spoilt_blocks = 0
-        self._dc = 0j
+        self._dc, self._is_spoilt = 0j, False
 
-    def feed(self, samples: AnyArray) -> Iterator[list[Samples]]:
+    def feed(self, samples: AnyArray) -> Iterator[Job]:
         while samples.size:
             part, samples = samples[: self._block.size - self._filled], samples[self._block.size - self._filled :]
-            if part.size == self._block.size and is_ready(part, np.complex64):
-                yield self._convert(part, last=False)
-                continue
-            with np.errstate(over="ignore", invalid="ignore"):
-                self._block[self._filled : self._filled + part.size] = part
-            self._filled = (self._filled + part.size) % self._block.size
-            if not self._filled:
-                yield self._convert(self._block, last=False)
+            floats = read_only(part, np.complex64).view(np.float32)
+            if filtering.clean(floats, self._block[self._filled :].view(np.float32)) and not self._is_spoilt:
+                self._warn(floats)
+            self._filled += part.size
+            if self._filled == self._block.size:
+                yield self._take(last=False)
 
-    def flush(self) -> list[Samples]:
-        return self._convert(self._block[: self._filled], last=True)
+    def flush(self) -> Job:
+        return self._take(last=True)
 
-    def _convert(self, raw: Samples, last: bool) -> list[Samples]:
-        block, floats = np.empty_like(raw), raw.view(np.float32)
-        floats.setflags(write=False)
-        unusable, total, energy = filtering.clean(floats, block.view(np.float32))
-        if unusable:
-            self._warn(floats)
+    def _take(self, last: bool) -> Job:
+        block = self._block[: self._filled]
         if block.size:
+            total, energy = filtering.sums(block)
             share, surprise = block.size / self._block.size, total / block.size - self._dc
             variance = max(energy / block.size - abs(total / block.size) ** 2, 0) / (share * BLOCK_CHIPS)
             self._dc += surprise if abs(surprise) ** 2 > _DC_STEP * variance else surprise * share / _DC_MEMORY
             filtering.shift_level(block, np.complex64(-self._dc))
         if self._conjugate:
             np.conjugate(block, out=block)
-        self._done += block.size
-        return self._bank.split(block, last)
+        job = self._bank.take(block.size, last)
+        self._block, self._done = self._bank.room(self._block.size), self._done + block.size
+        self._filled, self._is_spoilt = 0, False
+        return job
 
     def _warn(self, floats: Floats) -> None:
         """Ever more rarely, so that a broken source cannot fill a log."""
-        self._spoilt_blocks += 1
+        self._spoilt_blocks, self._is_spoilt = self._spoilt_blocks + 1, True
         if str(self._spoilt_blocks).rstrip("0") == "1":
             usable = np.abs(floats) <= filtering.LOUDEST
-            position = self._done + int(np.argmin(usable)) // 2
+            position = self._done + self._filled + int(np.argmin(usable)) // 2
             message = f"sample {position} is NaN, infinite or above {filtering.LOUDEST:g}; all such count as 0"
             warnings.warn(message, stacklevel=1)

@@ -37,7 +37,8 @@ class Step(NamedTuple):
 
 def _overlapping(frame: FrameDecoder, others: Sequence[FrameDecoder]) -> list[FrameDecoder]:
     """Those that are still unread."""
-    return [o for o in others if o.content is None and o.lock.start < frame.front and frame.lock.start < o.front]
+    start, front = frame.lock.start, frame.front
+    return [o for o in others if o.content is None and o.lock.start < front and start < o.front]
 
 
 def _neighbours(frame: FrameDecoder, others: Sequence[FrameDecoder]) -> list[FrameDecoder]:
@@ -49,7 +50,7 @@ def _neighbours(frame: FrameDecoder, others: Sequence[FrameDecoder]) -> list[Fra
 class Scheduler:
     def __init__(self, searches: Sequence[search.Search], pulse: Pulse, method: str, phases: int) -> None:
         self._method, self._phases, self._chip = method, phases, pulse.samples_per_chip
-        self._window = Window()
+        self._window = Window(2 * MOST_DELAY * max(finder.length for finder in searches) * self._chip)
         self._searches = {finder: Residual(self._window, pulse, finder.length) for finder in searches}
         self._coarsest = max(self._searches.values(), key=lambda residual: residual.symbol)
         self._longest = self._coarsest.symbol
@@ -75,8 +76,8 @@ class Scheduler:
         oldest = before - (_LOOKBACK + LEAD_IN) * self._longest
         self._done = [frame for frame in self._done if frame.front > oldest]
         self._admit(before, self._horizon)
-        if not self._unread:
-            return Step([], [])
+        if not self._is_pressing:
+            return Step([], self._unread)
         self._decode()
         last_call = self._horizon - _GRACE * self._longest
         ended = [frame for frame in self._unread if frame.content is not None or frame.end <= last_call]
@@ -87,6 +88,12 @@ class Scheduler:
                 reported.append(frame)
             self._done.append(frame)
         return Step(reported, self._unread)
+
+    @property
+    def _is_pressing(self) -> bool:
+        """Whether a frame has a block to read, or is so old that the next step could not search all under it."""
+        horizon, oldest = self._horizon, self._horizon - (_GRACE - LEAD_IN) * self._longest
+        return any(f.content is None and (f.end <= horizon or f.lock.start < oldest) for f in self._unread)
 
     def _is_echo(self, frame: FrameDecoder) -> bool:
         """Whether a neighbour is reported, or will be, to which this frame adds nothing."""
@@ -121,7 +128,7 @@ class Scheduler:
         for candidate, finder, residual in sorted(candidates, key=lambda entry: -entry[0].score):
             lock = finder.lock_on(residual, candidate)
             frame = lock and FrameDecoder(residual, candidate.user, finder.framings[candidate.user], lock)
-            if frame and self._is_new(frame):
+            if frame and search.is_lead_in(frame.snrs.tolist()) and self._is_new(frame):
                 if self._method != "direct":
                     frame.subtract_lead_in()
                 self._unread.append(frame)
@@ -164,6 +171,8 @@ class Scheduler:
                     further = frame.content is not None or (frame.reached, frame.header) != (reached, header)
                     if further or frame.noise < _PROGRESS * noise:
                         waiting.update(_overlapping(frame, frames))
+            if not self._is_pressing:
+                return
             listing = set()
             if all(frame.content is not None for frame in waiting):
                 stuck = [frame for frame in frames if frame.is_stuck]

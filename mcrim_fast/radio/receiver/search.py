@@ -1,7 +1,4 @@
-"""Finding lead-ins, for all users at once, and locking on to them.
-
-With a delay of τ chips and an offset of f bins, a chirp of rate r peaks at bin f - r·τ and its conjugate at f + r·τ.
-"""
+"""Finding lead-ins, for all users at once, and locking on to them."""
 
 import functools
 from collections.abc import Iterator, Sequence
@@ -9,29 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcrim_fast.jit.simd import LANES
+from mcrim_fast.jit.pinning import pinned
 from mcrim_fast.kernels import preambles
+from mcrim_fast.kernels.locking import DELIMITER, LEAST_DELIMITER, SLACK
 from mcrim_fast.kernels.tracking import Lock
 from mcrim_fast.modem import tables
 from mcrim_fast.modem.engines import Dechirper
-from mcrim_fast.radio.frame import DELIMITER, LEAD_IN, PREAMBLE, SYNC, Framing
-from mcrim_fast.radio.receiver import tracking
+from mcrim_fast.radio.frame import LEAD_IN, PREAMBLE, Framing
 from mcrim_fast.radio.receiver.cancellation import Residual
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Samples
 
-MOST_OFFSET = 0.25  # of the bandwidth
-_SLACK = 3  # symbols by which a candidate may be early
-_LATE = 6  # or late, when a sweep or a fade hides half its preamble
 _PROBES = 48  # fill whole vectors
 HOP = 2 * _PROBES - (PREAMBLE - 2)  # symbols in which they can find a start
-OVERHANG = PREAMBLE + _SLACK  # symbols past those searched that are looked at
-LOOKAHEAD = LEAD_IN + _SLACK + 3  # and that must have arrived
-_RIVALS = 4  # readings of the delimiter that are tried
+OVERHANG = PREAMBLE + SLACK  # symbols past those searched that are looked at
+LOOKAHEAD = LEAD_IN + SLACK + 3  # and that must have arrived
 _FALL = 0.9  # a preamble of any length ends where its score falls below this share
-_LEAST_STEADY_SNR, _LEAST_MOVING_SNR = 28, 80  # of the preamble's symbols, added up with their phases or without
 # The SNRs of each part's symbols, added up without phases.
-_LEAST_PREAMBLE, _LEAST_SYNC, _LEAST_DELIMITER, _PLAIN_DELIMITER = 28, 7, 14, 27
+_LEAST_PREAMBLE, _LEAST_SYNC, _PLAIN_DELIMITER = 28, 7, 27
 
 
 class Candidate(NamedTuple):
@@ -50,17 +42,16 @@ class Search:
         checks.within_memory(768 * users * self._bins, f"searching for {users} users")
         self._rates = range(modem.first_rate, modem.first_rate + users * modem.rates, modem.rates)
         chirp_set = tables.zadoff_chu(modem.length, self._rates, modem.length, modem.length)
-        self._dechirper = Dechirper(chirp_set, users * modem.length, modem.engine)
+        self._dechirper = Dechirper(chirp_set, users * modem.length, modem.engine, rough=True)
         self._inverses = [pow(rate, -1, modem.length) for rate in self._rates]
         ramp = np.exp(1j * np.pi * np.arange(2 * modem.length) / modem.length)
-        self._tables = preambles.Preambles(
+        preamble_tables = preambles.Preambles(
             (np.tile(chirp_set.chirps, 2)[:, None] * [ramp**0, ramp]).astype(np.complex64).ravel(),
             np.array(self._rates),
             np.array(self._inverses),
             ramp[: modem.length].conj().astype(np.complex64),
-            (np.arange(LANES) // 2 >= -modem.length % (LANES // 2)).astype(np.float32),
         )
-        self._reach = int(MOST_OFFSET * modem.length) + 1
+        self._tables = pinned(preamble_tables)
         self._dechirper_of = functools.cache(self._new_dechirper)
 
     def _new_dechirper(self, user: int) -> Dechirper:
@@ -86,38 +77,29 @@ class Search:
         peaks = self._dechirper.strongest(probes, len(self.framings) + 2)
         scores, cells = preambles.score(on_time, late, scales, windows, peaks, self._tables)
         for user, window in np.argwhere(scores[:, :count]).tolist() if scores.any() else ():
-            near = scores[user, max(window - _SLACK, 0) : window + _SLACK + 1].tolist()
-            if near[-_SLACK - 1] >= _FALL * max(near[:-_SLACK]) > max(near[-_SLACK:]):
+            near = scores[user, max(window - SLACK, 0) : window + SLACK + 1].tolist()
+            if near[-SLACK - 1] >= _FALL * max(near[:-SLACK]) > max(near[-SLACK:]):
                 is_late, half_bin = divmod(int(cells[user, window]), 2 * self.length)
                 start = 2 * (first + window * self.length + self._delay(user, -(half_bin // 2))) + is_late
                 lock = Lock(start * half_chip, 1.0, half_bin % 2 / 2 / residual.symbol)
-                yield Candidate(near[-_SLACK - 1], user, lock)
+                yield Candidate(near[-SLACK - 1], user, lock)
 
     def lock_on(self, residual: Residual, candidate: Candidate) -> Lock | None:
         """The frame's true start, clock and carrier; None if the candidate is no frame."""
-        lead_in, lock = self.framings[candidate.user].lead_in, candidate.lock
-        for _ in range(2 if self.length < 1000 else 4):  # long symbols drift by a large part of a chip
-            lock, snr, evidence = residual.lock_to(lock, lead_in[:PREAMBLE], 0.5)
-            if snr < _LEAST_STEADY_SNR and evidence.sum() < _LEAST_MOVING_SNR:
-                return None
-        fits = [residual.lock_to(rival, lead_in, 0.1) for rival in self._rivals(residual, candidate.user, lock)]
-        if not fits:
-            return None
-        lock, _, _ = max(fits, key=lambda fit: tracking.total_evidence(fit[2]))
-        lock, _, evidence = residual.lock_to(lock, lead_in, 0.1)
-        snrs = evidence.tolist()
-        preamble, sync, delimiter = sum(snrs[:PREAMBLE]), sum(snrs[PREAMBLE:-DELIMITER]), sum(snrs[-DELIMITER:])
-        # The delimiter is the best of hundreds of readings, so by chance it may be weak, but never plain.
-        wanted = min(max(preamble / 5, _LEAST_DELIMITER), _PLAIN_DELIMITER)
-        repeated = sum(min(snr, 8) for snr in snrs[:PREAMBLE]) >= _LEAST_PREAMBLE  # or one data tone would do
-        return lock if repeated and sync >= _LEAST_SYNC and delimiter >= wanted else None
+        user = candidate.user
+        spectra = functools.partial(self._spectra, user)
+        return residual.lock_on(candidate.lock, self.framings[user].lead_in, self._inverses[user], spectra)
 
-    def _rivals(self, residual: Residual, user: int, lock: Lock) -> Iterator[Lock]:
-        """The likeliest whole offsets and starts. With the preamble's lock, the delimiter peaks at twice the offset."""
-        windows = residual.listen(residual.later(lock, PREAMBLE + SYNC - _LATE), DELIMITER + _LATE + _SLACK)
+    def _spectra(self, user: int, windows: Samples) -> Samples:
         spectra = np.empty((len(windows), self._bins), np.complex64)
-        self._dechirper_of(user).spectrum(windows.conj(), spectra)
-        likely = preambles.delimiters(spectra, self.length, DELIMITER, self._reach, float(_LEAST_DELIMITER), _RIVALS)
-        for row, bins in likely.tolist():
-            rival = residual.later(lock, row - _LATE + self._delay(user, bins) / self.length)
-            yield rival._replace(frequency=rival.frequency + bins / (residual.symbol * lock.stretch))
+        self._dechirper_of(user).spectrum(windows, spectra)
+        return spectra
+
+
+def is_lead_in(snrs: Sequence[float]) -> bool:
+    """Whether symbols of these SNRs have all parts of one."""
+    preamble, sync, delimiter = sum(snrs[:PREAMBLE]), sum(snrs[PREAMBLE:-DELIMITER]), sum(snrs[-DELIMITER:])
+    # The delimiter is the best of hundreds of readings, so by chance it may be weak, but never plain.
+    wanted = min(max(preamble / 5, LEAST_DELIMITER), _PLAIN_DELIMITER)
+    repeated = sum(min(snr, 8) for snr in snrs[:PREAMBLE]) >= _LEAST_PREAMBLE  # or one data tone would do
+    return repeated and sync >= _LEAST_SYNC and delimiter >= wanted

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import operator
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +11,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from mcrim_fast.dsp import filter_bank
+from mcrim_fast.dsp.conversion import Resampler
 from mcrim_fast.gateway import Gateway
 from mcrim_fast.jit import threads as kernel_threads
 from mcrim_fast.modem import Modem
@@ -24,7 +26,7 @@ from mcrim_fast.support.arrays import Samples
 
 MOST_CHANNELS, MOST_THREADS = 256, 256
 _MOST_CHIPS = 1 << 20  # channels times the longest symbol; each takes about 4 kB
-_BLOCKS_AT_ONCE = 8
+_SHARED_BLOCKS = 4  # of the front end; several channels take so many at once, which threads can share
 
 
 def usual_users(modem: Modem) -> int:
@@ -53,8 +55,8 @@ def _pool(workers: int, process: int) -> ThreadPoolExecutor:
 
 
 class _Channel:
-    def __init__(self, band: Band, cleaner: Cleaner, scheduler: scheduling.Scheduler) -> None:
-        self._band, self.cleaner, self._scheduler = band, cleaner, scheduler
+    def __init__(self, band: Band, resampler: Resampler, cleaner: Cleaner, scheduler: scheduling.Scheduler) -> None:
+        self._band, self._resampler, self.cleaner, self._scheduler = band, resampler, cleaner, scheduler
 
     def hear(self, blocks: Sequence[Samples], last: bool) -> list[list[Sighting]]:
         """What each step that these blocks complete has seen."""
@@ -66,7 +68,8 @@ class _Channel:
 
     def _steps(self, blocks: Sequence[Samples], last: bool) -> Iterator[scheduling.Step]:
         for block in blocks:
-            for cleaned in self.cleaner.feed(block, last):
+            ends = last and block is blocks[-1]
+            for cleaned in self.cleaner.feed(self._resampler.convert(block, ends), ends):
                 yield from self._scheduler.feed(cleaned)
         if last:
             yield from self._scheduler.flush()
@@ -118,13 +121,16 @@ class WidebandReceiver:
             for modem in sorted(modems, key=lambda modem: modem.sf)
         ]
         self._searches = [Search([Framing(modem) for modem in gateway.modems]) for gateway in self._gateways]
+        self._jobs: list[filter_bank.Job] = []
+        self._batch = _SHARED_BLOCKS if len(self._bands) > 1 else 1
         self._start()
 
     @property
     def max_delay_s(self) -> float:
         """Every frame is reported before this much signal has followed its end."""
         band, longest = self._bands[0], max(search.length for search in self._searches)
-        chips = scheduling.MOST_DELAY * longest + front_end.BLOCK_CHIPS + self._channels[0].cleaner.delay_chips
+        chips = scheduling.MOST_DELAY * longest + self._batch * front_end.BLOCK_CHIPS
+        chips += self._channels[0].cleaner.delay_chips
         return chips / band.bandwidth + filter_bank.DELAY / band.working_rate
 
     def feed(self, chunk: ArrayLike) -> list[Packet]:
@@ -132,24 +138,26 @@ class WidebandReceiver:
 
         A NaN or infinite sample counts as 0, with a warning.
         """
-        blocks, packets = self._front_end.feed(checks.stream("chunk", chunk)), []
-        while batch := list(itertools.islice(blocks, _BLOCKS_AT_ONCE)):
-            packets += self._hear(batch, last=False)
+        packets = []
+        for job in self._front_end.feed(checks.stream("chunk", chunk)):
+            self._jobs.append(job)
+            if len(self._jobs) == self._batch:
+                packets += self._hear(last=False)
         return packets
 
     def flush(self) -> list[Packet]:
         """End the stream and return the remaining packets. The next `feed` starts a new stream, at time 0."""
-        packets = self._hear([self._front_end.flush()], last=True)
+        self._jobs.append(self._front_end.flush())
+        packets = self._hear(last=True)
         self._start()
         return packets
 
-    def _hear(self, batch: Sequence[Sequence[Samples]], last: bool) -> list[Packet]:
-        work = self._channels, zip(*batch, strict=True), itertools.repeat(last)
+    def _hear(self, last: bool) -> list[Packet]:
         workers = min(len(self._channels), self._threads or kernel_threads.available())
-        if workers == 1:
-            heard = list(map(_Channel.hear, *work))
-        else:
-            heard = list(_pool(workers, os.getpid()).map(_Channel.hear, *work))
+        share: Any = map if workers == 1 else _pool(workers, os.getpid()).map
+        jobs, self._jobs = self._jobs, []
+        blocks = zip(*share(operator.call, jobs), strict=True)
+        heard = share(_Channel.hear, self._channels, blocks, itertools.repeat(last))
         steps = (list(itertools.chain(*step)) for step in itertools.zip_longest(*heard, fillvalue=()))
         return [packet for sightings in steps for packet in self._spurs.passed(sightings)]
 
@@ -157,12 +165,13 @@ class WidebandReceiver:
         band, gateway = self._bands[0], self._gateways[0]
         modems = [modem for gateway in self._gateways for modem in gateway.modems]
         self._front_end = front_end.FrontEnd(band, [band.offset_hz for band in self._bands], self._conjugate)
-        self._spurs = SpurFilter(band.bandwidth)
-        self._channels = [
+        self._spurs: SpurFilter = SpurFilter(band.bandwidth)
+        self._channels: list[_Channel] = [
             _Channel(
                 band,
+                resampler,
                 Cleaner(modems, band.pulse.samples_per_chip),
                 scheduling.Scheduler(self._searches, band.pulse, gateway.method, gateway.phases),
             )
-            for band in self._bands
+            for band, resampler in zip(self._bands, self._front_end.resamplers, strict=True)
         ]

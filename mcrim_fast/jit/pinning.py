@@ -1,0 +1,104 @@
+"""Named tuples that a kernel takes by one address.
+
+In every call Numba would work out the type of each member, and wrap each array in a counted reference. For a short
+kernel with many tables, that takes longer than the work.
+"""
+
+import functools
+import itertools
+from collections.abc import Iterator
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import NativeValue, models, register_model, typeof_impl, unbox
+
+Tables = TypeVar("Tables", bound=tuple[Any, ...])
+_WORD = ir.IntType(64)
+_numbers = itertools.count()
+
+
+class _PinnedType(types.NamedTuple):  # type: ignore[misc]
+    def __init__(self, members: tuple[Any, ...], source: type) -> None:
+        super().__init__(members, source)
+        self.name = f"pinned {source.__name__}{members}"
+
+
+register_model(_PinnedType)(models.TupleModel)
+
+
+class _Pinned(tuple[int]):
+    """To Numba's dispatcher a named tuple of one number, whose class name stands for the type."""
+
+    _fields, _asdict = ("at",), None
+    _kind: Any
+    _source: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pinned, (self._source,)
+
+    def _replace(self, **members: Any) -> Any:
+        return pinned(self._source._replace(**members))
+
+
+typeof_impl.register(_Pinned, lambda value, _: value._kind)
+
+
+def _flatten(value: Any, words: list[int]) -> Any:
+    """Append what a kernel needs to rebuild the value; returns a key to its type that is quick to compare."""
+    if isinstance(value, np.ndarray):
+        assert value.flags.c_contiguous
+        words += value.ctypes.data, *value.shape, *value.strides
+        return np.ndarray, value.dtype, value.ndim, value.flags.writeable
+    if isinstance(value, tuple):
+        value = value._source if isinstance(value, _Pinned) else value
+        return type(value), *[_flatten(member, words) for member in value]
+    words.append(int(np.float64(value).view(np.int64) if isinstance(value, float | np.floating) else value))
+    return (type(value),)
+
+
+def _type_of(key: Any) -> Any:
+    kind, *details = key
+    if kind is np.ndarray:
+        dtype, dimensions, writeable = details
+        return types.Array(numba.from_dtype(dtype), dimensions, "C", readonly=not writeable)
+    return _PinnedType(tuple(map(_type_of, details)), kind) if details else numba.typeof(kind(0))
+
+
+@functools.cache
+def _class_of(key: Any) -> Any:
+    return type(f"Pinned{next(_numbers)}", (_Pinned,), {"_kind": _type_of(key)})
+
+
+def pinned(tables: Tables) -> Tables:
+    """The same to a kernel, which must not return its arrays. In Python it has the members, but by name only."""
+    words: list[int] = []
+    kind, memory = _class_of(_flatten(tables, words)), np.array(words, np.int64)
+    result = kind([memory.ctypes.data])
+    vars(result).update(cast(Any, tables)._asdict(), _source=tables, _memory=memory)
+    return cast(Tables, result)
+
+
+def _rebuild(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
+    if isinstance(kind, _PinnedType):
+        return context.make_tuple(builder, kind, [_rebuild(context, builder, member, words) for member in kind])
+    if isinstance(kind, types.Float):
+        return context.cast(builder, builder.bitcast(next(words), ir.DoubleType()), types.float64, kind)
+    if not isinstance(kind, types.Array):
+        return context.cast(builder, next(words), types.int64, kind)
+    array, element = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
+    data = builder.inttoptr(next(words), element.as_pointer())
+    shape, strides = ([next(words) for _ in range(kind.ndim)] for _ in range(2))
+    itemsize = context.get_abi_sizeof(element)
+    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None)
+    return array._getvalue()
+
+
+@unbox(_PinnedType)  # type: ignore[untyped-decorator]
+def _unbox(kind: Any, value: Any, boxer: Any) -> Any:
+    builder, python = boxer.builder, boxer.pyapi
+    memory = builder.inttoptr(python.long_as_longlong(python.tuple_getitem(value, 0)), _WORD.as_pointer())
+    words = (builder.load(builder.gep(memory, [_WORD(place)])) for place in itertools.count())
+    return NativeValue(_rebuild(boxer.context, builder, kind, words))

@@ -1,0 +1,109 @@
+"""Locking on to a candidate: first to its preamble, and then, by its delimiter, to its true start and carrier.
+
+With a delay of τ chips and an offset of f bins, a chirp of rate r peaks at bin f - r·τ and its conjugate at f + r·τ.
+"""
+
+import numpy as np
+
+from mcrim_fast.jit.options import allocating, kernel, stage
+from mcrim_fast.kernels import hearing, tracking
+from mcrim_fast.kernels.hearing import Waveform
+from mcrim_fast.kernels.likelihood import power
+from mcrim_fast.kernels.preambles import REPEATS
+from mcrim_fast.kernels.tracking import Lock, Timing
+from mcrim_fast.kernels.weighing import MOST_ODDS
+from mcrim_fast.support.arrays import Floats, Samples
+
+DELIMITER = 3
+SLACK = 3  # symbols by which a candidate may be early
+_LATE = 6  # or late, when a sweep or a fade hides half its preamble
+MOST_OFFSET = 0.25  # of the bandwidth
+LEAST_DELIMITER = 14  # its symbols' SNRs, added up
+_LEAST_STEADY_SNR, _LEAST_MOVING_SNR = 28, 80  # of the preamble's symbols, added up with their phases or without
+_RIVALS = 4  # readings of the delimiter that are tried
+
+
+@stage
+def _later(lock: Lock, symbols: float, timing: Timing) -> Lock:
+    """The same sender's lock, so many symbols on."""
+    symbol = timing.length * timing.samples_per_chip
+    start = lock.start + symbols * symbol * lock.stretch
+    return Lock(start, lock.stretch, lock.frequency + lock.sweep * symbols / symbol, lock.sweep)
+
+
+@allocating
+def _lock_to(
+    stream: Samples, origin: int, lock: Lock, known: Samples, reach: float, form: Waveform
+) -> tuple[Lock, float, Floats]:
+    """A better lock for these first symbols, within `reach` bins; their SNR added up; and each one's."""
+    readings = tracking.read(hearing.listen(stream, origin, lock, len(known), form), known)
+    lock, snr = tracking.refit(lock, readings, np.full(len(known), MOST_ODDS, np.float32), reach, form.timing)
+    return lock, snr, tracking.evidence(readings.gains, readings.noises)
+
+
+@kernel
+def to_preamble(stream: Samples, origin: int, lock: Lock, lead_in: Samples, form: Waveform) -> tuple[Lock, Samples]:
+    """A better lock, and the conjugates of the windows where the delimiter may be; none if there is no preamble."""
+    for _ in range(2 if form.timing.length < 1000 else 4):  # long symbols drift by a large part of a chip
+        lock, snr, snrs = _lock_to(stream, origin, lock, lead_in[:REPEATS], 0.5, form)
+        if snr < _LEAST_STEADY_SNR and snrs.sum() < _LEAST_MOVING_SNR:
+            return lock, np.empty((0, 0), np.complex64)
+    first = _later(lock, float(len(lead_in) - DELIMITER - _LATE), form.timing)
+    windows = hearing.listen(stream, origin, first, DELIMITER + _LATE + SLACK, form)
+    chips = windows.reshape(-1)
+    for n in range(chips.size):
+        chips[n] = chips[n].conjugate()
+    return lock, windows
+
+
+@stage
+def _add_levels(spectra: Samples, length: int, levels: Floats) -> None:
+    """For each run of windows and each whole offset. With the preamble's lock, a delimiter peaks at twice that."""
+    for row in range(len(spectra)):
+        spectrum, total = spectra[row], np.float32(0)
+        for k in range(spectrum.size):
+            total += power(spectrum[k])
+        for column in range(levels.shape[1]):
+            k = 2 * (levels.shape[1] // 2 - column)
+            level = power(spectrum[k + length if k < 0 else k]) / (total / spectrum.size + 1e-30)
+            for first in range(max(row - DELIMITER + 1, 0), min(row + 1, len(levels))):
+                levels[first, column] += level
+
+
+@stage
+def _take_highest(levels: Floats) -> tuple[float, int, int]:
+    best, first, column = np.float32(0), 0, 0
+    for row in range(len(levels)):
+        for other in range(levels.shape[1]):
+            if levels[row, other] > best:
+                best, first, column = levels[row, other], row, other
+    levels[first, column] = 0
+    return float(best), first, column
+
+
+@kernel
+def to_delimiter(
+    stream: Samples, origin: int, lock: Lock, lead_in: Samples, form: Waveform, spectra: Samples, inverse: int
+) -> tuple[Lock, bool]:
+    """The best of the likeliest whole offsets and starts, and whether there is any.
+
+    `spectra` are those of the windows from `to_preamble`; `inverse` is that of the chirp rate, modulo N.
+    """
+    length, half = form.timing.length, form.timing.length // 2
+    reach, bin_width = int(MOST_OFFSET * length) + 1, 1 / (length * form.timing.samples_per_chip * lock.stretch)
+    levels = np.zeros((len(spectra) - DELIMITER + 1, 2 * reach + 1), np.float32)
+    _add_levels(spectra, length, levels)
+    best, most, least = lock, -1.0, float(LEAST_DELIMITER)
+    for _ in range(_RIVALS):
+        level, row, column = _take_highest(levels)
+        if level <= least:
+            break
+        least, bins = max(least, 0.6 * level), column - reach
+        delay = (bins * inverse + half) % length - half
+        moved = _later(lock, row - _LATE + delay / length, form.timing)
+        guess = Lock(moved.start, moved.stretch, moved.frequency + bins * bin_width, moved.sweep)
+        rival, _, snrs = _lock_to(stream, origin, guess, lead_in, 0.1, form)
+        evidence = tracking.total_evidence(snrs)
+        if evidence > most:
+            best, most = rival, evidence
+    return best, most >= 0
