@@ -42,10 +42,11 @@ def decode(stream: Samples, modems: Sequence[Modem], counts: Indices, offsets: I
     beliefs = weighing.new_beliefs(*known, listed)
     batch = pinned(joint.Batch(joint.new_cursor(), *due, windows.view(np.float32), indices, beliefs))
     bins, y, revised = np.empty((0, listed), np.int64), np.empty((0, listed), np.complex64), True
+    cores, shared = [core_of(modem) for modem in modems], 4 * _WORTH_THREADS / modem.tones**2
     while count := joint.advance(revised, symbols, batch, bins, y, core.likelihood.overlaps, core.tones, scale):
-        core = core_of(modems[batch.cursor[joint.USER]])
+        core = cores[batch.cursor.item(joint.USER)]
         bins, y = core.likelihood.shortlist(windows[:count])
-        if revised := count * modem.tones**2 >= 4 * _WORTH_THREADS:
+        if revised := count >= shared:
             arguments = symbols, batch, bins, y, core.likelihood.overlaps, core.tones, scale
             threads.run(joint.revise, count, 2 * core.likelihood.cost + core.samples, *arguments)
     return symbols.indices

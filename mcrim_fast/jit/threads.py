@@ -25,6 +25,7 @@ GRAIN = 16
 _WORTH_A_THREAD = 100_000
 # Longer work goes in slices of this many nanoseconds, since a kernel cannot be interrupted.
 _SLICE = 50_000_000
+_PIECES = 32  # of a slice, for each worker
 
 # The workqueue layer aborts when two threads enter it, so the second one runs serially.
 _pool = threading.Lock()
@@ -95,17 +96,28 @@ def _call(_: Any, address: Any, first: Any, stop: Any, pointer: Any) -> Any:
     return types.Tuple([types.intp, types.boolean])(types.intp, types.intp, types.intp, pointer), build
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _claim(_: Any, counter: Any) -> Any:
+    """The count so far, which grows by one."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.atomic_rmw("add", values[0], context.get_constant(types.intp, 1), "monotonic")
+
+    return types.intp(counter), build
+
+
 @parallel_kernel
-def _over_symbols(address: int, start: int, end: int, grain: int, workers: int, arguments: Any) -> tuple[int, int]:
-    pointer = _on_stack(arguments)
-    grains = (end - start + grain - 1) // grain
+def _over_symbols(address: int, start: int, end: int, piece: int, workers: int, arguments: Any) -> tuple[int, int]:
+    """Each worker takes the next piece when it is free, since cores seldom run at one speed."""
+    pointer, taken = _on_stack(arguments), _on_stack(start - start)
     total = failures = 0
-    for worker in prange(workers):
-        first = start + grains * numba.intp(worker) // workers * grain
-        stop = min(start + grains * (numba.intp(worker) + 1) // workers * grain, end)
-        result, failed = _call(address, first, stop, pointer)
-        total += result
-        failures += failed
+    for _ in prange(workers):
+        first, own_total, own_failures = start + piece * _claim(taken), 0, 0
+        while first < end:
+            result, failed = _call(address, first, min(first + piece, end), pointer)
+            first, own_total, own_failures = start + piece * _claim(taken), own_total + result, own_failures + failed
+        total += own_total
+        failures += own_failures
     return total, failures
 
 
@@ -117,7 +129,7 @@ def _address(kernel: Any, arguments: tuple[Any, ...]) -> int:
     return int(versions[0].library.get_pointer_to_function(versions[0].fndesc.llvm_func_name))
 
 
-def _run_slice(kernel: Any, start: int, end: int, grain: int, workers: int, arguments: tuple[Any, ...]) -> int:
+def _run_slice(kernel: Any, start: int, end: int, piece: int, workers: int, arguments: tuple[Any, ...]) -> int:
     if _this_thread.halted is not None and _this_thread.halted():
         raise Halted
     if workers <= 1 or not _pool.acquire(blocking=False):
@@ -125,7 +137,7 @@ def _run_slice(kernel: Any, start: int, end: int, grain: int, workers: int, argu
     try:
         if not parallel._is_initialized:
             numba.get_num_threads()  # TBB must start on this thread, and not on the one that compiles
-        total, failures = _over_symbols(_address(kernel, arguments), start, end, grain, workers, arguments)
+        total, failures = _over_symbols(_address(kernel, arguments), start, end, piece, workers, arguments)
     finally:
         _pool.release()
     if failures:
@@ -142,5 +154,10 @@ def run(kernel: Any, symbols: int, nanoseconds_each: float, *arguments: Any) -> 
     grain = GRAIN if each >= GRAIN else 1  # kernels as slow as that write no packed bits
     workers = min(workers, -(-symbols // grain), available())
     step = each // grain * grain * workers
+    # Pieces are worth a call, and fill the widest batches where there are enough symbols.
+    share = -(-min(step, symbols) // workers)
+    piece = min(max(share // _PIECES, int(_WORTH_A_THREAD // nanoseconds_each), 2 * grain), share)
+    unit = grain if share < 2 * grain else 2 * grain
+    piece = max(piece // unit, 1) * unit
     slices = ((start, min(start + step, symbols)) for start in range(0, symbols, step))
-    return sum(_run_slice(kernel, *part, grain, workers, arguments) for part in slices)
+    return sum(_run_slice(kernel, *part, piece, workers, arguments) for part in slices)

@@ -3,6 +3,8 @@
 A symbol that is silent, extreme or full of near ties is left UNDECIDED, for the float32 engine.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from mcrim_fast.jit.options import inline, kernel, stage
@@ -14,7 +16,7 @@ from mcrim_fast.kernels.screening import CLOSED, ONE, Buffers, Screen
 from mcrim_fast.kernels.selection import UNDECIDED, order_by
 from mcrim_fast.kernels.settling import Contenders
 from mcrim_fast.kernels.transform import Grid
-from mcrim_fast.support.arrays import Indices, Samples
+from mcrim_fast.support.arrays import Floats, Indices, Samples
 
 
 @inline
@@ -78,12 +80,26 @@ def dechirp_fixed(
     return _strongest(samples[first:stop], tables, grid, screen, work, found, indices[first:stop], values[first:stop])
 
 
+class _Lists(NamedTuple):
+    """For each lane."""
+
+    bins: Indices  # those that are settled, strongest first
+    y: Samples
+    terms: Floats  # of `likelihood.least_useful`
+
+
+@inline
+def _most(level: Any, screen: Screen) -> Any:
+    """The largest amplitude that a bin of this level can have."""
+    return np.sqrt((np.float32(level) + np.float32(1)) * np.float32(ONE)) + screen.margin
+
+
 @stage
 def _open_for_rivals(
-    batch: Samples, overlaps: Overlaps, screen: Screen, work: Buffers, found: Contenders, bins: Indices, y: Samples
+    batch: Samples, overlaps: Overlaps, screen: Screen, work: Buffers, found: Contenders, lists: _Lists
 ) -> bool:
     """Lower each bar to the weakest bin that could be in a likelier set than the strongest; False if there is none."""
-    tones, any_open = overlaps.last.size, False
+    (bins, y, terms), tones, any_open = lists, overlaps.last.size, False
     store(work.queue, 0, screening.fold(work))
     for lane in range(len(batch)):
         if work.scales[lane]:
@@ -92,15 +108,33 @@ def _open_for_rivals(
     for lane in range(len(batch)):
         work.bars[lane], unit = CLOSED, work.scales[lane] * screen.gain
         if unit:
-            outsider = (np.sqrt(np.float32((work.queue[lane] + 1) * ONE)) + screen.margin) / unit
+            outsider = _most(work.queue[lane], screen) / unit
             if found.counts[lane] > tones:
                 outsider = max(outsider, np.sqrt(power(y[lane, tones])))
-            least = likelihood.least_useful(bins[lane], y[lane], np.complex64(0), np.float32(0), outsider, overlaps)
+            no_prior = np.complex64(0), np.float32(0)
+            least = likelihood.least_useful(bins[lane], y[lane], *no_prior, outsider, overlaps, terms[lane])
             if least <= outsider:
                 work.bars[lane], any_open = screening.bar_under(least * unit, screen.margin), True
             else:
-                found.counts[lane] = tones
+                found.counts[lane] = found.settled[lane] = tones
     return any_open
+
+
+@stage
+def _is_contested(
+    lane: int, overlaps: Overlaps, screen: Screen, work: Buffers, found: Contenders, lists: _Lists, spare: Floats
+) -> bool:
+    """Whether any rival's Y is needed, going by its level and its overlaps with the strongest."""
+    bins, terms, settled = lists.bins[lane], lists.terms[lane], found.settled[lane]
+    for c in range(overlaps.last.size, min(settled, bins.size)):
+        if likelihood.may_matter(bins[c], np.sqrt(power(lists.y[lane, c])), bins, overlaps, terms, spare):
+            return True
+    to_y = np.float32(1) / (work.scales[lane] * screen.gain)
+    for c in range(settled, found.counts[lane]):
+        size = _most(found.powers[lane, np.uintp(c)], screen) * to_y
+        if likelihood.may_matter(np.int64(found.bins[lane, np.uintp(c)]), size, bins, overlaps, terms, spare):
+            return True
+    return False
 
 
 @stage
@@ -110,25 +144,26 @@ def _likeliest(
     grid: Grid,
     screen: Screen,
     overlaps: Overlaps,
-    buffers: tuple[Buffers, Contenders, likelihood.Work, Indices, Samples],
+    buffers: tuple[Buffers, Contenders, likelihood.Work, _Lists],
     indices: Indices,
     values: Samples,
 ) -> int:
-    (work, found, search, bins, y), undecided, tones = buffers, 0, overlaps.last.size
+    (work, found, search, lists), undecided, tones = buffers, 0, overlaps.last.size
     for s in range(len(samples)):
         lane = s & (SHORT_LANES - 1)
+        bins, y, count = lists.bins[lane], lists.y[lane], tones
         if lane == 0:
             screening.screen_batch(samples[s:], tones, tables, grid, screen, work, found)
-            if _open_for_rivals(samples[s : s + SHORT_LANES], overlaps, screen, work, found, bins, y):
-                screening.gather(max(bins.shape[1] - tones, 1), tables.tags, screen, work, found)
+            if _open_for_rivals(samples[s : s + SHORT_LANES], overlaps, screen, work, found, lists):
+                screening.gather(max(bins.size - tones, 1), tables.tags, screen, work, found)
         if not work.scales[lane]:
             indices[s, 0], undecided = UNDECIDED, undecided + 1
             continue
-        if found.counts[lane] > found.settled[lane]:
+        if _is_contested(lane, overlaps, screen, work, found, lists, search.scores):
             settling.settle(samples[s], screen.tones, screen.scale, lane, found)
-            settling.write_strongest(lane, found, bins[lane], y[lane])
-        count = min(found.counts[lane], bins.shape[1])
-        likelihood.decide(bins[lane][:count], y[lane][:count], overlaps, search, indices[s], values[s])
+            settling.write_strongest(lane, found, bins, y)
+            count = min(found.counts[lane], bins.size)
+        likelihood.decide(bins[:count], y[:count], overlaps, search, indices[s], values[s])
     return undecided
 
 
@@ -146,9 +181,10 @@ def choose_fixed(
     values: Samples,
 ) -> int:
     """As `likelihood.choose` on a shortlist of `listed` bins, less those that provably cannot be in the best set."""
-    lists = np.empty((SHORT_LANES, listed), np.int64), np.empty((SHORT_LANES, listed), np.complex64)
+    shape, terms = (SHORT_LANES, listed), np.empty((SHORT_LANES, overlaps.last.size + 1, 2), np.float32)
+    lists = _Lists(np.empty(shape, np.int64), np.empty(shape, np.complex64), terms)
     work, found = screening.new_buffers(tables, grid, listed), settling.new_contenders(listed)
-    buffers = work, found, likelihood.new_work(overlaps.last.size, listed), lists[0], lists[1]
+    buffers = work, found, likelihood.new_work(overlaps.last.size, listed), lists
     return _likeliest(
         samples[first:stop], tables, grid, screen, overlaps, buffers, indices[first:stop], values[first:stop]
     )

@@ -26,6 +26,7 @@ from mcrim_fast.jit.simd import (
 from mcrim_fast.kernels.selection import order_by
 from mcrim_fast.support.arrays import Bytes, Floats, Indices, Ints, Samples
 
+_ANCHORS = 3  # the strongest bins, from whose phases the search may climb
 _ROWS = 64  # of overlaps, kept for one symbol
 LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 _MINUS_INFINITY = int(np.float32(-np.inf).view(np.int32))
@@ -55,6 +56,7 @@ class Work(NamedTuple):
     cross: Floats  # each candidate's overlap with all members
     barred: Floats  # -inf for the members and the padding, else 0
     scores: Floats
+    terms: Floats  # of `least_useful`
 
 
 @inline
@@ -91,29 +93,51 @@ def _sendable(bins: Indices, members: Ints, last: Indices) -> bool:
 
 
 @stage
-def least_useful(bins: Indices, y: Samples, bias: Any, weight: Any, outsider: Any, overlaps: Overlaps) -> Any:
-    """The |Y| that a bin needs to be in a set that beats the L strongest, if all others have at most `outsider`."""
+def least_useful(
+    bins: Indices, y: Samples, bias: Any, weight: Any, outsider: Any, overlaps: Overlaps, terms: Floats
+) -> Any:
+    """The |Y| that a bin needs to be in a set that beats the L strongest, if all others have at most `outsider`.
+
+    `terms` takes what `may_matter` needs: for each member, |S| and E without it; then the score and a ceiling.
+    """
     tones, two = overlaps.last.size, np.float32(2)
     total, energy, top = bias, weight + np.float32(tones) * overlaps.own, -1
     for i in range(tones):
-        total, top = total + y[i], max(top, bins[i])
+        total, top, terms[i, 1] = total + y[i], max(top, bins[i]), 0
         for j in range(i):
-            energy += two * overlap(overlaps, bins[i], bins[j]).real
+            inner = two * overlap(overlaps, bins[i], bins[j]).real
+            energy, terms[i, 1], terms[j, 1] = energy + inner, terms[i, 1] + inner, terms[j, 1] + inner
+    terms[tones, 1] = 0
     if top >= overlaps.last[-1]:  # they may be a set that is never sent
         return np.float32(0)
     best, shared = power(total) / max(energy, TINY), np.float32(tones - 1) * overlaps.most
-    least, longest = np.float32(np.inf), np.sqrt(power(bias)) + outsider
+    least, several, along = np.float32(np.inf), np.float32(np.inf), np.float32(np.inf)
+    longest = np.sqrt(power(bias)) + outsider
     for i in range(tones):
-        inner = -overlaps.own
-        for j in range(tones):
-            inner += overlap(overlaps, bins[i], bins[j]).real
-        needed = np.sqrt(max(best * (energy - two * (inner + shared)), np.float32(0)))
-        least = min(least, needed - np.sqrt(power(total - y[i])))
+        terms[i, 0], terms[i, 1] = np.sqrt(power(total - y[i])), energy - terms[i, 1]
+        least = min(least, np.sqrt(max(best * (terms[i, 1] - two * shared), np.float32(0))) - terms[i, 0])
         longest += np.sqrt(power(y[i])) if i < tones - 2 else np.float32(0)
+        along = min(along, y[i].real * y[0].real + y[i].imag * y[0].imag)
     if tones > 1:  # two or more swaps
-        needed = np.sqrt(max(best * (np.float32(tones) * (overlaps.own - shared) + weight), np.float32(0)))
-        least = min(least, needed - longest)
-    return least
+        several = np.sqrt(max(best * (np.float32(tones) * (overlaps.own - shared) + weight), np.float32(0))) - longest
+    # Under `along`, a bin is not in the first climb's start; and if that holds all anchors, there is no other climb.
+    along = along / np.sqrt(power(y[0])) if tones >= _ANCHORS else several
+    terms[tones, 0], terms[tones, 1] = best, max(several, along)
+    return min(least, several)
+
+
+@inline
+def may_matter(rival: int, size: np.float32, bins: Indices, overlaps: Overlaps, terms: Floats, spare: Floats) -> bool:
+    """Whether, with no prior, a bin of at most this |Y| could lead `search` away from the L strongest, at any phase."""
+    tones, cross = overlaps.last.size, np.float32(0)
+    for i in range(tones):
+        spare[i] = np.float32(2) * overlap(overlaps, rival, bins[i]).real
+        cross += spare[i]
+    matters = not size < terms[tones, 1]
+    for i in range(tones):
+        reach = terms[i, 0] + size
+        matters |= reach * reach > terms[tones, 0] * (terms[i, 1] + cross - spare[i])
+    return matters
 
 
 @inline
@@ -218,14 +242,15 @@ def _climb(bins: Indices, y: Samples, bias: Any, weight: Any, risky: bool, overl
         top, place, newcomer, candidate = best * _BETTER, -1, 0, 0
         for i in range(members.size):
             score = swaps(y, members[i], total, energy, overlaps, work)
-            if not risky:
-                candidate = _first_at(score, y.size, work.scores)
-            elif score > top:
+            if risky and score > top:
                 score, candidate = _best_sendable(bins, members, i, overlaps.last, work)
             better = score > top
             top, place, newcomer = max(score, top), i if better else place, candidate if better else newcomer
         if place < 0:
             break
+        if not risky:  # one more row of scores costs less than finding the best of each
+            top = swaps(y, members[place], total, energy, overlaps, work)
+            newcomer = _first_at(top, y.size, work.scores)
         best, members[place] = top, newcomer
     return best
 
@@ -242,13 +267,13 @@ def search(bins: Indices, y: Samples, bias: Any, weight: Any, overlaps: Overlaps
     if y.size == tones:
         return True
     outsider = np.sqrt(power(y[tones]))
-    if outsider < least_useful(bins, y, bias, weight, outsider, overlaps):
+    if outsider < least_useful(bins, y, bias, weight, outsider, overlaps, work.terms):
         return True
     prepare(bins, y, overlaps, work)
     best, started, risky = np.float32(-1), False, False
     for index in bins:
         risky |= index == overlaps.last[-1]
-    for anchor in range(-1 if weight > 0 else 0, min(3, y.size)):
+    for anchor in range(-1 if weight > 0 else 0, min(_ANCHORS, y.size)):
         explained = False
         for i in range(tones):
             explained |= started and members[i] == anchor
@@ -282,7 +307,8 @@ def new_work(tones: int, listed: int) -> Work:
         for at in range(0, width, LANES):
             store(floats[row], at, splat(np.float32(0)))
     lists = np.empty(tones, np.int32), whole[0], whole[1], np.empty(2 * width, np.int32), np.empty(_ROWS, np.int32)
-    return Work(*lists, floats[5:], floats[0], floats[1], floats[2], floats[3], floats[4])
+    terms = np.empty((tones + 1, 2), np.float32)
+    return Work(*lists, floats[5:], floats[0], floats[1], floats[2], floats[3], floats[4], terms)
 
 
 @inline

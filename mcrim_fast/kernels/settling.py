@@ -10,10 +10,13 @@ from mcrim_fast.jit.simd import (
     SHORT_LANES,
     Vector,
     complex_sum,
+    even_pairs,
     load,
+    odd_pairs,
     pair_evens,
     pair_odds,
     splat,
+    store,
     swap_neighbours,
     zip_low,
 )
@@ -61,8 +64,20 @@ def correlation_of(sums: Any, scale: np.float32) -> Any:
 
 
 @inline
-def _total(sums: Any, chirps: Samples, start: int, scale: np.float32) -> Any:
-    return correlation_of(sums, scale) * chirps[np.uintp(start)]
+def _halved(a: Vector, b: Vector) -> Vector:
+    return even_pairs(a, b) + odd_pairs(a, b)
+
+
+@inline
+def _terms(sums: Any) -> Vector:
+    return pair_evens(*sums) + pair_odds(*sums) * zip_low(splat(np.float32(1)), splat(np.float32(-1)))
+
+
+@inline
+def _four_correlations(a: Any, b: Any, c: Any, d: Any) -> Vector:
+    """As `correlation_of`, in the first lanes of one vector. It takes 8 lanes or more, as the 16-bit engine does."""
+    four = _halved(_halved(_terms(a), _terms(b)), _halved(_terms(c), _terms(d)))
+    return _halved(four, four) if LANES == 16 else four
 
 
 @stage
@@ -83,9 +98,11 @@ def settle(symbol: Samples, tones: Tones, scale: np.float32, lane: int, found: C
             y = swap_neighbours(x, x)
             a, b = correlate_step(x, y, chirps, p + n, a), correlate_step(x, y, chirps, q + n, b)
             c, d = correlate_step(x, y, chirps, r + n, c), correlate_step(x, y, chirps, s + n, d)
-        four = _total(a, chirps, p, scale), _total(b, chirps, q, scale)
-        for i, value in enumerate((*four, _total(c, chirps, r, scale), _total(d, chirps, s, scale))):
-            values[np.uintp(first + i)], powers[np.uintp(first + i)] = value, power(value)
+        store(values, first, _four_correlations(a, b, c, d) * scale)
+    for place in range(found.settled[lane], count):
+        at = np.uintp(place)
+        values[at] *= chirps[np.uintp(tones.starts[np.uintp(bins[at])])]
+        powers[at] = power(values[at])
     found.settled[lane] = count
     order_by(powers, bins, count, found.spare, found.order)
 

@@ -24,6 +24,7 @@ _NO_CORRELATIONS = np.empty((0, 0, 0), np.complex64)
 _NO_INDICES = np.empty((0, 0), np.int64)
 _NO_ROWS = np.empty(0, np.int64)
 _PUBLIC_ROUTE_POINTS = 1 << 18
+_FEWEST_IN_LANES = max(2, LANES // 4)
 _PIECE_SAMPLES = 1 << 18
 _MOST_SETTLED = 128  # bins of a symbol; with more, the dot products cost more than 16 bits save
 
@@ -103,7 +104,7 @@ class Dechirper:
     def engine_for(self, symbols: int) -> str:
         if self._engine != "auto":
             return self._engine
-        return "fftw" if symbols < max(2, LANES // 4) and fftw.reachable() else "vector"
+        return "fftw" if symbols < _FEWEST_IN_LANES and fftw.reachable() else "vector"
 
     def _run(self, block: AnyArray, indices: Indices, values: Samples) -> int:
         samples = read_only(block, np.complex64)
@@ -143,8 +144,8 @@ class Dechirper:
         """As `_select_in_floats`, which gets only the symbols that 16 bits leave undecided."""
         if not self.screens(*indices.shape):
             return self._select_in_floats(block, indices, values)
-        rescaled = _NO_ROWS
-        for rows, copy in in_pieces(block, self.screen(dechirp_fixed, block, indices.shape[1], indices, values)):
+        rescaled, undecided = _NO_ROWS, self.screen(dechirp_fixed, block, indices.shape[1], indices, values)
+        for rows, copy in in_pieces(block, undecided) if undecided.size else ():
             again, again_values = indices[rows], values[rows]
             rescaled = np.append(rescaled, rows[self._select_in_floats(copy, again, again_values)])
             indices[rows], values[rows] = again, again_values

@@ -118,6 +118,8 @@ class ToneModem:
             return self._core.detect(rows)
         out = np.empty((len(rows), self.tones), np.int64)
         for block, indices in blocks.detected(self._core, rows):
+            if len(indices) == len(rows):
+                return indices
             out[block] = indices
         return out
 
