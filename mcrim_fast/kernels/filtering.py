@@ -7,7 +7,7 @@ import numpy as np
 
 from mcrim_fast.jit import fftw
 from mcrim_fast.jit.options import kernel, stage
-from mcrim_fast.jit.simd import LANES, aligned_empty, complex_sum, load, splat, store, swap_neighbours
+from mcrim_fast.jit.simd import LANES, aligned_empty, complex_sum, load, splat, store, swap_neighbours, zip_low
 from mcrim_fast.kernels.synthesis import multiply, scaled
 from mcrim_fast.support.arrays import Doubles, Floats, Indices, Samples
 
@@ -46,8 +46,11 @@ def sums(samples: Samples) -> tuple[complex, float]:
 
 @kernel
 def shift_level(samples: Samples, level: np.complex64) -> None:
-    """Adds it to all, three times as fast as NumPy."""
-    for n in range(samples.size):
+    """Adds it to all, several times as fast as NumPy."""
+    levels, whole = zip_low(splat(level.real), splat(level.imag)), samples.size - samples.size % _STEP
+    for n in range(0, whole, _STEP):
+        store(samples, n, load(samples, n) + levels)
+    for n in range(whole, samples.size):
         samples[n] += level
 
 

@@ -5,8 +5,22 @@ import math
 
 import numpy as np
 
-from mcrim_fast.jit.options import kernel, stage
-from mcrim_fast.jit.simd import LANES, complex_sum, load, splat
+from mcrim_fast.jit.options import inline, kernel, stage
+from mcrim_fast.jit.simd import (
+    LANES,
+    Vector,
+    bits_of,
+    complex_sum,
+    from_bits,
+    larger,
+    largest,
+    load,
+    minus_one_if_above,
+    pair_evens,
+    pair_odds,
+    splat,
+    to_floats,
+)
 from mcrim_fast.kernels.filtering import mix
 from mcrim_fast.kernels.likelihood import power
 from mcrim_fast.support.arrays import Bytes, Floats, Indices, Samples
@@ -24,25 +38,39 @@ _SHORTEST, _CLEAR = 4, 12  # a piece's samples, and its energy over the power th
 
 @stage
 def _ranked(values: Floats, rank: int) -> float:
-    """The value with `rank` others under it. Sorts them."""
-    for i in range(1, values.size):
-        value, place = values[i], i
-        while place and values[place - 1] > value:
-            values[place], place = values[place - 1], place - 1
-        values[place] = value
-    return float(values[rank])
+    """Of _GROUPS values, none negative, the one with `rank` others under it. Counting takes no branch."""
+    best = splat(np.float32(0))
+    for at in range(0, _GROUPS, LANES):
+        own, under = load(values, at), splat(np.int32(-rank - 1))
+        for other in range(_GROUPS):
+            under = under - minus_one_if_above(own, splat(values[other]))
+        best = larger(best, from_bits(bits_of(own) & minus_one_if_above(splat(np.float32(0)), to_floats(under))))
+    return float(largest(best))
+
+
+@inline
+def _squares(floats: Floats, cell: int) -> Vector:
+    part = load(floats, 2 * CELL * cell)
+    squares = part * part
+    for n in range(LANES, 2 * CELL, LANES):
+        part = load(floats, 2 * CELL * cell + n)
+        squares = squares + part * part
+    return squares
+
+
+@stage
+def _measure(floats: Floats, cells: Floats) -> None:
+    for cell in range(0, cells.size, 2):
+        a, b = _squares(floats, cell), _squares(floats, cell + 1)
+        both = complex_sum(pair_evens(a, b) + pair_odds(a, b))
+        cells[np.uintp(cell)], cells[np.uintp(cell + 1)] = both.real, both.imag
 
 
 @kernel
-def blank_impulses(floats: Floats, chunk: int, cells: Floats) -> None:
-    """Zero the cells that tower over the five chunks of `chunk` cells around them. `cells` takes their energies."""
-    for cell in range(cells.size):
-        squares = splat(np.float32(0))
-        for n in range(0, 2 * CELL, LANES):
-            part = load(floats, 2 * CELL * cell + n)
-            squares = squares + part * part
-        total = complex_sum(squares)
-        cells[cell] = total.real + total.imag
+def blank_impulses(samples: Samples, chunk: int, before: tuple[float, float]) -> tuple[bool, tuple[float, float]]:
+    """Zero the cells that tower over the five chunks of `chunk` cells around them. Returns as `_is_like`."""
+    floats, cells = samples.view(np.float32), np.empty(samples.size // CELL, np.float32)
+    _measure(floats, cells)
     levels, means = np.empty(cells.size // chunk, np.float32), np.zeros(_GROUPS, np.float32)
     for number in range(levels.size):
         for group in range(_GROUPS):
@@ -63,13 +91,13 @@ def blank_impulses(floats: Floats, chunk: int, cells: Floats) -> None:
                 for near in range(max(cell - 1, 0), min(cell + 2, cells.size)):
                     for n in range(2 * CELL * (cells[near] > _SKIRT * level)):
                         floats[2 * CELL * near + n] = 0
+    return _is_like(cells, before)
 
 
-@kernel
-def is_like(cells: Floats, before: Floats, now: Floats) -> bool:
-    """Whether every span of cells has the mean energy and the unevenness `before`. `now` takes those of all."""
-    alike, spans = True, cells.size // _SPAN
-    now[0] = now[1] = 0
+@stage
+def _is_like(cells: Floats, before: tuple[float, float]) -> tuple[bool, tuple[float, float]]:
+    """Whether every span of cells has the mean energy and the unevenness `before`; and those of all."""
+    alike, spans, level, roughness = True, cells.size // _SPAN, 0.0, 0.0
     for span in range(spans):
         total = squares = 0.0
         for cell in range(span * _SPAN, (span + 1) * _SPAN):
@@ -77,8 +105,8 @@ def is_like(cells: Floats, before: Floats, now: Floats) -> bool:
             total, squares = total + energy, squares + energy * energy
         unevenness = squares * _SPAN / (total * total + 1e-200) - 1
         alike &= abs(total - before[0]) <= 0.12 * before[0] and abs(unevenness - before[1]) <= 0.4 * abs(before[1])
-        now[0], now[1] = now[0] + total / spans, now[1] + unevenness / spans
-    return alike
+        level, roughness = level + total / spans, roughness + unevenness / spans
+    return alike, (level, roughness)
 
 
 @kernel
@@ -107,7 +135,7 @@ def find_lines(spectra: Floats, band: int, powers: Floats, floors: Floats, lasti
         for k in range(first, stop):
             age = np.int32(min(max(ages[np.uintp(k)] + (1 if smooth[np.uintp(k)] > bar else -2), 0), LASTING))
             ages[np.uintp(k)], oldest = age, max(oldest, age)
-        floors[window], lasting[window] = means[_GROUPS // 2], oldest
+        floors[window], lasting[window] = _ranked(means, _GROUPS // 2), oldest
 
 
 @kernel

@@ -9,14 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcrim_fast.jit.options import inline, kernel, stage
+from mcrim_fast.jit.options import allocating, inline, kernel, stage
 from mcrim_fast.jit.simd import LANES, load, splat, swap_neighbours
 from mcrim_fast.kernels.likelihood import power
 from mcrim_fast.kernels.settling import correlate_step, correlation_of
 from mcrim_fast.kernels.synthesis import energy_of, multiply, tail
-from mcrim_fast.support.arrays import Floats, Indices, Samples
+from mcrim_fast.support.arrays import Doubles, Floats, Indices, Samples
 
 REPEATS = 8
+SLACK = 3  # windows by which a start may be early
+OVERHANG = REPEATS + SLACK  # windows past those searched that are looked at
+_FALL = 0.9
 # Capped, three strong data tones or a delimiter do not reach the gate; noise does in about one cell of a million.
 _CAP, _GATE = 6, 28
 _PAIR, _PROMISING = 7, 20  # capped sums: of two neighbours of a probe; of a run in a cell that may not be the best
@@ -56,9 +59,16 @@ def _copy_probes(on_time: Samples, late: Samples, ramp: Samples, windows: Indice
                 probe[n] = row[n]
 
 
+@allocating
+def _in_windows(chips: Samples, windows: int, tables: Preambles) -> tuple[Samples, Samples]:
+    size = windows * tables.ramp.size
+    return chips[0][:size].reshape(windows, -1), chips[1][:size].reshape(windows, -1)
+
+
 @kernel
-def pick_probes(on_time: Samples, late: Samples, count: int, tables: Preambles) -> tuple[Samples, Indices, Floats]:
-    """The probes among the first `count` windows that are not silent; which they are; and every window's 1 / norm."""
+def pick_probes(chips: Samples, starts: int, tables: Preambles) -> tuple[Samples, Indices, Floats]:
+    """To search so many windows: the probes that are not silent; which they are; and every window's 1 / norm."""
+    (on_time, late), count = _in_windows(chips, starts + OVERHANG - 1, tables), starts + REPEATS - 2
     scales = np.empty((2, len(on_time)), np.float32)
     _weigh(on_time, scales[0])
     _weigh(late, scales[1])
@@ -180,15 +190,32 @@ def _score(
                     scores[user, first], cells[user, first] = total, cell
 
 
+@stage
+def _ends_here(scores: Floats, window: int) -> bool:
+    """A preamble of any length ends where its score falls."""
+    before = after = 0.0
+    for step in range(SLACK + 1):
+        before = max(before, scores[max(window - step, 0)])
+        after = max(after, scores[window + step] if step else 0)
+    return bool(scores[window] >= _FALL * before > after)
+
+
 @kernel
-def score(
-    on_time: Samples, late: Samples, scales: Floats, windows: Indices, peaks: Indices, tables: Preambles
-) -> tuple[Floats, Indices]:
-    """For each user and first window: the best sum of levels over a preamble's length, or 0; and its cell.
+def find_starts(
+    chips: Samples, count: int, scales: Floats, windows: Indices, peaks: Indices, tables: Preambles
+) -> Doubles:
+    """Rows of (user, window, cell, sum of levels) for the preambles that seem to start in the first `count` windows.
 
     `peaks` are each probe's strongest user·N + bin.
     """
-    shape = tables.rates.size, len(on_time) - REPEATS + 1
+    shape = tables.rates.size, scales.shape[1] - REPEATS + 1
     scores, cells = np.zeros(shape, np.float32), np.empty(shape, np.int64)
-    _score((on_time, late), scales, windows, peaks, tables, np.empty(_AROUND, np.float32), scores, cells)
-    return scores, cells
+    rows = _in_windows(chips, scales.shape[1], tables)
+    _score(rows, scales, windows, peaks, tables, np.empty(_AROUND, np.float32), scores, cells)
+    starts, found = np.empty((len(scores) * count, 4)), 0
+    for user in range(len(scores)):
+        for window in range(count):
+            if scores[user, window] and _ends_here(scores[user], window):
+                starts[found, 0], starts[found, 1] = user, window
+                starts[found, 2], starts[found, 3], found = cells[user, window], scores[user, window], found + 1
+    return starts[:found]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from mcrim_fast.dsp.pulse import Pulse
 from mcrim_fast.dsp.window import Window
+from mcrim_fast.kernels.preambles import OVERHANG
 from mcrim_fast.radio.frame import LEAD_IN
 from mcrim_fast.radio.receiver import search
 from mcrim_fast.radio.receiver.cancellation import Residual
@@ -117,7 +118,7 @@ class Scheduler:
         first, stop = math.floor(start / self._chip), math.ceil(min(end, self._window.end) / self._chip)
         if stop <= first:
             return []
-        symbols = -((first - stop) // self._coarsest.length) + search.OVERHANG
+        symbols = -((first - stop) // self._coarsest.length) + OVERHANG
         chips = self._coarsest.glance(first, symbols)
         candidates = [
             (candidate, finder, residual)

@@ -8,7 +8,8 @@ import numpy as np
 
 from mcrim_fast.jit.pinning import pinned
 from mcrim_fast.kernels import preambles
-from mcrim_fast.kernels.locking import DELIMITER, LEAST_DELIMITER, SLACK
+from mcrim_fast.kernels.locking import DELIMITER, LEAST_DELIMITER
+from mcrim_fast.kernels.preambles import SLACK
 from mcrim_fast.kernels.tracking import Lock
 from mcrim_fast.modem import tables
 from mcrim_fast.modem.engines import Dechirper
@@ -19,9 +20,7 @@ from mcrim_fast.support.arrays import Samples
 
 _PROBES = 48  # fill whole vectors
 HOP = 2 * _PROBES - (PREAMBLE - 2)  # symbols in which they can find a start
-OVERHANG = PREAMBLE + SLACK  # symbols past those searched that are looked at
-LOOKAHEAD = LEAD_IN + SLACK + 3  # and that must have arrived
-_FALL = 0.9  # a preamble of any length ends where its score falls below this share
+LOOKAHEAD = LEAD_IN + SLACK + 3  # symbols past those searched that must have arrived
 # The SNRs of each part's symbols, added up without phases.
 _LEAST_PREAMBLE, _LEAST_SYNC, _PLAIN_DELIMITER = 28, 7, 27
 
@@ -66,23 +65,18 @@ class Search:
     def candidates(self, residual: Residual, chips: Samples, first: int, stop: int) -> Iterator[Candidate]:
         """Preambles that seem to start from chip `first` to before `stop`.
 
-        `chips` are those from `first` on, on time and half a chip late, and go OVERHANG symbols past `stop`.
+        `chips` are those from `first` on, on time and half a chip late, to `preambles.OVERHANG` symbols past `stop`.
         """
         count, half_chip = -((first - stop) // self.length), residual.pulse.samples_per_chip / 2
-        size = (count + OVERHANG - 1) * self.length
-        on_time, late = (part[:size].reshape(-1, self.length) for part in chips)
-        probes, windows, scales = preambles.pick_probes(on_time, late, count + PREAMBLE - 2, self._tables)
+        probes, windows, scales = preambles.pick_probes(chips, count, self._tables)
         if not windows.size:
             return
         peaks = self._dechirper.strongest(probes, len(self.framings) + 2)
-        scores, cells = preambles.score(on_time, late, scales, windows, peaks, self._tables)
-        for user, window in np.argwhere(scores[:, :count]).tolist() if scores.any() else ():
-            near = scores[user, max(window - SLACK, 0) : window + SLACK + 1].tolist()
-            if near[-SLACK - 1] >= _FALL * max(near[:-SLACK]) > max(near[-SLACK:]):
-                is_late, half_bin = divmod(int(cells[user, window]), 2 * self.length)
-                start = 2 * (first + window * self.length + self._delay(user, -(half_bin // 2))) + is_late
-                lock = Lock(start * half_chip, 1.0, half_bin % 2 / 2 / residual.symbol)
-                yield Candidate(near[-SLACK - 1], user, lock)
+        for *place, score in preambles.find_starts(chips, count, scales, windows, peaks, self._tables).tolist():
+            user, window, cell = map(int, place)
+            is_late, half_bin = divmod(cell, 2 * self.length)
+            start = 2 * (first + window * self.length + self._delay(user, -(half_bin // 2))) + is_late
+            yield Candidate(score, user, Lock(start * half_chip, 1.0, half_bin % 2 / 2 / residual.symbol))
 
     def lock_on(self, residual: Residual, candidate: Candidate) -> Lock | None:
         """The frame's true start, clock and carrier; None if the candidate is no frame."""

@@ -26,7 +26,7 @@ from mcrim_fast.support.arrays import Samples
 
 MOST_CHANNELS, MOST_THREADS = 256, 256
 _MOST_CHIPS = 1 << 20  # channels times the longest symbol; each takes about 4 kB
-_SHARED_BLOCKS = 4  # of the front end; several channels take so many at once, which threads can share
+_SHARED_BLOCKS, _MOST_BLOCKS = 4, 8  # of the front end, at once; several channels wait for enough to share
 
 
 def usual_users(modem: Modem) -> int:
@@ -141,9 +141,9 @@ class WidebandReceiver:
         packets = []
         for job in self._front_end.feed(checks.stream("chunk", chunk)):
             self._jobs.append(job)
-            if len(self._jobs) == self._batch:
+            if len(self._jobs) == _MOST_BLOCKS:
                 packets += self._hear(last=False)
-        return packets
+        return packets + self._hear(last=False) if len(self._jobs) >= self._batch else packets
 
     def flush(self) -> list[Packet]:
         """End the stream and return the remaining packets. The next `feed` starts a new stream, at time 0."""

@@ -8,11 +8,12 @@ from mcrim_fast.kernels import interference
 from mcrim_fast.modem import Modem
 from mcrim_fast.radio.receiver.cleaning.lora import LoRaRemover
 from mcrim_fast.radio.receiver.cleaning.narrowband import NarrowbandRemover
-from mcrim_fast.support.arrays import Floats, Samples
+from mcrim_fast.support.arrays import Samples
 
 _BLOCK = 8  # margins
 _MOST_SKIPPED = 7  # blocks in a row that are not searched, for looking just like the last clean one
 _MOST_ROUNDS = 3  # one signal can hide another
+_UNLIKE_ANY = -1.0, -1.0
 
 
 class Cleaner:
@@ -26,7 +27,7 @@ class Cleaner:
         self._chunk = shortest * samples_per_chip // (2 * interference.CELL)  # or a short frame would be an impulse
         self._removers = NarrowbandRemover(symbol, samples_per_chip), LoRaRemover(modems, samples_per_chip)
         self._block, self._filled = np.zeros((_BLOCK + 2) * self._margin, np.complex64), self._margin
-        self._clean, self._skipped = np.zeros(2, np.float32), _MOST_SKIPPED
+        self._clean, self._skipped = _UNLIKE_ANY, _MOST_SKIPPED
 
     def feed(self, samples: Samples, last: bool = False) -> list[Samples]:
         """The blocks that these samples complete; if they are the `last`, all that is left."""
@@ -44,25 +45,20 @@ class Cleaner:
 
     def _next(self) -> Samples:
         block, filled, margin = self._block, self._filled, self._margin
-        self._block, self._filled = np.empty_like(block), filled - _BLOCK * margin
+        self._block, self._filled = np.empty(block.size, np.complex64), filled - _BLOCK * margin
         self._block[: 2 * margin] = block[-2 * margin :]
         return self._cleaned(block)[margin : min(filled, block.size - margin)]
 
     def _cleaned(self, block: Samples) -> Samples:
         """An impulse is far shorter than any frame. What the removers leave of a signal's edges is an impulse too."""
-        cells, now = self._blank(block), np.empty(2, np.float32)
-        if interference.is_like(cells, self._clean, now) and self._skipped < _MOST_SKIPPED:
+        is_alike, now = interference.blank_impulses(block, self._chunk, self._clean)
+        if is_alike and self._skipped < _MOST_SKIPPED:
             self._skipped += 1
             return block
         self._skipped, self._clean = 0, now
         for _ in range(_MOST_ROUNDS):
             if not any(remover.remove(block) for remover in self._removers):
                 break
-            self._clean = np.full(2, -1, np.float32)
-            self._blank(block)
+            self._clean = _UNLIKE_ANY
+            interference.blank_impulses(block, self._chunk, self._clean)
         return block
-
-    def _blank(self, block: Samples) -> Floats:
-        cells = np.empty(block.size // interference.CELL, np.float32)
-        interference.blank_impulses(block.view(np.float32), self._chunk, cells)
-        return cells
