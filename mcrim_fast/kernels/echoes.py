@@ -111,11 +111,9 @@ def _between(taps: Samples, symbols: int, time: float, tap: int) -> Any:
     nearest = min(max(int(time), 0), symbols - 1)
     before, here, after = taps[nearest, tap], taps[nearest + 1, tap], taps[nearest + 2, tap]
     t = np.float32(time - nearest - 0.5)
-    return (
-        here
-        + (after - before) * (t * np.float32(0.5))
-        + (after + before - here - here) * np.float32(t * t / 2 - 1 / 24)
-    )
+    slope, bend, half = after - before, after + before - here - here, np.float32(0.5)
+    along, across = t * half, t * t * half - np.float32(1 / 24)
+    return here + complex(slope.real * along + bend.real * across, slope.imag * along + bend.imag * across)
 
 
 @stage

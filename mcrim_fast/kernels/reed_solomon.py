@@ -11,17 +11,18 @@ from mcrim_fast.support.arrays import Bytes, Indices, Words
 _POWERS = np.ones(510, np.int64)
 for _exponent in range(1, _POWERS.size):
     _POWERS[_exponent] = (_POWERS[_exponent - 1] << 1) ^ (0x11D * (_POWERS[_exponent - 1] >> 7))
-_LOGS = np.concatenate([[0], np.argsort(_POWERS[:255])])
+_LOGS = np.concatenate([[510], np.argsort(_POWERS[:255])]).astype(np.int16)
+_PRODUCTS = np.pad(_POWERS, (0, 511)).astype(np.uint8)  # by the sum of two logs, of which 0 has the largest
 
 
 @inline
 def _times(a: int, b: int) -> int:
-    return int(_POWERS[_LOGS[a] + _LOGS[b]]) if a and b else 0
+    return int(_PRODUCTS[np.uintp(_LOGS[np.uintp(a)] + _LOGS[np.uintp(b)])])
 
 
 @inline
 def _inverse(a: int) -> int:
-    return int(_POWERS[255 - _LOGS[a]])
+    return int(_POWERS[255 - _LOGS[a] % 255])
 
 
 @stage

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcrim_fast.jit.options import allocating, inline, kernel, stage
-from mcrim_fast.jit.simd import LANES, Vector, complex_sum, load, pair_evens, pair_odds, splat, store, swap_neighbours
+from mcrim_fast.jit.simd import LANES, Vector, complex_sum, load, pair_evens, pair_odds, splat, swap_neighbours
 from mcrim_fast.kernels.likelihood import power
 from mcrim_fast.kernels.settling import correlate_step, correlation_of
-from mcrim_fast.kernels.synthesis import energy_of, scaled, tail
+from mcrim_fast.kernels.synthesis import scaled, tail
 from mcrim_fast.support.arrays import Floats, Samples
 
 # The raised cosine's slope 1, 2 and 3 chips before its peak.
@@ -54,32 +54,41 @@ def _slope(sent: Samples, n: int) -> Vector:
     return near * _NEAR + middle * _MIDDLE + (load(sent, n + 3) - load(sent, n - 3)) * _FAR
 
 
-@stage
-def _read(s: int, heard: Samples, sent: Samples, left: Samples, readings: Readings) -> None:
+@inline
+def _gain(heard: Samples, sent: Samples) -> Any:
     last, zero = heard.size - _STEP, splat(np.float32(0))
-    x = load(heard, last) * tail(heard.size)
-    sums = correlate_step(x, swap_neighbours(x, x), sent, last, (zero, zero))
+    x = load(sent, last) * tail(heard.size)
+    sums, squares = correlate_step(x, swap_neighbours(x, x), heard, last, (zero, zero)), x * x
     for n in range(0, last, _STEP):
-        x = load(heard, n)
-        sums = correlate_step(x, swap_neighbours(x, x), sent, n, sums)
-    gain = correlation_of(sums, np.float32(1) / max(energy_of(sent), np.float32(1e-6)))
-    for start in range(0, heard.size, _STEP):
-        n = min(start, last)
-        store(left, n, load(heard, n) - scaled(load(sent, n), gain))
-    slope = scaled(_slope(sent, last - _REACH), gain) * tail(heard.size - 2 * _REACH)
-    lags, squares = load(left, last - _REACH) * slope, slope * slope
-    for n in range(_REACH, last - _REACH, _STEP):
-        slope = scaled(_slope(sent, n), gain)
-        lags, squares = lags + load(left, n) * slope, squares + slope * slope
-    totals = complex_sum(pair_evens(lags, squares) + pair_odds(lags, squares))
-    readings.gains[s], readings.noises[s] = gain, energy_of(left) / (heard.size - 1)
-    readings.lags[s], readings.sharpness[s] = -totals.real, totals.imag
+        x = load(sent, n)
+        sums, squares = correlate_step(x, swap_neighbours(x, x), heard, n, sums), squares + x * x
+    energy = complex_sum(squares)
+    return correlation_of(sums, np.float32(1) / max(energy.real + energy.imag, np.float32(1e-6))).conjugate()
+
+
+@inline
+def _left(heard: Samples, sent: Samples, gain: Any, n: int) -> Vector:
+    return load(heard, n) - scaled(load(sent, n), gain)
 
 
 @stage
-def _read_all(heard: Samples, sent: Samples, left: Samples, readings: Readings) -> None:
+def _read(heard: Samples, sent: Samples, readings: Readings) -> None:
+    length, zero = heard.shape[1], splat(np.float32(0))
     for s in range(len(sent)):
-        _read(s, heard[s], sent[s], left, readings)
+        readings.gains[s] = _gain(heard[s], sent[s])
+    for s in range(len(sent)):
+        x, chips, gain, last = heard[s], sent[s], readings.gains[s], length - _STEP - _REACH
+        left = _left(x, chips, gain, last) * tail(length - 2 * _REACH)
+        slope = scaled(_slope(chips, last), gain) * tail(length - 2 * _REACH)
+        noise, lags, squares = left * left, left * slope, slope * slope
+        for n in range(_REACH, last, _STEP):
+            left, slope = _left(x, chips, gain, n), scaled(_slope(chips, n), gain)
+            noise, lags, squares = noise + left * left, lags + left * slope, squares + slope * slope
+        totals = complex_sum(pair_evens(lags, squares) + pair_odds(lags, squares))
+        rest = complex_sum(pair_evens(noise, zero) + pair_odds(noise, zero)).real
+        for n in range(_REACH):
+            rest += power(x[n] - gain * chips[n]) + power(x[length - 1 - n] - gain * chips[length - 1 - n])
+        readings.noises[s], readings.lags[s], readings.sharpness[s] = rest / (length - 1), -totals.real, totals.imag
 
 
 @allocating
@@ -87,7 +96,7 @@ def read(heard: Samples, sent: Samples) -> Readings:
     """Compare (symbols, N) chips with those that were sent."""
     numbers = np.empty((3, len(sent)), np.float32)
     readings = Readings(np.empty(len(sent), np.complex64), numbers[0], numbers[1], numbers[2])
-    _read_all(heard, sent, np.empty(heard.shape[1], np.complex64), readings)
+    _read(heard, sent, readings)
     return readings
 
 

@@ -178,7 +178,7 @@ class Dechirper:
     def spectrum(self, block: AnyArray, out: Samples) -> None:
         """Fill the (symbols, searched) array `out` with Y."""
         self._run(block, _NO_INDICES, out)
-        if np.isfinite(out[:, 0]).all():  # every bin depends on every sample
+        if np.count_nonzero(np.isfinite(out[:, 0])) == len(out):  # every bin depends on every sample
             return
         require_finite(block)
         raise ValueError(f"the spectrum must fit complex64; got samples as large as {np.abs(block).max():.3g}")
