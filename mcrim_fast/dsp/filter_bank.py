@@ -32,7 +32,7 @@ def _simple_ratio(rate: float, new_rate: float) -> Fraction:
 class _Transforms:
     """Takes the rate down by `ratio`. Frequencies are in turns a sample."""
 
-    def __init__(self, ratio: Fraction, frequencies: Sequence[float]) -> None:
+    def __init__(self, ratio: Fraction, frequencies: Sequence[float], block: int) -> None:
         down, up = ratio.denominator, ratio.numerator
         margin = -(-_MARGIN // up)
         units = 1 << (max(-(-_WIDTH // up), 8 * margin) - 1).bit_length()
@@ -44,21 +44,22 @@ class _Transforms:
         distances = np.abs(np.arange(self._width) / self._width - 0.5)
         weights = erfc((distances - _EDGE) / (_SOFTNESS * math.sqrt(2))) / (2 * self._size)
         self._weights = weights.repeat(2).astype(np.float32)
-        self._held, self._margin = np.zeros(margin * down, np.complex64), margin * down
+        self._block, self._margin = block, margin * down
+        self._stretch = np.zeros(self._margin + block, np.complex64)  # what is held back, then the room
         self._turns = self._frequencies * self._margin
 
-    def room(self, size: int) -> Samples:
-        self._stretch = np.empty(self._held.size + size, np.complex64)
-        self._stretch[: self._held.size] = self._held
-        return self._stretch[self._held.size :]
+    def room(self) -> Samples:
+        return self._stretch[-self._block :]
 
     def take(self, size: int, last: bool) -> Job:
-        samples = self._stretch[: self._held.size + size]
+        samples = self._stretch[: self._stretch.size - self._block + size]
         wanted = math.ceil((samples.size - self._margin) * self._ratio) if last else None
         samples = np.pad(samples, (0, self._size)) if last else samples
         count = max((samples.size - self._size) // self._hop + 1, 0)
         turns = self._turns[:, None] - self._frequencies[:, None] * (self._hop * np.arange(count + 1))
-        self._held, self._turns = samples[count * self._hop :], turns[:, -1] % 1
+        held, self._turns = samples[count * self._hop :], turns[:, -1] % 1
+        self._stretch = np.empty(held.size + self._block, np.complex64)
+        self._stretch[: held.size] = held
         return lambda: list(self._split(samples, count, turns)[:, :wanted])
 
     def _split(self, samples: Samples, count: int, turns: Doubles) -> Samples:
@@ -74,15 +75,14 @@ class _Transforms:
 class _Mixers:
     """For a stream in which there is nothing to filter out."""
 
-    def __init__(self, frequencies: Sequence[float]) -> None:
-        self._mixers = [Mixer(-frequency) for frequency in frequencies]
+    def __init__(self, frequencies: Sequence[float], block: int) -> None:
+        self._mixers, self._stretch = [Mixer(-frequency) for frequency in frequencies], np.empty(block, np.complex64)
 
-    def room(self, size: int) -> Samples:
-        self._stretch = np.empty(size, np.complex64)
+    def room(self) -> Samples:
         return self._stretch
 
     def take(self, size: int, last: bool) -> Job:
-        samples = self._stretch[:size]
+        samples, self._stretch = self._stretch[:size], np.empty(self._stretch.size, np.complex64)
         tuned = [mixer.shift(samples.copy() if len(self._mixers) > 1 else samples) for mixer in self._mixers]
         return lambda: tuned
 
@@ -90,18 +90,18 @@ class _Mixers:
 class FilterBank:
     """Tunes consecutive stretches of one stream to each offset, at a new rate. Times and phases keep their meaning.
 
-    Write a stretch into `room`, and `take` it. Each channel's result then goes through its own of the `resamplers`.
+    Write up to `block` samples into the `room`, and `take` them. Then pass each channel through its resampler.
     """
 
-    def __init__(self, rate: float, offsets_hz: Sequence[float], new_rate: float) -> None:
+    def __init__(self, rate: float, offsets_hz: Sequence[float], new_rate: float, block: int) -> None:
         frequencies, ratio = [offset / rate for offset in offsets_hz], Fraction(1)
         if rate > new_rate:
             ratio = _simple_ratio(rate, new_rate)
-        self._tuner = _Transforms(ratio, frequencies) if rate > new_rate else _Mixers(frequencies)
+        self._tuner = _Transforms(ratio, frequencies, block) if rate > new_rate else _Mixers(frequencies, block)
         self.resamplers = [Resampler(float(Fraction(rate) * ratio), new_rate) for _ in offsets_hz]
 
-    def room(self, size: int) -> Samples:
-        return self._tuner.room(size)
+    def room(self) -> Samples:
+        return self._tuner.room()
 
     def take(self, size: int, last: bool = False) -> Job:
         """The first `size` samples of the room."""

@@ -20,7 +20,6 @@ MOST_OFFSET = 0.25  # of the bandwidth
 LEAST_DELIMITER = 14  # its symbols' SNRs, added up
 _LEAST_STEADY_SNR, _LEAST_MOVING_SNR = 28, 80  # of the preamble's symbols, added up with their phases or without
 _RIVALS = 4  # readings of the delimiter that are tried
-_CLEAR = 6  # a window of noise gets this far ahead of a weak symbol in one frame of 10,000
 
 
 @stage
@@ -72,14 +71,12 @@ def _add_levels(spectra: Samples, length: int, levels: Floats) -> None:
 
 @stage
 def _take_highest(levels: Floats) -> tuple[float, int, int]:
-    """Its level, row and column. With it go the runs that only share some of its windows, and are clearly lower."""
     best, first, column = np.float32(0), 0, 0
     for row in range(len(levels)):
         for other in range(levels.shape[1]):
             if levels[row, other] > best:
                 best, first, column = levels[row, other], row, other
-    for row in range(len(levels)):
-        levels[row, column] *= row != first and levels[row, column] > best - _CLEAR
+    levels[first, column] = 0
     return float(best), first, column
 
 

@@ -18,6 +18,7 @@ KERNEL_TESTS = [
         "baselines/test_layered.py::test_against_the_twin",
         "radio/test_frame.py::test_reed_solomon_agrees_with_reedsolo_both_ways",
         "radio/receiver/test_receiver.py::test_any_bytes_within_a_frame_give_that_packet_or_none",
+        "radio/receiver/test_cancellation.py",
         "dsp",
     )
 ]
@@ -68,7 +69,7 @@ def test_the_widest_vectors_on_any_cpu_with_avx2(python, tmp_path):
         from mcrim_fast.jit.simd import SHORT_LANES
         numba.config.CPU_FEATURES = None
         assert SHORT_LANES == 32
-        raise SystemExit(pytest.main(["-q", "-x", "-p", "no:cacheprovider", *{KERNEL_TESTS[:3]}]))
+        raise SystemExit(pytest.main(["-q", "-x", "-p", "no:cacheprovider", *{KERNEL_TESTS}]))
     """
     assert "passed" in python(code, NUMBA_CACHE_DIR=str(tmp_path))
 

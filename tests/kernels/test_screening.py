@@ -13,6 +13,7 @@ from mcrim_fast.jit.simd import FIXED_POINT, SHORT_LANES
 from mcrim_fast.kernels import screening
 from mcrim_fast.kernels.dechirp_fixed import dechirp_fixed
 from mcrim_fast.modem import core_of, fixed_point
+from mcrim_fast.modem.engines import Dechirper
 
 pytestmark = pytest.mark.skipif(not FIXED_POINT, reason="this CPU has no 16-bit engine")
 SCHEMES = [
@@ -130,3 +131,14 @@ def test_glrt_decides_as_in_float32(rng, shape, ebn0_db):
     iq = channel.apply(modem, modem.modulate(random_bits(rng, modem, 3000)), ebn0_db, seed=rng)
     # A tie within float32's rounding may go either way, in about one symbol of 1e5.
     assert (modem.detect(iq) != Modem(*shape, engine="fftw").detect(iq)).any(axis=1).sum() <= 1
+
+
+@pytest.mark.parametrize("sf", [7, 12])
+def test_a_rough_search_errs_by_no_more_than_the_bound(rng, sf):
+    modem = Modem(sf, 8, 1)
+    rows, core = gaussian(rng, 64, modem.length).astype(np.complex64), core_of(modem)
+    heights, screen = np.abs(exact_spectra(modem, rows)), core.dechirper._for_screen[2]
+    heights *= screen.gain * screen.norm / np.linalg.norm(rows, axis=1, keepdims=True)
+    rough = Dechirper(core._chirps(), core.mapping.count, "vector", rough=True).strongest(rows, 10)
+    weakest, wanted = np.take_along_axis(heights, rough, 1).min(axis=1), np.sort(heights)[:, -10]
+    assert ((weakest + screen.margin) ** 2 + 2 * screening.ONE > wanted**2).all()

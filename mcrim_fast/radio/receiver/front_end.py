@@ -19,39 +19,37 @@ class FrontEnd:
     """Works in blocks of a fixed size, so that the result does not depend on how the input was cut."""
 
     def __init__(self, band: Band, offsets_hz: Sequence[float], conjugate: bool) -> None:
-        self._conjugate, self._bank = conjugate, FilterBank(band.sample_rate, offsets_hz, band.working_rate)
+        self._conjugate, self._size = conjugate, round(BLOCK_CHIPS * band.sample_rate / band.bandwidth)
+        self._bank = FilterBank(band.sample_rate, offsets_hz, band.working_rate, self._size)
         self.resamplers = self._bank.resamplers
-        self._block = self._bank.room(round(BLOCK_CHIPS * band.sample_rate / band.bandwidth))
         self._filled = self._done = self._spoilt_blocks = 0
         self._dc, self._is_spoilt = 0j, False
 
     def feed(self, samples: AnyArray) -> Iterator[Job]:
         while samples.size:
-            part, samples = samples[: self._block.size - self._filled], samples[self._block.size - self._filled :]
+            part, samples = samples[: self._size - self._filled], samples[self._size - self._filled :]
             floats = read_only(part, np.complex64).view(np.float32)
-            if filtering.clean(floats, self._block[self._filled :].view(np.float32)) and not self._is_spoilt:
+            if filtering.clean(floats, self._bank.room()[self._filled :].view(np.float32)) and not self._is_spoilt:
                 self._warn(floats)
             self._filled += part.size
-            if self._filled == self._block.size:
+            if self._filled == self._size:
                 yield self._take(last=False)
 
     def flush(self) -> Job:
         return self._take(last=True)
 
     def _take(self, last: bool) -> Job:
-        block = self._block[: self._filled]
+        block = self._bank.room()[: self._filled]
         if block.size:
             total, energy = filtering.sums(block)
-            share, surprise = block.size / self._block.size, total / block.size - self._dc
+            share, surprise = block.size / self._size, total / block.size - self._dc
             variance = max(energy / block.size - abs(total / block.size) ** 2, 0) / (share * BLOCK_CHIPS)
             self._dc += surprise if abs(surprise) ** 2 > _DC_STEP * variance else surprise * share / _DC_MEMORY
             filtering.shift_level(block, np.complex64(-self._dc))
         if self._conjugate:
             np.conjugate(block, out=block)
-        job = self._bank.take(block.size, last)
-        self._block, self._done = self._bank.room(self._block.size), self._done + block.size
-        self._filled, self._is_spoilt = 0, False
-        return job
+        self._done, self._filled, self._is_spoilt = self._done + block.size, 0, False
+        return self._bank.take(block.size, last)
 
     def _warn(self, floats: Floats) -> None:
         """Ever more rarely, so that a broken source cannot fill a log."""

@@ -55,6 +55,8 @@ class Scheduler:
         self._searches = {finder: Residual(self._window, pulse, finder.length) for finder in searches}
         self._coarsest = max(self._searches.values(), key=lambda residual: residual.symbol)
         self._longest = self._coarsest.symbol
+        # How far before the horizon a frame may be found to start: its lead-in then ends within the lookback.
+        self._reach = _LOOKBACK * self._longest + LEAD_IN * min(finder.length for finder in searches) * self._chip
         self._horizon = -2 * self._longest  # a frame may start with the stream
         self._unread: list[FrameDecoder] = []
         self._done: list[FrameDecoder] = []  # kept while the search could find their traces
@@ -93,7 +95,7 @@ class Scheduler:
     @property
     def _is_pressing(self) -> bool:
         """Whether a frame has a block to read, or is so old that the next step could not search all under it."""
-        horizon, oldest = self._horizon, self._horizon - (_GRACE - LEAD_IN) * self._longest
+        horizon, oldest = self._horizon, self._horizon + (search.HOP + LEAD_IN) * self._longest - self._reach
         return any(f.content is None and (f.end <= horizon or f.lock.start < oldest) for f in self._unread)
 
     def _is_echo(self, frame: FrameDecoder) -> bool:
@@ -145,7 +147,7 @@ class Scheduler:
                 return
             start = min(frame.lock.start for frame in changed) - LEAD_IN * self._longest
             end = max(frame.front for frame in changed)
-            changed = self._admit(max(start, self._horizon - _LOOKBACK * self._longest), min(end, self._horizon))
+            changed = self._admit(max(start, self._horizon - self._reach), min(end, self._horizon))
             if not changed:
                 return
         self._visit(changed)

@@ -1,5 +1,6 @@
 """One sender, and what radios and recordings do to its frames."""
 
+import copy
 import itertools
 
 import numpy as np
@@ -233,6 +234,24 @@ def test_input_is_left_alone_and_flush_starts_anew(rng):
     for first, second in itertools.pairwise(receiver.feed(form) + receiver.flush() for form in forms):
         assert len(first) == 3
         assert first == second
+
+
+@pytest.mark.parametrize("rate", [25e4, 1e6])
+def test_a_copy_goes_on_where_the_original_stands(rng, rate):
+    iq = scene(rng, Modem(), [Sent(0, rng.bytes(255), 0.1, 0, 30), Sent(1, b"under it", 0.25, 0, 5)], rate, 0.6)
+    receiver, cut = Receiver(Modem(), sample_rate=rate), int(0.3 * rate)
+    assert not receiver.feed(iq[:cut])
+    copied, original = (one.feed(iq[cut:]) + one.flush() for one in (copy.deepcopy(receiver), receiver))
+    assert copied == original
+    assert len(good(copied)) == 2
+
+
+def test_no_lone_frame_is_lost_wherever_its_offset_puts_the_windows(rng):
+    """An offset is first taken for a delay, so the delimiter may straddle one window more than it fills."""
+    frames = [
+        Sent(n % 8, n.to_bytes(2), 0.05 * n + rng.uniform(0, 0.002), rng.uniform(-2e4, 2e4), -3) for n in range(800)
+    ]
+    assert good(receive(scene(rng, Modem(), frames, 25e4), Modem(), 25e4)) == contents(frames)
 
 
 def test_bad_receivers_and_chunks_are_refused():

@@ -38,6 +38,14 @@ def test_a_weak_frame_under_a_long_one(rng, start_s):
     assert good(receive(scene(rng, MODEM, frames), MODEM)) == contents(frames)
 
 
+def test_a_weak_frame_under_a_strong_one_wherever_the_steps_fall(rng):
+    """The strong frame has nothing to read for longer than the search looks back."""
+    modem, step_s = Modem(7, 1, 1), 90 * 131 / BANDWIDTH
+    for start_s in np.linspace(0.01, 0.01 + step_s, 16):
+        frames = [Sent(0, rng.bytes(120), start_s, 4000, 35), Sent(1, b"weak", start_s - 0.003, -2500, 10)]
+        assert good(receive(scene(rng, modem, frames), modem)) == contents(frames), start_s
+
+
 @pytest.mark.parametrize("lead_db", [0.5, 6])
 def test_two_frames_of_one_user_give_the_stronger(rng, lead_db):
     for lag in np.linspace(-0.045, 0.045, 31):
