@@ -1,7 +1,6 @@
 """A sliding stretch of a stream."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -18,11 +17,6 @@ class Window:
         self.first = self.end = 0
         self.samples: Samples = np.empty(0, np.complex64)  # until the next call
         self._buffer = np.empty(capacity, np.complex64)  # pages that are never touched cost nothing
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A copy of a view is no view of the copy."""
-        vars(self).update(state)
-        self.samples = self._buffer[: self.samples.size]
 
     def append(self, samples: Samples) -> None:
         held = self.samples

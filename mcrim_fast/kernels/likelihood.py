@@ -127,7 +127,7 @@ def least_useful(
 
 
 @inline
-def may_matter(rival: int, size: np.float32, bins: Indices, overlaps: Overlaps, terms: Floats, spare: Floats) -> bool:
+def may_matter(rival: Any, size: np.float32, bins: Indices, overlaps: Overlaps, terms: Floats, spare: Floats) -> bool:
     """Whether, with no prior, a bin of at most this |Y| could lead `search` away from the L strongest, at any phase."""
     tones, cross = overlaps.last.size, np.float32(0)
     for i in range(tones):

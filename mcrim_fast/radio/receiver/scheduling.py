@@ -5,7 +5,7 @@ lead-in of a later one for its own symbols. It moves in steps of `search.HOP` of
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from mcrim_fast.dsp.pulse import Pulse
@@ -79,7 +79,7 @@ class Scheduler:
         oldest = before - (_LOOKBACK + LEAD_IN) * self._longest
         self._done = [frame for frame in self._done if frame.front > oldest]
         self._admit(before, self._horizon)
-        if not self._is_pressing:
+        if not self._due(self._unread):
             return Step([], self._unread)
         self._decode()
         last_call = self._horizon - _GRACE * self._longest
@@ -92,11 +92,11 @@ class Scheduler:
             self._done.append(frame)
         return Step(reported, self._unread)
 
-    @property
-    def _is_pressing(self) -> bool:
-        """Whether a frame has a block to read, or is so old that the next step could not search all under it."""
-        horizon, oldest = self._horizon, self._horizon + (search.HOP + LEAD_IN) * self._longest - self._reach
-        return any(f.content is None and (f.end <= horizon or f.lock.start < oldest) for f in self._unread)
+    def _due(self, frames: Iterable[FrameDecoder]) -> set[FrameDecoder]:
+        """Young frames wait, to be decoded in one go, while the next search can still reach under them."""
+        oldest = self._horizon + (search.HOP + LEAD_IN) * self._longest - self._reach
+        unread = (frame for frame in frames if frame.content is None)
+        return {frame for frame in unread if frame.lock.start < max(oldest, self._horizon - _GRACE * frame.symbol)}
 
     def _is_echo(self, frame: FrameDecoder) -> bool:
         """Whether a neighbour is reported, or will be, to which this frame adds nothing."""
@@ -155,7 +155,7 @@ class Scheduler:
     def _visit(self, changed: Sequence[FrameDecoder]) -> None:
         frames = sorted((f for f in self._unread if f.content is None), key=lambda frame: -frame.strength)
         if self._method == "joint":
-            self._settle(frames, set(changed))
+            self._settle(frames, self._due(changed))
             return
         for frame in frames:
             frame.restore()
@@ -174,7 +174,7 @@ class Scheduler:
                     further = frame.content is not None or (frame.reached, frame.header) != (reached, header)
                     if further or frame.noise < _PROGRESS * noise:
                         waiting.update(_overlapping(frame, frames))
-            if not self._is_pressing:
+            if not self._due(frames):
                 return
             listing = set()
             if all(frame.content is not None for frame in waiting):

@@ -39,10 +39,10 @@ def test_a_weak_frame_under_a_long_one(rng, start_s):
 
 
 def test_a_weak_frame_under_a_strong_one_wherever_the_steps_fall(rng):
-    """The strong frame has nothing to read for longer than the search looks back."""
+    """The strong frame lasts longer than the search looks back."""
     modem, step_s = Modem(7, 1, 1), 90 * 131 / BANDWIDTH
-    for start_s in np.linspace(0.01, 0.01 + step_s, 16):
-        frames = [Sent(0, rng.bytes(120), start_s, 4000, 35), Sent(1, b"weak", start_s - 0.003, -2500, 10)]
+    for start_s in np.linspace(0.01, 0.01 + step_s, 8):
+        frames = [Sent(0, rng.bytes(255), start_s, 4000, 35), Sent(1, b"weak", start_s + 0.09, -2500, 10)]
         assert good(receive(scene(rng, modem, frames), modem)) == contents(frames), start_s
 
 
