@@ -98,7 +98,7 @@ def _others(results: Results) -> Iterator[tuple[str, str]]:
         yield f"`Receiver`, 2.4 MS/s, 8 users, {band}", live(f"receiver[{kind}]")
     for kind in ("idle", "busy"):
         name = f"wideband[{kind}]"
-        threads = f"two threads give {1 / results[name].speedups['two threads']:.2f} times one"
+        threads = f"two threads give {results[f'wideband_on_two_threads[{kind}]'].speedups['one thread']:.2f} times one"
         yield (
             f"`WidebandReceiver`, {kind}",
             f"{_real_time(results[name]):.1f} times real time, {times(name, '48 receivers')}; {threads}",

@@ -34,9 +34,15 @@ def busy():
 def test_wideband(race, scale, rng, busy, kind):
     iq, sent = busy if kind == "busy" else (noise(rng, busy[0].size, RATE), [])
     singles = [Receiver(modem, 8, RATE, offset_hz=hz) for hz in OFFSETS for modem in MODEMS]
-    peers = {"48 receivers": listener(iq, *singles[: scale(48)]), "two threads": listener(iq, gateway(2))}
+    peers = {"48 receivers": listener(iq, *singles[: scale(48)])}
     heard = placed(race(listener(iq, gateway()), peers, rounds=3, signal_seconds=SECONDS))
     assert len(set(heard) & set(sent)) == len(heard) >= 0.98 * len(sent)
+
+
+@pytest.mark.parametrize("kind", ["idle", "busy"])
+def test_wideband_on_two_threads(race, scale, rng, busy, kind):
+    iq = (busy[0] if kind == "busy" else noise(rng, busy[0].size, RATE))[: scale(busy[0].size)]
+    race(listener(iq, gateway(2)), {"one thread": listener(iq, gateway())}, rounds=11)
 
 
 def test_64_channels(race, scale, rng):

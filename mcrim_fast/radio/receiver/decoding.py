@@ -85,6 +85,14 @@ class FrameDecoder:
         count = max(int((horizon - self.lock.start) / (self.symbol * self.lock.stretch)), self.reached)
         return min(count, self.symbols or max(_MOST_BLIND, self._framing.body_start))
 
+    def _trusted(self, horizon: float) -> int:
+        """How many of those its lock can be trusted for."""
+        return min(self.reachable(horizon), (_SWEEPING_GROWTH if self.lock.sweep else _GROWTH) * self.reached)
+
+    def next_front(self, horizon: float) -> float:
+        """How far the next visit will hear it."""
+        return self.position(self._trusted(horizon))
+
     def damaged_payload(self) -> bytes:
         if self.header is None or self.content is not None or self.reached != self.symbols:
             return b""
@@ -189,10 +197,8 @@ class FrameDecoder:
             self._wave = self._residual.subtract(lock, model[: self.reached])
 
     def _listen(self, horizon: float) -> Samples:
-        """Hear the frame anew, as far as its lock can be trusted."""
         self.restore()
-        trusted = (_SWEEPING_GROWTH if self.lock.sweep else _GROWTH) * self.reached
-        return self._residual.listen(self.lock, min(self.reachable(horizon), trusted))
+        return self._residual.listen(self.lock, self._trusted(horizon))
 
     def _read(self, indices: Indices, odds: Floats, rivals: Rivals | None = None) -> Floats:
         """Read the header and the body if these decisions allow it; returns the odds of those that stay uncertain."""

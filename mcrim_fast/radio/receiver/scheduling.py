@@ -155,17 +155,22 @@ class Scheduler:
     def _visit(self, changed: Sequence[FrameDecoder]) -> None:
         frames = sorted((f for f in self._unread if f.content is None), key=lambda frame: -frame.strength)
         if self._method == "joint":
-            self._settle(frames, self._due(changed))
+            self._settle(frames, changed)
             return
         for frame in frames:
             frame.restore()
         for frame in frames:
             frame.visit_once(self._horizon, self._phases if self._method == "pd-sic" else None)
 
-    def _settle(self, frames: Sequence[FrameDecoder], waiting: set[FrameDecoder]) -> None:
+    def _settle(self, frames: Sequence[FrameDecoder], changed: Sequence[FrameDecoder]) -> None:
         """Visit in turn. A visit that gets further makes the frames that it overlaps, and itself, wait for another."""
         listing: set[FrameDecoder] = set()
+        waiting = self._due(changed)
+        young = sorted((frame for frame in changed if frame not in waiting), key=lambda frame: frame.lock.start)
         for _ in range(_MOST_PASSES):
+            # A young frame joins before a visit reaches it, or it would lead the other's lock astray.
+            while young and any(young[0].lock.start < frame.next_front(self._horizon) for frame in waiting):
+                waiting.add(young.pop(0))
             for frame in frames:
                 if frame in waiting and frame.content is None:
                     waiting.remove(frame)

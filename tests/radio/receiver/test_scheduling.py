@@ -8,6 +8,7 @@ from airwaves import BANDWIDTH, Sent, at_snr, collision, contents, good, noise, 
 from overlaps import delivered
 
 from mcrim_fast import Modem, Receiver, Transmitter
+from mcrim_fast.radio.receiver.decoding import FrameDecoder
 
 MODEM, RATE = Modem(), 5e5
 
@@ -44,6 +45,18 @@ def test_a_weak_frame_under_a_strong_one_wherever_the_steps_fall(rng):
     for start_s in np.linspace(0.01, 0.01 + step_s, 8):
         frames = [Sent(0, rng.bytes(255), start_s, 4000, 35), Sent(1, b"weak", start_s + 0.09, -2500, 10)]
         assert good(receive(scene(rng, modem, frames), modem)) == contents(frames), start_s
+
+
+def test_no_frame_is_heard_under_a_stronger_one_that_is_not_yet_subtracted(rng, monkeypatch):
+    order, visit = [], FrameDecoder.visit_jointly
+    monkeypatch.setattr(
+        FrameDecoder, "visit_jointly", lambda frame, *more: order.append(frame.user) or visit(frame, *more)
+    )
+    for start_s in np.linspace(0.005, 0.055, 8):  # both within one step
+        frames = [Sent(0, rng.bytes(255), start_s, 4000, 5), Sent(1, rng.bytes(255), start_s + 0.02, -2500, 20)]
+        order.clear()
+        assert good(receive(scene(rng, MODEM, frames), MODEM)) == contents(frames)
+        assert order[0] == 1, start_s
 
 
 @pytest.mark.parametrize("lead_db", [0.5, 6])
