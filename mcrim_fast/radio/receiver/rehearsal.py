@@ -3,6 +3,7 @@
 import numpy as np
 
 from mcrim_fast.channel.interferers import FSK, LoRaTraffic
+from mcrim_fast.kernels import tracking, visiting
 from mcrim_fast.modem import Modem
 from mcrim_fast.radio.receiver.receiver import Receiver
 from mcrim_fast.radio.transmitter import Transmitter
@@ -23,5 +24,6 @@ def rehearse(modem: Modem, method: str) -> None:
         receiver.feed(interferer(air[None, : 2 * frame.size].copy(), rng)[0])
     for symbols in (1, 32):  # as for a frame's last symbol, or an echo
         Modem(engine=modem.engine).detect(air[: symbols * modem.length])
+    tracking.total_evidence(visiting.snrs_of(*[air[None, : modem.length]] * 2))  # as when an echo takes over
     receiver.feed(air)
     receiver.flush()
