@@ -15,8 +15,12 @@ class Window:
 
     def __init__(self, capacity: int = 0) -> None:
         self.first = self.end = 0
-        self.samples: Samples = np.empty(0, np.complex64)  # until the next call
         self._buffer = np.empty(capacity, np.complex64)  # pages that are never touched cost nothing
+
+    @property
+    def samples(self) -> Samples:
+        """Until the next call."""
+        return self._buffer[: self.end - self.first]
 
     def append(self, samples: Samples) -> None:
         held = self.samples
@@ -24,10 +28,8 @@ class Window:
             self._buffer = np.empty(2 * size, np.complex64)
             self._buffer[: held.size] = held
         self._buffer[held.size : size], self.end = samples, self.end + samples.size
-        self.samples = self._buffer[:size]
 
     def keep_from(self, position: float) -> None:
         """Forget what lies before `position`."""
         kept = self.samples[max(math.floor(position) - self.first, 0) :]
         self._buffer[: kept.size], self.first = kept, self.end - kept.size
-        self.samples = self._buffer[: kept.size]

@@ -52,7 +52,7 @@ def _strongest(
         if not work.scales[lane]:
             indices[s, 0], undecided = UNDECIDED, undecided + 1
             continue
-        doubtful = values.shape[1] > 0 or found.counts[lane] > keep
+        doubtful = found.counts[lane] > keep
         if values.shape[1] or (doubtful and screen.margin):
             settling.settle(samples[s], screen.tones, screen.scale, lane, found)
         elif doubtful:

@@ -22,12 +22,20 @@ _LEAST_STEADY_SNR, _LEAST_MOVING_SNR = 28, 80  # of the preamble's symbols, adde
 _RIVALS = 4  # readings of the delimiter that are tried
 
 
-@stage
-def _later(lock: Lock, symbols: float, timing: Timing) -> Lock:
+def delay_of(bins: int, inverse: int, length: int) -> int:
+    """The chips of delay, within half a symbol, that lower a peak by so many bins. `inverse` is the chirp rate's."""
+    half = length // 2
+    return (bins * inverse + half) % length - half
+
+
+def later(lock: Lock, symbols: float, timing: Timing) -> Lock:
     """The same sender's lock, so many symbols on."""
     symbol = timing.length * timing.samples_per_chip
     start = lock.start + symbols * symbol * lock.stretch
     return Lock(start, lock.stretch, lock.frequency + lock.sweep * symbols / symbol, lock.sweep)
+
+
+_delay_of, _later = stage(delay_of), stage(later)
 
 
 @allocating
@@ -88,7 +96,7 @@ def to_delimiter(
 
     `spectra` are those of the windows from `to_preamble`; `inverse` is that of the chirp rate, modulo N.
     """
-    length, half = form.timing.length, form.timing.length // 2
+    length = form.timing.length
     reach, bin_width = int(MOST_OFFSET * length) + 1, 1 / (length * form.timing.samples_per_chip * lock.stretch)
     levels = np.zeros((len(spectra) - DELIMITER + 1, 2 * reach + 1), np.float32)
     _add_levels(spectra, length, levels)
@@ -98,8 +106,7 @@ def to_delimiter(
         if level <= least:
             break
         least, bins = max(least, 0.6 * level), column - reach
-        delay = (bins * inverse + half) % length - half
-        moved = _later(lock, row - _LATE + delay / length, form.timing)
+        moved = _later(lock, row - _LATE + _delay_of(bins, inverse, length) / length, form.timing)
         guess = Lock(moved.start, moved.stretch, moved.frequency + bins * bin_width, moved.sweep)
         rival, _, snrs = _lock_to(stream, origin, guess, lead_in, 0.1, form)
         evidence = tracking.total_evidence(snrs)

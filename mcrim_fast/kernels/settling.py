@@ -58,9 +58,14 @@ def correlate_step(x: Vector, swapped: Vector, chirps: Samples, at: int, sums: A
 
 
 @inline
+def _terms(sums: Any, scale: np.float32) -> Vector:
+    return pair_evens(*sums) * scale + pair_odds(*sums) * zip_low(splat(scale), splat(-scale))
+
+
+@inline
 def correlation_of(sums: Any, scale: np.float32) -> Any:
     """scale·Σ x·conj(chirp), from the sums of `correlate_step`."""
-    return complex_sum(pair_evens(*sums) * scale + pair_odds(*sums) * zip_low(splat(scale), splat(-scale)))
+    return complex_sum(_terms(sums, scale))
 
 
 @inline
@@ -69,14 +74,10 @@ def _halved(a: Vector, b: Vector) -> Vector:
 
 
 @inline
-def _terms(sums: Any) -> Vector:
-    return pair_evens(*sums) + pair_odds(*sums) * zip_low(splat(np.float32(1)), splat(np.float32(-1)))
-
-
-@inline
 def _four_correlations(a: Any, b: Any, c: Any, d: Any) -> Vector:
     """As `correlation_of`, in the first lanes of one vector. It takes 8 lanes or more, as the 16-bit engine does."""
-    four = _halved(_halved(_terms(a), _terms(b)), _halved(_terms(c), _terms(d)))
+    one = np.float32(1)
+    four = _halved(_halved(_terms(a, one), _terms(b, one)), _halved(_terms(c, one), _terms(d, one)))
     return _halved(four, four) if LANES == 16 else four
 
 

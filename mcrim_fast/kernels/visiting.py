@@ -21,7 +21,6 @@ _new_beliefs = allocating(weighing.new_beliefs)
 class Sender(NamedTuple):
     lead_in: Samples
     tones: Tones
-    overlaps: Overlaps
 
 
 @kernel
@@ -58,7 +57,8 @@ def decide(
     bins: Indices,
     y: Samples,
     findings: tuple[Samples, Floats, Floats],
-    sender: Sender,
+    chirps: Tones,
+    overlaps: Overlaps,
     listing: bool,
     model: Samples,
 ) -> tuple[Indices, Floats, Floats]:
@@ -69,16 +69,16 @@ def decide(
     (gains, noises, odds), (count, listed), length = findings, bins.shape, heard.shape[1]
     means, weights = np.zeros(len(heard), np.complex64), np.zeros(len(heard), np.float32)
     smoothing.gain_priors(gains, noises, odds, means[: gains.size], weights[: gains.size])
-    first, tones = len(heard) - count, sender.overlaps.last.size
+    first, tones = len(heard) - count, overlaps.last.size
     beliefs = _new_beliefs(np.empty(count, np.float32), means[first:], weights[first:], listed)
     windows, expected = heard[first:].view(np.float32), model[first:].view(np.float32)
     _expect(heard[first:], tones, beliefs)
     indices, costs = np.empty((count, tones), np.int64), np.empty((count * listing, tones, listed), np.float32)
-    weighing.weigh_all(0, count, bins, y, length, sender.overlaps, beliefs, indices)
-    weighing.swap_costs(bins[: len(costs)], y, indices, sender.overlaps, beliefs, costs)
+    weighing.weigh_all(0, count, bins, y, length, overlaps, beliefs, indices)
+    weighing.swap_costs(bins[: len(costs)], y, indices, overlaps, beliefs, costs)
     for s in range(count):
         shares, leak = beliefs.shares[s], beliefs.leaks[s]
-        cancellation.estimate_softly(windows[s], bins[s], shares, leak, sender.tones, length**-0.5, expected[s])
+        cancellation.estimate_softly(windows[s], bins[s], shares, leak, chirps, length**-0.5, expected[s])
     return indices, beliefs.odds, costs
 
 

@@ -144,8 +144,8 @@ class Dechirper:
         """As `_select_in_floats`, which gets only the symbols that 16 bits leave undecided."""
         if not self.screens(*indices.shape):
             return self._select_in_floats(block, indices, values)
-        rescaled, undecided = _NO_ROWS, self.screen(dechirp_fixed, block, indices.shape[1], indices, values)
-        for rows, copy in in_pieces(block, undecided) if undecided.size else ():
+        rescaled = _NO_ROWS
+        for rows, copy in in_pieces(block, self.screen(dechirp_fixed, block, indices.shape[1], indices, values)):
             again, again_values = indices[rows], values[rows]
             rescaled = np.append(rescaled, rows[self._select_in_floats(copy, again, again_values)])
             indices[rows], values[rows] = again, again_values

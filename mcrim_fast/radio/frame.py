@@ -100,8 +100,7 @@ class Framing:
 
     @functools.cached_property
     def sender(self) -> visiting.Sender:
-        core = core_of(self.modem)
-        return pinned(visiting.Sender(self.lead_in, core.tones, core.likelihood.overlaps))
+        return pinned(visiting.Sender(self.lead_in, core_of(self.modem).tones))
 
     def _body(self, header: Header) -> Block:
         return self._blocks(header.content_size + 4, header.coding)

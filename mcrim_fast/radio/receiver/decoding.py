@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcrim_fast.gateway.track import Track
-from mcrim_fast.kernels import tracking, visiting
+from mcrim_fast.kernels import locking, tracking, visiting
 from mcrim_fast.kernels.tracking import Lock
 from mcrim_fast.kernels.weighing import MOST_ODDS
 from mcrim_fast.modem import core_of
@@ -78,7 +78,7 @@ class FrameDecoder:
 
     @property
     def mean_frequency(self) -> float:
-        return self.lock.frequency + self.lock.sweep * self.reached / 2 / self.symbol
+        return locking.later(self.lock, self.reached / 2, self._residual.timing).frequency
 
     def reachable(self, horizon: float) -> int:
         """How many of its symbols end before this position."""
@@ -136,8 +136,8 @@ class FrameDecoder:
         indices, odds, model = self._known[:0], _NO_ODDS, np.empty_like(heard)
         if len(heard) > first:
             bins, y = self._detector.shortlist(heard[first:])
-            findings = self._gains, self._noises, self._odds
-            indices, odds, costs = visiting.decide(heard, bins, y, findings, self._framing.sender, listing, model)
+            known = (self._gains, self._noises, self._odds), self._framing.sender.tones, self._detector.overlaps
+            indices, odds, costs = visiting.decide(heard, bins, y, *known, listing, model)
             rivals = Rivals.best(indices, bins, costs, _RIVALS) if listing else None
         odds = self._read(indices, odds, rivals)
         if self.content is None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcrim_fast.jit.pinning import pinned
 from mcrim_fast.kernels import preambles
-from mcrim_fast.kernels.locking import DELIMITER, LEAST_DELIMITER
+from mcrim_fast.kernels.locking import DELIMITER, LEAST_DELIMITER, delay_of
 from mcrim_fast.kernels.preambles import SLACK
 from mcrim_fast.kernels.tracking import Lock
 from mcrim_fast.modem import tables
@@ -57,11 +57,6 @@ class Search:
         chirp_set = tables.zadoff_chu(self.length, self._rates[user : user + 1], self._bins, self.length)
         return Dechirper(chirp_set, self._bins, self._engine)
 
-    def _delay(self, user: int, bins: int) -> int:
-        """The chips of delay, within half a symbol, that lower this user's peak by so many bins."""
-        half = self.length // 2
-        return (bins * self._inverses[user] + half) % self.length - half
-
     def candidates(self, residual: Residual, chips: Samples, first: int, stop: int) -> Iterator[Candidate]:
         """Preambles that seem to start from chip `first` to before `stop`.
 
@@ -75,7 +70,8 @@ class Search:
         for *place, score in preambles.find_starts(chips, count, scales, windows, peaks, self._tables).tolist():
             user, window, cell = map(int, place)
             is_late, half_bin = divmod(cell, 2 * self.length)
-            start = 2 * (first + window * self.length + self._delay(user, -(half_bin // 2))) + is_late
+            delay = delay_of(-(half_bin // 2), self._inverses[user], self.length)
+            start = 2 * (first + window * self.length + delay) + is_late
             yield Candidate(score, user, Lock(start * half_chip, 1.0, half_bin % 2 / 2 / residual.symbol))
 
     def lock_on(self, residual: Residual, candidate: Candidate) -> Lock | None:

@@ -67,8 +67,8 @@ class _Channel:
             ]
 
     def _steps(self, blocks: Sequence[Samples], last: bool) -> Iterator[scheduling.Step]:
-        for block in blocks:
-            ends = last and block is blocks[-1]
+        for number, block in enumerate(blocks, 1):
+            ends = last and number == len(blocks)
             for cleaned in self.cleaner.feed(self._resampler.convert(block, ends), ends):
                 yield from self._scheduler.feed(cleaned)
         if last:
