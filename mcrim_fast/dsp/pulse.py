@@ -9,7 +9,6 @@ from mcrim_fast.support.arrays import Doubles, Floats, Samples
 
 ROLL_OFF = 0.25
 SINC_REACH = 32  # samples
-_FRACTIONS = 256
 
 
 def _root_raised_cosine(chips: Doubles) -> Doubles:
@@ -29,10 +28,13 @@ class Pulse:
     def __init__(self, samples_per_chip: int) -> None:
         self.samples_per_chip = samples_per_chip
         shape, self.reach = (windowed_sinc, SINC_REACH) if samples_per_chip == 1 else (_root_raised_cosine, 16)
-        distances = np.arange(1 - self.reach, self.reach + 1) - np.linspace(0, 1, _FRACTIONS + 1)[:, None]
+        distances = (
+            np.arange(1 - self.reach, self.reach + 1) - np.arange(shaping.FRACTIONS)[:, None] / shaping.FRACTIONS
+        )
         self.taps: Floats = shape(distances / samples_per_chip).astype(np.float32)
         self.matched = self.taps / np.float32(samples_per_chip)
-        self.core = self.matched[:, self.reach // 2 : -self.reach // 2].copy()
+        half_a_chip = shaping.FRACTIONS * samples_per_chip // 2 % shaping.FRACTIONS
+        self.core = self.matched[half_a_chip, self.reach // 2 : -self.reach // 2].copy()
 
     def shape(self, chips: Samples, start: float, stretch: float, size: int) -> Samples:
         """`size` samples, with chip n centred on start + n·samples_per_chip·stretch."""

@@ -15,6 +15,8 @@ _STEP = LANES // 2  # complex samples in a vector
 _RUN = 64  # samples that share one phasor
 LOUDEST = 1e12  # powers of larger samples could overflow float32
 _FAINTEST = 1e-16  # and those of smaller ones are denormal, which is slow
+_DC_STEP = 16  # a block's mean that is off by this many variances replaces the estimate
+_DC_MEMORY = 16  # blocks; a shorter memory would take more of the signal for DC
 
 
 @kernel
@@ -29,8 +31,8 @@ def clean(source: Floats, out: Floats) -> int:
     return int(unusable)
 
 
-@kernel
-def sums(samples: Samples) -> tuple[complex, float]:
+@stage
+def _sums(samples: Samples) -> tuple[complex, float]:
     """Of the samples, and of their powers."""
     a = b = c = d = splat(np.float32(0))
     whole = samples.size - samples.size % LANES
@@ -45,13 +47,19 @@ def sums(samples: Samples) -> tuple[complex, float]:
 
 
 @kernel
-def shift_level(samples: Samples, level: np.complex64) -> None:
-    """Adds it to all, several times as fast as NumPy."""
+def remove_dc(samples: Samples, dc: complex, share: float, chips: int) -> complex:
+    """In place, from this `share` of a block of `chips`. Returns the estimate `dc`, updated."""
+    total, energy = _sums(samples)
+    mean = total / samples.size
+    surprise, variance = mean - dc, max(energy / samples.size - abs(mean) ** 2, 0) / (share * chips)
+    dc += surprise if abs(surprise) ** 2 > _DC_STEP * variance else surprise * share / _DC_MEMORY
+    level = np.complex64(-dc)
     levels, whole = zip_low(splat(level.real), splat(level.imag)), samples.size - samples.size % _STEP
     for n in range(0, whole, _STEP):
         store(samples, n, load(samples, n) + levels)
     for n in range(whole, samples.size):
         samples[n] += level
+    return dc
 
 
 @stage

@@ -1,6 +1,6 @@
 """Chips to samples and back, at 1 or 2 samples a chip and any fraction of a sample.
 
-The rows of `taps` are for fractions from 0 to 1, both included. Even and odd taps are summed apart: at 2 samples a
+The rows of `taps` are for the FRACTIONS of a sample, from 0 on. Even and odd taps are summed apart: at 2 samples a
 chip they meet different samples, and at 1 that still keeps twice as many sums in flight.
 """
 
@@ -10,12 +10,22 @@ from typing import Any
 import numpy as np
 
 from mcrim_fast.jit.options import inline, kernel, stage
-from mcrim_fast.jit.simd import LANES, even_pairs, load, odd_pairs, splat, store, zip_high_pairs, zip_low_pairs
+from mcrim_fast.jit.simd import (
+    LANES,
+    aligned_empty,
+    even_pairs,
+    load,
+    odd_pairs,
+    splat,
+    store,
+    zip_high_pairs,
+    zip_low_pairs,
+)
 from mcrim_fast.support.arrays import Floats, Samples
 
+FRACTIONS = 256
 _STEP = LANES // 2  # complex samples in a vector
 _RUN = 32  # chips that share one row of taps
-_PIECE = 2048  # chips
 _PADDING = 128  # zeros on both sides, for a run and its taps
 
 
@@ -52,9 +62,8 @@ def _sums(source: Samples, even: int, odd: int, step: int, taps: Floats) -> Any:
 @inline
 def _place(taps: Floats, position: float, pace: float, sample: int, span: int) -> tuple[int, int]:
     """For a run of `span` samples from `sample` on: where its first tap lies, and its row of taps."""
-    exact = position + (sample + span / 2) * pace - span / 2
-    whole = math.floor(exact)
-    return whole - taps.shape[1] // 2 + 1, int((exact - whole) * (len(taps) - 1) + 0.5)
+    exact = math.floor((position + (sample + span / 2) * pace - span / 2) * FRACTIONS + 0.5)
+    return exact // FRACTIONS - taps.shape[1] // 2 + 1, exact % FRACTIONS
 
 
 @stage
@@ -100,21 +109,42 @@ def match(samples: Samples, taps: Floats, position: float, pace: float, oversamp
     return out[:chips]
 
 
+@stage
+def _surround(samples: Samples, first: int, out: Samples) -> None:
+    """The samples from `first` on, with zeros where there are none."""
+    for n in range(0, out.size, _STEP):
+        store(out, n, splat(np.float32(0)))
+    for n in range(max(-first, 0), min(samples.size - first, out.size)):
+        out[n] = samples[first + n]
+
+
+@stage
+def _match_twice(samples: Samples, taps: Floats, position: int, oversampling: int, edge: Samples, out: Samples) -> None:
+    """One filter serves both rows: at 2 samples a chip they take turns, and at 1 the samples are the chips on time."""
+    before, on_time, late = taps.size // 2 - 1, out[0], out[1]
+    for n in range(0, on_time.size * oversampling, 4 * _STEP):
+        source, at = samples, position - before + n
+        if not 0 <= at <= samples.size - edge.size:
+            _surround(samples, at, edge)
+            source, at = edge, 0
+        evens, odds = _sums(source, at, at + 1, 2, taps)
+        for i in range(0, 4, 2):
+            low, high, chip = evens[i] + odds[i], evens[i + 1] + odds[i + 1], n + i * _STEP
+            if oversampling == 2:
+                store(on_time, chip >> 1, even_pairs(low, high))
+                store(late, chip >> 1, odd_pairs(low, high))
+            else:
+                for part, filtered in (0, low), (_STEP, high):
+                    store(on_time, chip + part, load(source, at + before + i * _STEP + part))
+                    store(late, chip + part, filtered)
+
+
 @kernel
 def match_twice(samples: Samples, taps: Floats, position: int, oversampling: int, chips: int) -> Samples:
-    """As `match` at a pace of 1, and again half a chip later. It goes in pieces that stay in the cache."""
-    reach = taps.shape[1] // 2
-    planes = np.empty(oversampling * (_PIECE + 2 * (reach + _PADDING) + 1), np.complex64)
-    out = np.empty((2, -(-chips // _RUN) * _RUN), np.complex64)
-    for start in range(0, chips, _PIECE):
-        at = position + start * oversampling
-        first, stop = max(at - reach, 0), max(at + _PIECE * oversampling + reach, 0)
-        piece = samples[first:stop]
-        used = planes[: oversampling * (piece.size // oversampling + 2 * _PADDING + 1)]
-        _split(piece, oversampling, used)
-        for late in range(2):
-            _match(used, taps, at - first + late * oversampling / 2, 1.0, oversampling, out[late, start:][:_PIECE])
-    return out
+    """As `match` at a pace of 1, and again half a chip later. `taps` is the one row for the later."""
+    out = aligned_empty(2 * -(-chips // _RUN) * _RUN, np.complex64).reshape(2, -1)
+    _match_twice(samples, taps, position, oversampling, np.empty(taps.size + 4 * _STEP, np.complex64), out)
+    return out  # type: ignore[no-any-return]
 
 
 @stage

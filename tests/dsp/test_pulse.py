@@ -24,8 +24,9 @@ def test_matching_undoes_shaping(rng, stretch):
 
 @pytest.mark.parametrize("oversampling", [1, 2])
 @pytest.mark.parametrize("position", [-5000, 0, 37])
-def test_matching_twice_in_pieces_is_matching_twice(rng, oversampling, position):
-    source, taps = samples(rng, 9001), pulse(oversampling).core
-    for late, row in enumerate(shaping.match_twice(source, taps, position, oversampling, 7000)):
+def test_one_filter_matches_on_time_and_half_a_chip_late(rng, oversampling, position):
+    source, shape = samples(rng, 9001), pulse(oversampling)
+    taps = shape.matched[:, shape.reach // 2 : -shape.reach // 2].copy()
+    for late, row in enumerate(shaping.match_twice(source, shape.core, position, oversampling, 7000)):
         expected = shaping.match(source, taps, position + late * oversampling / 2, 1.0, oversampling, 7000)
         np.testing.assert_allclose(row[:7000], expected, atol=1e-6)

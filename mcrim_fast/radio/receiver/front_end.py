@@ -11,8 +11,6 @@ from mcrim_fast.radio.band import Band
 from mcrim_fast.support.arrays import AnyArray, Floats, read_only
 
 BLOCK_CHIPS = 8192
-_DC_STEP = 16  # a block's mean that is off by this many variances replaces the estimate
-_DC_MEMORY = 16  # blocks; a shorter memory would take more of the signal for DC
 
 
 class FrontEnd:
@@ -41,11 +39,7 @@ class FrontEnd:
     def _take(self, last: bool) -> Job:
         block = self._bank.room()[: self._filled]
         if block.size:
-            total, energy = filtering.sums(block)
-            share, surprise = block.size / self._size, total / block.size - self._dc
-            variance = max(energy / block.size - abs(total / block.size) ** 2, 0) / (share * BLOCK_CHIPS)
-            self._dc += surprise if abs(surprise) ** 2 > _DC_STEP * variance else surprise * share / _DC_MEMORY
-            filtering.shift_level(block, np.complex64(-self._dc))
+            self._dc = filtering.remove_dc(block, self._dc, block.size / self._size, BLOCK_CHIPS)
         if self._conjugate:
             np.conjugate(block, out=block)
         self._done, self._filled, self._is_spoilt = self._done + block.size, 0, False

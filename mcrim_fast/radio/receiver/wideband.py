@@ -2,10 +2,7 @@
 
 import functools
 import itertools
-import operator
-import os
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -21,7 +18,7 @@ from mcrim_fast.radio.receiver import front_end, scheduling
 from mcrim_fast.radio.receiver.cleaning import Cleaner
 from mcrim_fast.radio.receiver.packets import Packet, Sighting, SpurFilter, sighting_of
 from mcrim_fast.radio.receiver.search import Search
-from mcrim_fast.support import checks
+from mcrim_fast.support import checks, sharing
 from mcrim_fast.support.arrays import Samples
 
 MOST_CHANNELS, MOST_THREADS = 256, 256
@@ -48,15 +45,9 @@ def _require_distinct(name: str, values: Sequence[float]) -> None:
             raise ValueError(f"{name} must differ; got {value:g} twice")
 
 
-@functools.lru_cache(4)
-def _pool(workers: int, process: int) -> ThreadPoolExecutor:
-    """One for each process, since a fork has none of its parent's threads."""
-    return ThreadPoolExecutor(workers)
-
-
 class _Channel:
     def __init__(self, band: Band, resampler: Resampler, cleaner: Cleaner, scheduler: scheduling.Scheduler) -> None:
-        self._band, self._resampler, self.cleaner, self._scheduler = band, resampler, cleaner, scheduler
+        self._band, self._resampler, self._cleaner, self._scheduler = band, resampler, cleaner, scheduler
 
     def hear(self, blocks: Sequence[Samples], last: bool) -> list[list[Sighting]]:
         """What each step that these blocks complete has seen."""
@@ -69,7 +60,7 @@ class _Channel:
     def _steps(self, blocks: Sequence[Samples], last: bool) -> Iterator[scheduling.Step]:
         for number, block in enumerate(blocks, 1):
             ends = last and number == len(blocks)
-            for cleaned in self.cleaner.feed(self._resampler.convert(block, ends), ends):
+            for cleaned in self._cleaner.feed(self._resampler.convert(block, ends), ends):
                 yield from self._scheduler.feed(cleaned)
         if last:
             yield from self._scheduler.flush()
@@ -121,6 +112,8 @@ class WidebandReceiver:
             for modem in sorted(modems, key=lambda modem: modem.sf)
         ]
         self._searches = [Search([Framing(modem) for modem in gateway.modems]) for gateway in self._gateways]
+        senders = [modem for gateway in self._gateways for modem in gateway.modems]
+        self._cleaner = Cleaner(senders, self._bands[0].pulse.samples_per_chip)
         self._jobs: list[filter_bank.Job] = []
         self._batch = _SHARED_BLOCKS if len(self._bands) > 1 else 1
         self._start()
@@ -130,7 +123,7 @@ class WidebandReceiver:
         """Every frame is reported before this much signal has followed its end."""
         band, longest = self._bands[0], max(search.length for search in self._searches)
         chips = scheduling.MOST_DELAY * longest + self._batch * front_end.BLOCK_CHIPS
-        chips += self._channels[0].cleaner.delay_chips
+        chips += self._cleaner.delay_chips
         return chips / band.bandwidth + filter_bank.DELAY / band.working_rate
 
     def feed(self, chunk: ArrayLike) -> list[Packet]:
@@ -154,23 +147,22 @@ class WidebandReceiver:
 
     def _hear(self, last: bool) -> list[Packet]:
         workers = min(len(self._channels), self._threads or kernel_threads.available())
-        share: Any = map if workers == 1 else _pool(workers, os.getpid()).map
-        jobs, self._jobs = self._jobs, []
-        blocks = zip(*share(operator.call, jobs), strict=True)
-        heard = share(_Channel.hear, self._channels, blocks, itertools.repeat(last))
+        count = len(self._jobs) if last else len(self._jobs) // self._batch * self._batch
+        jobs, self._jobs = self._jobs[:count], self._jobs[count:]
+        blocks = zip(self._channels, *sharing.results_of(jobs, workers), strict=True)
+        heard = sharing.results_of([functools.partial(channel.hear, own, last) for channel, *own in blocks], workers)
         steps = (list(itertools.chain(*step)) for step in itertools.zip_longest(*heard, fillvalue=()))
         return [packet for sightings in steps for packet in self._spurs.passed(sightings)]
 
     def _start(self) -> None:
         band, gateway = self._bands[0], self._gateways[0]
-        modems = [modem for gateway in self._gateways for modem in gateway.modems]
         self._front_end = front_end.FrontEnd(band, [band.offset_hz for band in self._bands], self._conjugate)
         self._spurs: SpurFilter = SpurFilter(band.bandwidth)
         self._channels: list[_Channel] = [
             _Channel(
                 band,
                 resampler,
-                Cleaner(modems, band.pulse.samples_per_chip),
+                self._cleaner.for_a_new_stream(),
                 scheduling.Scheduler(self._searches, band.pulse, gateway.method, gateway.phases),
             )
             for band, resampler in zip(self._bands, self._front_end.resamplers, strict=True)

@@ -1,5 +1,6 @@
 """The stream in blocks, each cleaned on its own with a margin on both sides."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,8 +27,18 @@ class Cleaner:
         shortest = max(1 << min(modem.sf for modem in modems), 512)
         self._chunk = shortest * samples_per_chip // (2 * interference.CELL)  # or a short frame would be an impulse
         self._removers = NarrowbandRemover(symbol, samples_per_chip), LoRaRemover(modems, samples_per_chip)
-        self._block, self._filled = np.zeros((_BLOCK + 2) * self._margin, np.complex64), self._margin
+        self._start()
+
+    def _start(self) -> None:
+        self._block, self._filled = np.empty((_BLOCK + 2) * self._margin, np.complex64), self._margin
+        self._block[: self._margin] = 0
         self._clean, self._skipped = _UNLIKE_ANY, _MOST_SKIPPED
+
+    def for_a_new_stream(self) -> "Cleaner":
+        """One that shares this one's tables."""
+        cleaner = copy.copy(self)
+        cleaner._start()  # noqa: SLF001
+        return cleaner
 
     def feed(self, samples: Samples, last: bool = False) -> list[Samples]:
         """The blocks that these samples complete; if they are the `last`, all that is left."""
