@@ -1,11 +1,10 @@
 """Sharing calls out among the calling thread and helpers, for work that mostly releases the GIL."""
 
-import collections
 import functools
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 Result = TypeVar("Result")
 
@@ -16,26 +15,26 @@ def _helpers(count: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count)
 
 
-def results_of(calls: Sequence[Callable[[], Result]], threads: int) -> list[Result]:
-    """Each thread takes the next call when it is free. The caller works too, which saves waking it for every result."""
-    if threads == 1:
-        return [call() for call in calls]
-    waiting, results = collections.deque(enumerate(calls)), {}
+class Task(Generic[Result]):
+    """A call that begins as soon as a helper is free. There are `threads` - 1 of those."""
 
-    def work() -> None:
-        while True:
-            try:
-                number, call = waiting.popleft()
-            except IndexError:
-                return
-            results[number] = call()
+    def __init__(self, call: Callable[[], Result], threads: int) -> None:
+        self._call, self._process = call, os.getpid()
+        self._future = _helpers(threads - 1, self._process).submit(call) if threads > 1 else None
 
-    helpers = [_helpers(threads - 1, os.getpid()).submit(work) for _ in range(min(threads, len(calls)) - 1)]
+    def withdraw(self) -> bool:
+        """Whether no helper makes the call. In a fork none does, even if one had begun."""
+        return self._future is None or self._process != os.getpid() or self._future.cancel()
+
+    def result(self) -> Result:
+        return self._call() if self._future is None or self.withdraw() else self._future.result()
+
+
+def results_of(tasks: Sequence[Task[Result]]) -> list[Result]:
+    """The caller works from the last task back, until it meets the helpers."""
     try:
-        work()
-    finally:
-        waiting.clear()  # after an error or Ctrl-C, no further call begins
-    for helper in helpers:
-        if not helper.cancel():
-            helper.result()
-    return [results[number] for number in range(len(calls))]
+        return [task.result() for task in reversed(tasks)][::-1]
+    except BaseException:
+        for task in tasks:
+            task.withdraw()
+        raise

@@ -1,15 +1,20 @@
 import functools
+import os
 import threading
 
 import pytest
 
-from mcrim_fast.support.sharing import results_of
+from mcrim_fast.support.sharing import Task, results_of
+
+
+def shared(calls, threads):
+    return results_of([Task(call, threads) for call in calls])
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
 @pytest.mark.parametrize("count", [0, 1, 50])
 def test_results_keep_the_order_of_the_calls(threads, count):
-    assert results_of([functools.partial(pow, n, 2) for n in range(count)], threads) == [n * n for n in range(count)]
+    assert shared([functools.partial(pow, n, 2) for n in range(count)], threads) == [n * n for n in range(count)]
 
 
 def meeting(threads, then):
@@ -19,7 +24,7 @@ def meeting(threads, then):
 
 
 def test_the_caller_is_one_of_the_threads():
-    workers = set(results_of(meeting(3, threading.get_ident), 3))
+    workers = set(shared(meeting(3, threading.get_ident), 3))
     assert len(workers) == 3
     assert threading.get_ident() in workers
 
@@ -28,4 +33,14 @@ def test_the_caller_is_one_of_the_threads():
 def test_an_error_on_any_thread_reaches_the_caller(in_caller):
     caller = threading.get_ident()
     with pytest.raises(ZeroDivisionError):
-        results_of(meeting(2, lambda: 1 / ((threading.get_ident() == caller) != in_caller)), 2)
+        shared(meeting(2, lambda: 1 / ((threading.get_ident() == caller) != in_caller)), 2)
+
+
+def test_a_fork_makes_the_call_that_a_helper_of_its_parent_had_begun(monkeypatch):
+    begun, over, parent = threading.Event(), threading.Event(), os.getpid()
+    task = Task(lambda: "child" if begun.is_set() else (begun.set(), over.wait(30)), 2)
+    assert begun.wait(30)
+    monkeypatch.setattr(os, "getpid", lambda: parent + 1)
+    result = task.result()
+    over.set()
+    assert result == "child"

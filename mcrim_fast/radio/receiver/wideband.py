@@ -18,8 +18,9 @@ from mcrim_fast.radio.receiver import front_end, scheduling
 from mcrim_fast.radio.receiver.cleaning import Cleaner
 from mcrim_fast.radio.receiver.packets import Packet, Sighting, SpurFilter, sighting_of
 from mcrim_fast.radio.receiver.search import Search
-from mcrim_fast.support import checks, sharing
+from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Samples
+from mcrim_fast.support.sharing import Task, results_of
 
 MOST_CHANNELS, MOST_THREADS = 256, 256
 _MOST_CHIPS = 1 << 20  # channels times the longest symbol; each takes about 4 kB
@@ -114,7 +115,7 @@ class WidebandReceiver:
         self._searches = [Search([Framing(modem) for modem in gateway.modems]) for gateway in self._gateways]
         senders = [modem for gateway in self._gateways for modem in gateway.modems]
         self._cleaner = Cleaner(senders, self._bands[0].pulse.samples_per_chip)
-        self._jobs: list[filter_bank.Job] = []
+        self._jobs: list[Task[list[Samples]]] = []
         self._batch = _SHARED_BLOCKS if len(self._bands) > 1 else 1
         self._start()
 
@@ -131,26 +132,29 @@ class WidebandReceiver:
 
         A NaN or infinite sample counts as 0, with a warning.
         """
-        packets = []
+        packets, workers = [], self._workers()
         for job in self._front_end.feed(checks.stream("chunk", chunk)):
-            self._jobs.append(job)
+            self._jobs.append(Task(job, workers))
             if len(self._jobs) == _MOST_BLOCKS:
-                packets += self._hear(last=False)
-        return packets + self._hear(last=False) if len(self._jobs) >= self._batch else packets
+                packets += self._hear(workers, last=False)
+        return packets + self._hear(workers, last=False) if len(self._jobs) >= self._batch else packets
 
     def flush(self) -> list[Packet]:
         """End the stream and return the remaining packets. The next `feed` starts a new stream, at time 0."""
-        self._jobs.append(self._front_end.flush())
-        packets = self._hear(last=True)
+        workers = self._workers()
+        self._jobs.append(Task(self._front_end.flush(), workers))
+        packets = self._hear(workers, last=True)
         self._start()
         return packets
 
-    def _hear(self, last: bool) -> list[Packet]:
-        workers = min(len(self._channels), self._threads or kernel_threads.available())
+    def _workers(self) -> int:
+        return min(len(self._channels), self._threads or kernel_threads.available())
+
+    def _hear(self, workers: int, last: bool) -> list[Packet]:
         count = len(self._jobs) if last else len(self._jobs) // self._batch * self._batch
         jobs, self._jobs = self._jobs[:count], self._jobs[count:]
-        blocks = zip(self._channels, *sharing.results_of(jobs, workers), strict=True)
-        heard = sharing.results_of([functools.partial(channel.hear, own, last) for channel, *own in blocks], workers)
+        blocks = zip(self._channels, *results_of(jobs), strict=True)
+        heard = results_of([Task(functools.partial(channel.hear, own, last), workers) for channel, *own in blocks])
         steps = (list(itertools.chain(*step)) for step in itertools.zip_longest(*heard, fillvalue=()))
         return [packet for sightings in steps for packet in self._spurs.passed(sightings)]
 
