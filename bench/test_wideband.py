@@ -7,9 +7,9 @@ import sys
 
 import numpy as np
 import pytest
-from airwaves import gateway_traffic, noise, placed
+from airwaves import at_snr, gateway_traffic, noise, placed, shifted
 
-from mcrim_fast import Modem, Receiver, WidebandReceiver
+from mcrim_fast import Modem, Receiver, Transmitter, WidebandReceiver
 
 RATE, SECONDS, OFFSETS = 2.4e6, 6, np.arange(-700e3, 701e3, 200e3).tolist()
 FRAMES = {7: 10, 8: 5, 9: 3, 10: 2, 11: 1, 12: 1}  # in each channel; together they last 70% of the time
@@ -49,6 +49,26 @@ def test_64_channels(race, scale, rng):
     iq, offsets = noise(rng, scale(3 * 12_800_000), 12.8e6), np.arange(-31.5, 32) * 190e3
     peers = {"8 channels": listener(iq, gateway(1, offsets[:8], 12.8e6))}
     assert not race(listener(iq, gateway(1, offsets, 12.8e6)), peers, rounds=3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("sf", "snr_db"), [(7, -9), (8, -11.5), (9, -14.25), (10, -17), (11, -19.75), (12, -22.5)])
+def test_sensitivity(rng, sf, snr_db):
+    """Where delivery falls steeply, on the same frames and noise: run with -m slow -s."""
+    modem, wide, counts = Modem(sf), gateway(2), np.zeros(3, int)
+    singles = [Receiver(modem, 8, RATE, offset_hz=hz) for hz in OFFSETS]
+    for _ in range(40):
+        sent = {(hz, sf, int(rng.integers(8)), rng.bytes(32)) for hz in OFFSETS}
+        signal = np.zeros(int(RATE * 1.2 * Transmitter(modem).air_time(32)), np.complex64)
+        for hz, _, user, payload in sorted(sent):
+            iq = at_snr(Transmitter(modem, user, RATE).frame(payload), snr_db)
+            first = rng.integers(signal.size - iq.size)
+            signal[first : first + iq.size] += shifted(iq, hz + rng.uniform(-1e4, 1e4), RATE)
+        air = noise(rng, signal.size, RATE)
+        for place, (receivers, db) in enumerate([([wide], 0), (singles, 0), (singles, -0.25)]):
+            counts[place] += len(sent & set(placed(listener(air + 10 ** (db / 20) * signal, *receivers)())))
+    print(f"sf {sf}, of 320 frames: wideband, single, and single at 0.25 dB less:", counts)
+    assert counts[0] > counts[2]
 
 
 def memory_by_minute(path):
