@@ -116,6 +116,7 @@ class WidebandReceiver:
         senders = [modem for gateway in self._gateways for modem in gateway.modems]
         self._cleaner = Cleaner(senders, self._bands[0].pulse.samples_per_chip)
         self._jobs: list[Task[list[Samples]]] = []
+        self._is_compiled = False  # or a helper could hold the compiler's lock after `feed`, when the caller forks
         self._batch = _SHARED_BLOCKS if len(self._bands) > 1 else 1
         self._start()
 
@@ -134,7 +135,7 @@ class WidebandReceiver:
         """
         packets, workers = [], self._workers()
         for job in self._front_end.feed(checks.stream("chunk", chunk)):
-            self._jobs.append(Task(job, workers))
+            self._jobs.append(Task(job, workers if self._is_compiled else 1))
             if len(self._jobs) == _MOST_BLOCKS:
                 packets += self._hear(workers, last=False)
         return packets + self._hear(workers, last=False) if len(self._jobs) >= self._batch else packets
@@ -154,6 +155,7 @@ class WidebandReceiver:
         count = len(self._jobs) if last else len(self._jobs) // self._batch * self._batch
         jobs, self._jobs = self._jobs[:count], self._jobs[count:]
         blocks = zip(self._channels, *results_of(jobs), strict=True)
+        self._is_compiled = True
         heard = results_of([Task(functools.partial(channel.hear, own, last), workers) for channel, *own in blocks])
         steps = (list(itertools.chain(*step)) for step in itertools.zip_longest(*heard, fillvalue=()))
         return [packet for sightings in steps for packet in self._spurs.passed(sightings)]

@@ -1,10 +1,12 @@
 import multiprocessing
+import threading
 
 import numpy as np
 import pytest
 from airwaves import at_snr, gateway_traffic, noise, placed, shifted
 
 from mcrim_fast import Modem, Transmitter, WidebandReceiver
+from mcrim_fast.dsp import fourier
 
 RATE, OFFSETS, MODEMS = 1e6, [-310e3, 0.0, 200e3], [Modem(7), Modem(8), Modem(9)]
 
@@ -80,6 +82,18 @@ def test_channels_that_overlap_give_a_frame_to_the_nearer(rng):
 
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+def test_helpers_work_ahead_only_once_nothing_is_left_to_compile(rng, monkeypatch):
+    begun, spectra = threading.Event(), fourier.spectra
+    monkeypatch.setattr(fourier, "spectra", lambda *arguments: (begun.set(), spectra(*arguments))[1])
+    receiver, block = WidebandReceiver(MODEMS, OFFSETS, threads=2), noise(rng, 70_000, RATE)
+    receiver.feed(block)
+    assert not begun.wait(0.2)
+    receiver.flush()
+    begun.clear()
+    receiver.feed(block)
+    assert begun.wait(30)
+
+
 def test_a_forked_child_has_threads_of_its_own(rng):
     iq = on_air(rng, (7, b"child", 0, 0.02, 20))
     packets = listen(iq, threads=2)
