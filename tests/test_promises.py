@@ -10,6 +10,7 @@ import typer
 from helpers import STORED
 
 from mcrim_fast import Curve, Modem, Nakagami, simulate
+from mcrim_fast.baselines import LoRa
 from mcrim_fast.cli import app
 
 MODULES = [
@@ -78,6 +79,21 @@ def test_a_version_1_checkpoint_goes_on(tmp_path):
     assert resumed.rows()[0] == before.rows()[0]
     # Another CPU may round a near tie the other way.
     assert resumed.symbol_errors == pytest.approx(simulate(*arguments).symbol_errors, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("name", "min_errors", "max_symbols", "symbol_errors"),
+    [("checkpoint-v2-mild-fading.json", 200, 3_000_000, 5580), ("checkpoint-v3.json", 20_000, 64_000, 28_440)],
+)
+def test_a_checkpoint_in_mild_fading_goes_on_with_its_own_sampler(
+    tmp_path, name, min_errors, max_symbols, symbol_errors
+):
+    """The errors are those that the release which began it counts at the end."""
+    path = shutil.copy(STORED / name, tmp_path)
+    assert Curve.load(path).stopped_by[1] == "unfinished"
+    curve = simulate(LoRa(5), [4, 12], Nakagami(20), 7, min_errors, max_symbols, importance=True, checkpoint=path)
+    # Tilted symbols lie on a boundary, where another CPU may round the other way.
+    assert curve.symbol_errors[1] == pytest.approx(symbol_errors, rel=0.01)
 
 
 def test_a_version_1_recording_needs_no_options(mcrim, tmp_path):

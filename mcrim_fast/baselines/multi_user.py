@@ -1,7 +1,9 @@
 """Models of schemes for colliding users, each user decoded on its own. docs/comparison.md has the assumptions."""
 
 import functools
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +14,7 @@ from mcrim_fast.modem.layered import Layer, LayeredCore, one_of_each
 from mcrim_fast.modem.tone_modem import ToneModem
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Bytes, Indices, Samples
+from mcrim_fast.support.pickling import Pickled
 
 _MOST_USERS = 64
 
@@ -20,17 +23,25 @@ def _shuffled(key: list[int], chips: int) -> Indices:
     return np.argsort(np.random.default_rng(key).permutation(chips))
 
 
-class _Shuffling(ToneModem):
+class Shuffled(ToneModem):
     """Parallel LoRa symbols of equal energy, each with its chips in an order of its own."""
 
-    def __init__(self, sf: int, streams: int, seed: int, user: int) -> None:
-        layers = [Layer(1, 1 << (sf - 1), functools.partial(_shuffled, [seed, user, one])) for one in range(streams)]
-        parameters = {"sf": sf, "streams": streams, "seed": seed, "user": user}
+    def __init__(self, parameters: dict[str, Any], orders: Sequence[Callable[[int], Indices]]) -> None:
+        sf = parameters["sf"]
+        layers = [Layer(1, 1 << (sf - 1), order) for order in orders]
         super().__init__(parameters, LayeredCore(sf, layers, one_of_each))
 
     def __repr__(self) -> str:
         """Stored checkpoints know it by this text."""
         return f"_User(bits_per_symbol={self.bits_per_symbol}, samples_per_symbol={self.samples_per_symbol})"
+
+
+class _Shuffling(Shuffled):
+    """The orders follow from a seed."""
+
+    def __init__(self, sf: int, streams: int, seed: int, user: int) -> None:
+        orders = [functools.partial(_shuffled, [seed, user, stream]) for stream in range(streams)]
+        super().__init__({"sf": sf, "streams": streams, "seed": seed, "user": user}, orders)
 
 
 class _OneSlope(ToneModem):
@@ -62,12 +73,16 @@ class Flipping:
         return self.slopes[0].decode(indices)
 
 
-class _Model:
+class _Model(Pickled):
     def __init__(self, text: str, modems: Sequence[ToneModem | Flipping]) -> None:
         self._text, self.modems = text, tuple(modems)
 
     def __repr__(self) -> str:
         return self._text
+
+    def _arguments(self) -> dict[str, Any]:
+        """From the text, which is all that pickles of earlier releases have."""
+        return {name: int(value) for name, value in re.findall(r"(\w+)=(\d+)", self._text)}
 
     def demodulate(self, iq: ArrayLike, starts: Sequence[int | None], symbols: int | Sequence[int]) -> list[Bytes]:
         """As `Gateway.demodulate`."""

@@ -10,6 +10,7 @@ from mcrim_fast.dsp.conversion import Mixer
 from mcrim_fast.dsp.pulse import pulse
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Doubles, Samples, read_only
+from mcrim_fast.support.pickling import Pickled
 
 Effect = Callable[[Samples, np.random.Generator], Samples]
 
@@ -30,7 +31,7 @@ def turned(iq: Samples, turns: Doubles) -> Samples:
 
 
 @dataclasses.dataclass(frozen=True)
-class Offsets:
+class Offsets(Pickled):
     """What synchronisation leaves: each frame is `cfo_hz` too high, from phase 0, and `delay_chips` late.
 
     bandwidth: samples a second, which in `simulate` are chips.

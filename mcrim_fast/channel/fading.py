@@ -11,10 +11,11 @@ from mcrim_fast.jit import threads
 from mcrim_fast.kernels import synthesis
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Doubles, Samples, read_only
+from mcrim_fast.support.pickling import Pickled
 
 
 @dataclasses.dataclass(frozen=True)
-class Nakagami:
+class Nakagami(Pickled):
     """Flat fading of unit mean power and uniform phase, drawn anew `per` "symbol" or "frame". m = 1 is Rayleigh.
 
     With `per` None, one link fades per symbol, and colliding users fade per frame.
@@ -33,7 +34,7 @@ class Nakagami:
 
 
 @dataclasses.dataclass(frozen=True)
-class Rician:
+class Rician(Pickled):
     """As `Nakagami`, for a steady path with `k` times the power of all scattered ones. k = 0 is Rayleigh."""
 
     k: float
@@ -80,10 +81,22 @@ def log_density_ratio(fading: Fading, powers: Doubles, means: Doubles) -> Double
     return np.asarray(scaled - np.log(means) - true)
 
 
-def draw_powers(fading: Fading | None, shape: int | tuple[int, ...], rng: np.random.Generator) -> Doubles:
+def log_laplace(fading: Fading, tilts: Doubles) -> Doubles:
+    """The logarithm of the mean of exp(-tilt · power)."""
+    if isinstance(fading, Nakagami):
+        return -fading.m * np.log1p(tilts / fading.m)
+    return -np.log1p(tilts / (fading.k + 1)) - fading.k * tilts / (fading.k + 1 + tilts)
+
+
+def draw_powers(
+    fading: Fading | None, shape: int | tuple[int, ...], rng: np.random.Generator, tilt: float | Doubles = 0.0
+) -> Doubles:
+    """From the fading's density times exp(-tilt · power)."""
     if isinstance(fading, Rician):
-        return rng.noncentral_chisquare(2, 2 * fading.k, shape) / (2 * fading.k + 2)
-    return rng.gamma(fading.m, 1 / fading.m, shape) if fading else np.ones(shape)
+        precision = fading.k + 1 + tilt  # one over the power of the scattered paths
+        noncentrality = 2 * fading.k * ((fading.k + 1) / precision)
+        return np.asarray(rng.noncentral_chisquare(2, noncentrality, shape) / (2 * precision))
+    return rng.gamma(fading.m, 1 / (fading.m + tilt), shape) if fading else np.ones(shape)
 
 
 def with_random_phase(powers: Doubles, rng: np.random.Generator) -> Samples:

@@ -16,6 +16,7 @@ from mcrim_fast.jit import threads
 from mcrim_fast.kernels import paths
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Doubles, Samples, read_only
+from mcrim_fast.support.pickling import Pickled
 
 # Delays in nanoseconds and gains in dB, from 3GPP TS 36.104, annex B.
 PROFILES = {
@@ -36,7 +37,7 @@ def _numbers(name: str, values: Any, low: float, high: float, why: str = "") -> 
     return tuple(checks.number(name, value, low, high, why) for value in array)
 
 
-class Multipath:
+class Multipath(Pickled):
     """Independent Rayleigh taps of total mean power 1, at any fraction of a sample, with Clarke's Doppler spectrum.
 
     profile: "EPA", "EVA", "ETU" or "flat"; or else give `delays_s`, and `gains_db`, which by default are equal.
@@ -70,6 +71,11 @@ class Multipath:
         if profile is None:
             self._text = f"delays_s={list(self._delays)}, gains_db={list(self._gains)}"
         self._doppler = checks.number("doppler_hz", doppler_hz, 0, self._rate / 2)
+
+    def _arguments(self) -> dict[str, Any]:
+        profile = next((name for name in PROFILES if repr(name) == self._text), None)
+        taps = {"profile": profile} if profile else {"delays_s": self._delays, "gains_db": self._gains}
+        return {**taps, "doppler_hz": self._doppler, "bandwidth": self._rate}
 
     def __repr__(self) -> str:
         return f"Multipath({self._text}, doppler_hz={self._doppler}, bandwidth={self._rate})"

@@ -1,5 +1,6 @@
 """Many channels out of one stream: one transform of all of it, and a short one back for each (overlap-save)."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -8,8 +9,8 @@ import numpy as np
 import scipy.fft
 from scipy.special import erfc
 
-from mcrim_fast.dsp import fourier
 from mcrim_fast.dsp.conversion import Mixer, Resampler
+from mcrim_fast.dsp.fourier import Fourier, flat
 from mcrim_fast.kernels import filtering
 from mcrim_fast.support.arrays import Doubles, Samples
 
@@ -32,7 +33,8 @@ def _simple_ratio(rate: float, new_rate: float) -> Fraction:
 class _Transforms:
     """Takes the rate down by `ratio`. Frequencies are in turns a sample."""
 
-    def __init__(self, ratio: Fraction, frequencies: Sequence[float], block: int) -> None:
+    def __init__(self, ratio: Fraction, frequencies: Sequence[float], block: int, fourier: Fourier) -> None:
+        self._fourier = fourier
         down, up = ratio.denominator, ratio.numerator
         margin = -(-_MARGIN // up)
         units = 1 << (max(-(-_WIDTH // up), 8 * margin) - 1).bit_length()
@@ -60,16 +62,16 @@ class _Transforms:
         held, self._turns = samples[count * self._hop :], turns[:, -1] % 1
         self._stretch = np.empty(held.size + self._block, np.complex64)
         self._stretch[: held.size] = held
-        return lambda: list(self._split(samples, count, turns)[:, :wanted])
+        return functools.partial(self._split, samples, count, turns, wanted)
 
-    def _split(self, samples: Samples, count: int, turns: Doubles) -> Samples:
+    def _split(self, samples: Samples, count: int, turns: Doubles, wanted: int | None) -> list[Samples]:
         out = np.empty((self._lowest.size, count, self._kept), np.complex64)
         if count:
-            spectra = fourier.spectra(samples, self._hop * np.arange(count), fourier.flat(self._size))
+            spectra = self._fourier.spectra(samples, self._hop * np.arange(count), flat(self._size))
             bands = np.empty((len(out), count, self._width), np.complex64)
             filtering.pick_bands(spectra.reshape(count, -1), self._lowest, self._weights, bands)
-            filtering.join_rows(fourier.inverse(bands), turns, self._rest, out)
-        return out.reshape(len(out), -1)
+            filtering.join_rows(self._fourier.inverse(bands), turns, self._rest, out)
+        return list(out.reshape(len(out), -1)[:, :wanted])
 
 
 class _Mixers:
@@ -84,7 +86,7 @@ class _Mixers:
     def take(self, size: int, last: bool) -> Job:
         samples, self._stretch = self._stretch[:size], np.empty(self._stretch.size, np.complex64)
         tuned = [mixer.shift(samples.copy() if len(self._mixers) > 1 else samples) for mixer in self._mixers]
-        return lambda: tuned
+        return functools.partial(list, tuned)
 
 
 class FilterBank:
@@ -93,11 +95,13 @@ class FilterBank:
     Write up to `block` samples into the `room`, and `take` them. Then pass each channel through its resampler.
     """
 
-    def __init__(self, rate: float, offsets_hz: Sequence[float], new_rate: float, block: int) -> None:
+    def __init__(self, rate: float, offsets_hz: Sequence[float], new_rate: float, block: int, fourier: Fourier) -> None:
         frequencies, ratio = [offset / rate for offset in offsets_hz], Fraction(1)
         if rate > new_rate:
             ratio = _simple_ratio(rate, new_rate)
-        self._tuner = _Transforms(ratio, frequencies, block) if rate > new_rate else _Mixers(frequencies, block)
+        self._tuner = (
+            _Transforms(ratio, frequencies, block, fourier) if rate > new_rate else _Mixers(frequencies, block)
+        )
         self.resamplers = [Resampler(float(Fraction(rate) * ratio), new_rate) for _ in offsets_hz]
 
     def room(self) -> Samples:

@@ -1,6 +1,7 @@
 """Short-time spectra through FFTW, which is three times as fast at these as SciPy."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -9,6 +10,8 @@ from mcrim_fast.jit import fftw
 from mcrim_fast.kernels import filtering
 from mcrim_fast.support.arrays import Indices, Samples
 
+_NO_PLAN = fftw.Plan(0, 0)
+
 
 @functools.cache
 def flat(size: int) -> Samples:
@@ -16,20 +19,29 @@ def flat(size: int) -> Samples:
     return np.ones((1, size), np.complex64)
 
 
-def spectra(samples: Samples, starts: Indices, tapers: Samples, stride: int = 1, padding: int = 1) -> Samples:
-    """(starts, tapers, bins): the DFT of every `stride`-th sample from each start on, times each taper.
+class Fourier(NamedTuple):
+    """Unless it `may_use_fftw`, it stays out of FFTW's planner, which another thread of the program may be in."""
 
-    Zeros make each window `padding` times as long. The bins must be a multiple of 8.
-    """
-    plan = fftw.plan(padding * tapers.shape[1])
-    out = filtering.transform(samples, starts, stride, tapers, padding * tapers.shape[1], plan)
-    return out if plan.execute else scipy.fft.fft(out)
+    may_use_fftw: bool
 
+    def _plan(self, size: int, backward: bool = False) -> fftw.Plan:
+        return fftw.plan(size, backward=backward) if self.may_use_fftw else _NO_PLAN
 
-def inverse(rows: Samples) -> Samples:
-    """Along the last axis, and not divided by its size."""
-    size = rows.shape[-1]
-    if not fftw.reachable():
-        return scipy.fft.ifft(rows, norm="forward")
-    plan, starts = fftw.plan(size, backward=True), np.arange(0, rows.size, size)
-    return filtering.transform(rows.reshape(-1), starts, 1, flat(size), size, plan).reshape(rows.shape)
+    def spectra(self, samples: Samples, starts: Indices, tapers: Samples, stride: int = 1, padding: int = 1) -> Samples:
+        """(starts, tapers, bins): the DFT of every `stride`-th sample from each start on, times each taper.
+
+        Zeros make each window `padding` times as long. The bins must be a multiple of 8.
+        """
+        size = padding * tapers.shape[1]
+        plan = self._plan(size)
+        out = filtering.transform(samples, starts, stride, tapers, size, plan)
+        return out if plan.execute else scipy.fft.fft(out)
+
+    def inverse(self, rows: Samples) -> Samples:
+        """Along the last axis, and not divided by its size."""
+        size = rows.shape[-1]
+        plan = self._plan(size, backward=True)
+        if not plan.execute:
+            return scipy.fft.ifft(rows, norm="forward")
+        starts = np.arange(0, rows.size, size)
+        return filtering.transform(rows.reshape(-1), starts, 1, flat(size), size, plan).reshape(rows.shape)

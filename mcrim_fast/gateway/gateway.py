@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from mcrim_fast.modem import Modem, checked_modem, core_of, for_users
 from mcrim_fast.modem.engines import normalised, require_finite
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import AnyArray, Bytes, Indices, Samples, reuse_freed_memory
+from mcrim_fast.support.pickling import Pickled
 
 
 def _working_copy(iq: AnyArray) -> Samples:
@@ -24,7 +26,7 @@ def _working_copy(iq: AnyArray) -> Samples:
     return normalised(iq[None]).ravel()
 
 
-class Gateway:
+class Gateway(Pickled):
     """Decodes `users` senders at once. User u sends with `modems[u]`, on the next `modem.rates` chirp rates.
 
     method: "joint" repeats soft cancellation until decisions settle, always by the likelihood rule.
@@ -60,6 +62,9 @@ class Gateway:
     @property
     def phases(self) -> int:
         return self._phases
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"modem": self.modems[0], "users": self.users, "method": self.method, "phases": self.phases}
 
     def __repr__(self) -> str:
         return f"Gateway({self.modems[0]!r}, users={self.users}, method={self.method!r}, phases={self.phases})"

@@ -5,7 +5,6 @@ short, and keeps an index that two processes can overwrite. Here each entry is o
 """
 
 import contextlib
-import functools
 import hashlib
 import os
 import pickle
@@ -20,30 +19,28 @@ from numba.core import caching, compiler, serialize
 from numba.misc.appdirs import user_cache_dir
 
 from mcrim_fast.jit import on_compile
+from mcrim_fast.support import sources
 from mcrim_fast.support.files import replacing
 
-_PACKAGE = Path(__file__).parent.parent
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
-@functools.cache
 def _source_stamp() -> bytes:
-    """A digest of everything that compiled code is made from."""
-    digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__}".encode())
-    for folder in ("jit", "kernels"):
-        for path in sorted((_PACKAGE / folder).glob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.digest()
+    """It stands for everything that compiled code is made from."""
+    return f"{numba.__version__} {llvmlite.__version__}".encode() + sources.digest("jit", "kernels")
+
+
+_STAMP_AT_IMPORT = _source_stamp()
 
 
 def _folders() -> list[Path]:
     if numba.config.CACHE_DIR:
         return [Path(numba.config.CACHE_DIR) / "mcrim_fast"]
-    return [_PACKAGE / "kernels" / "__pycache__", Path(user_cache_dir("mcrim_fast", appauthor=False))]
+    return [sources.PACKAGE / "kernels" / "__pycache__", Path(user_cache_dir("mcrim_fast", appauthor=False))]
 
 
 def _seal(payload: bytes) -> bytes:
-    return hashlib.sha256(_source_stamp() + payload).digest()
+    return hashlib.sha256(_STAMP_AT_IMPORT + payload).digest()
 
 
 class KernelCache(caching.NullCache):  # type: ignore[misc]
@@ -73,7 +70,10 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:
             raise RuntimeError(f"{self._name} holds an address of this process: pass it as an argument")
-        payload, self.in_use = serialize.dumps(result._reduce()), True
+        self.in_use = True
+        if _source_stamp() != _STAMP_AT_IMPORT:  # upgraded under this process, which may now hold code of both versions
+            return
+        payload = serialize.dumps(result._reduce())
         for folder in _folders():
             with contextlib.suppress(OSError):
                 os.makedirs(folder, exist_ok=True)

@@ -3,8 +3,9 @@
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, wait
 from typing import Any
+
+from mcrim_fast.jit import halting
 
 _POLL_SECONDS = 0.05
 
@@ -37,22 +38,26 @@ clock = _Clock()
 
 
 def interruptibly(compile_now: Callable[[], Any]) -> Any:
-    """If the caller is interrupted, the work goes on to its end, and a later call finds it done."""
-    done: Future[Any] = Future()
+    """If the caller is interrupted or halted, the work goes on to its end, and a later call finds it done."""
+    results: list[Any] = []
+    errors: list[BaseException] = []
+    under_way = threading.Lock()
+    under_way.acquire()
 
     def work() -> None:
         try:
             with clock:
-                result = compile_now()
+                results.append(compile_now())
         except BaseException as error:
-            done.set_exception(error)
-        else:
-            done.set_result(result)
+            errors.append(error)
+        under_way.release()
 
-    if threading.current_thread() is threading.main_thread():
-        threading.Thread(target=work, name="mcrim compiler").start()
+    if threading.current_thread() is threading.main_thread() or halting.is_serial():
+        threading.Thread(target=work, name="mcrim compiler", daemon=False).start()
     else:
         work()
-    while not done.done():
-        wait([done], _POLL_SECONDS)
-    return done.result()
+    while not under_way.acquire(timeout=_POLL_SECONDS):
+        halting.check()
+    if errors:
+        raise errors[0]
+    return results[0]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba import njit
+from numba import njit, types
 
 from mcrim_fast.jit import compiling
 from mcrim_fast.jit.cache import KernelCache
@@ -30,6 +30,18 @@ def _warn_of_lost_cache() -> None:
     warnings.warn(message, stacklevel=1)
 
 
+def _is_scalars(kind: Any) -> bool:
+    if isinstance(kind, types.BaseAnonymousTuple):
+        return all(map(_is_scalars, kind))
+    return isinstance(kind, types.Number | types.Boolean | types.NoneType)
+
+
+def _check_result(name: str, kind: Any) -> None:
+    """Numba runs Python code to hand back an array or a named tuple, and survives Ctrl-C there only for one array."""
+    if not (_is_scalars(kind) or isinstance(kind, types.Array)):
+        raise TypeError(f"a kernel must return scalars or one array, or Ctrl-C can crash it; {name} returns {kind}")
+
+
 def _entry(function: Function, **options: bool) -> Function:
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse)
@@ -42,6 +54,8 @@ def _entry(function: Function, **options: bool) -> Function:
 
     def compile_and_check(*arguments: Any) -> Any:
         compiled = compiling.interruptibly(lambda: compile_for(*arguments))
+        for signature in dispatcher.nopython_signatures:
+            _check_result(function.__name__, signature.return_type)
         if not cache.in_use:
             _warn_of_lost_cache()
         return compiled
@@ -51,7 +65,7 @@ def _entry(function: Function, **options: bool) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Called from Python: serial, cached on disk, and run without the GIL."""
+    """Called from Python: serial, cached on disk, and run without the GIL. It returns scalars, or one array."""
     return _entry(function, _nrt=True)
 
 

@@ -4,11 +4,9 @@ A kernel is `kernel(first, stop, *arguments) -> int` and works on symbols first.
 address, so its machine code exists once and serves both the serial and the parallel path.
 """
 
-import contextlib
 import multiprocessing
 import os
 import threading
-from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
@@ -17,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.ufunc import parallel
 
+from mcrim_fast.jit import halting
 from mcrim_fast.jit.options import parallel_kernel
 
 # Threads split at multiples of this, so that they share no byte of packed bits and no SIMD batch.
@@ -28,21 +27,10 @@ _SLICE = 50_000_000
 _PIECES = 32  # of a slice, for each worker
 
 # The workqueue layer aborts when two threads enter it, so the second one runs serially.
-_pool = threading.Lock()
+# A lock would stay taken for good if Ctrl-C came just after it was acquired.
+_pool: dict[str, int] = {}
 # GNU OpenMP kills a forked child that enters it. A child may also import us after its parent started Numba's pool.
 _forked = parallel._is_initialized and multiprocessing.parent_process() is not None
-
-
-class Halted(Exception):
-    """Raised in place of a kernel's next slice, on a thread that was told to stop."""
-
-
-class _ThisThread(threading.local):
-    serial = False
-    halted: Callable[[], bool] | None = None
-
-
-_this_thread = _ThisThread()
 
 
 def _note_fork() -> None:
@@ -56,20 +44,9 @@ if hasattr(os, "register_at_fork"):
 
 def available() -> int:
     """How many threads a large batch would use now; follows NUMBA_NUM_THREADS and numba.set_num_threads."""
-    if _forked or _this_thread.serial:
+    if _forked or halting.is_serial():
         return 1
     return int(numba.get_num_threads() if parallel._is_initialized else numba.config.NUMBA_NUM_THREADS)
-
-
-@contextlib.contextmanager
-def serial(halted: Callable[[], bool] | None = None) -> Iterator[None]:
-    """Keep kernels on the calling thread, for callers that bring their own threads; and stop them once `halted()`."""
-    before = _this_thread.serial, _this_thread.halted
-    _this_thread.serial, _this_thread.halted = True, halted or before[1]
-    try:
-        yield
-    finally:
-        _this_thread.serial, _this_thread.halted = before
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -130,16 +107,19 @@ def _address(kernel: Any, arguments: tuple[Any, ...]) -> int:
 
 
 def _run_slice(kernel: Any, start: int, end: int, piece: int, workers: int, arguments: tuple[Any, ...]) -> int:
-    if _this_thread.halted is not None and _this_thread.halted():
-        raise Halted
-    if workers <= 1 or not _pool.acquire(blocking=False):
+    halting.check()
+    if workers <= 1:
         return int(kernel(start, end, *arguments))
+    this_thread = threading.get_ident()
     try:
+        if _pool.setdefault("user", this_thread) != this_thread:
+            return int(kernel(start, end, *arguments))
         if not parallel._is_initialized:
             numba.get_num_threads()  # TBB must start on this thread, and not on the one that compiles
         total, failures = _over_symbols(_address(kernel, arguments), start, end, piece, workers, arguments)
     finally:
-        _pool.release()
+        if _pool.get("user") == this_thread:
+            del _pool["user"]
     if failures:
         raise RuntimeError(f"{kernel.__name__} raised in a worker thread; NUMBA_NUM_THREADS=1 shows the exception")
     return total

@@ -21,12 +21,21 @@ class Waveform(NamedTuple):
     timing: Timing
 
 
+def first_touched(size: int, origin: int, lock: Lock, form: Waveform) -> int:
+    """The index of the first of a stream's `size` samples that a frame's pulses touch."""
+    pulse_reach: int = form.taps.shape[1] // 2
+    return min(max(math.floor(lock.start) - pulse_reach - origin, 0), size)
+
+
+_first_touched = inline(first_touched)
+
+
 @inline
 def _span(size: int, origin: int, lock: Lock, symbols: int, form: Waveform) -> tuple[int, int]:
     """The part of the stream that these symbols touch."""
     reach = form.taps.shape[1] // 2
     end = lock.start + symbols * form.timing.length * form.timing.samples_per_chip * lock.stretch
-    first = min(max(math.floor(lock.start) - reach - origin, 0), size)
+    first = _first_touched(size, origin, lock, form)
     return first, min(max(math.ceil(end) + reach - origin, first), size)
 
 
@@ -56,10 +65,8 @@ def listen(stream: Samples, origin: int, lock: Lock, symbols: int, form: Wavefor
 
 
 @kernel
-def subtract(
-    stream: Samples, origin: int, lock: Lock, chips: Samples, form: Waveform, fitted: bool
-) -> tuple[int, Samples]:
-    """Take off the wave of these chips, and return its position and itself. If `fitted`, `echoes.fit` it first."""
+def subtract(stream: Samples, origin: int, lock: Lock, chips: Samples, form: Waveform, fitted: bool) -> Samples:
+    """Take off the wave of these chips, from `first_touched` on, and return it. If `fitted`, `echoes.fit` it first."""
     first, stop = _span(stream.size, origin, lock, len(chips), form)
     start, flat, samples = lock.start - origin - first, _swept(chips, lock.sweep).reshape(-1), stream[first:stop]
     wave = shaping.shape(flat, form.taps, start, lock.stretch, form.timing.samples_per_chip, stop - first)
@@ -71,4 +78,4 @@ def subtract(
     left, taken = samples.view(np.float32), wave.view(np.float32)
     for n in range(left.size):
         left[n] -= taken[n]
-    return origin + first, wave
+    return wave

@@ -10,12 +10,13 @@ from mcrim_fast.kernels import hearing, tracking
 from mcrim_fast.kernels.hearing import Waveform
 from mcrim_fast.kernels.likelihood import power
 from mcrim_fast.kernels.preambles import REPEATS, SLACK
-from mcrim_fast.kernels.tracking import Lock, Timing
+from mcrim_fast.kernels.tracking import Lock, LockFields, Timing, fields_of
 from mcrim_fast.kernels.weighing import MOST_ODDS
 from mcrim_fast.support.arrays import Floats, Samples
 
 DELIMITER = 3
 _LATE = 6  # symbols by which a candidate may be late, when a sweep or a fade hides half its preamble
+DELIMITER_WINDOWS = _LATE + DELIMITER + SLACK  # symbols in which it is looked for
 MOST_OFFSET = 0.25  # of the bandwidth
 LEAST_DELIMITER = 14  # its symbols' SNRs, added up
 _LEAST_STEADY_SNR, _LEAST_MOVING_SNR = 28, 80  # of the preamble's symbols, added up with their phases or without
@@ -49,18 +50,23 @@ def _lock_to(
 
 
 @kernel
-def to_preamble(stream: Samples, origin: int, lock: Lock, lead_in: Samples, form: Waveform) -> tuple[Lock, Samples]:
-    """A better lock, and the conjugates of the windows where the delimiter may be; none if there is no preamble."""
+def to_preamble(
+    stream: Samples, origin: int, lock: Lock, lead_in: Samples, form: Waveform, windows: Samples
+) -> tuple[LockFields, bool]:
+    """A better lock, and whether there is a preamble.
+
+    If so, `windows` takes the conjugates of the DELIMITER_WINDOWS symbols where the delimiter may be.
+    """
     for _ in range(2 if form.timing.length < 1000 else 4):  # long symbols drift by a large part of a chip
         lock, snr, snrs = _lock_to(stream, origin, lock, lead_in[:REPEATS], 0.5, form)
         if snr < _LEAST_STEADY_SNR and snrs.sum() < _LEAST_MOVING_SNR:
-            return lock, np.empty((0, 0), np.complex64)
+            return fields_of(lock), False
     first = _later(lock, float(len(lead_in) - DELIMITER - _LATE), form.timing)
-    windows = hearing.listen(stream, origin, first, DELIMITER + _LATE + SLACK, form)
-    chips = windows.reshape(-1)
+    chips = hearing.listen(stream, origin, first, len(windows), form).reshape(-1)
+    conjugates = windows.reshape(-1)
     for n in range(chips.size):
-        chips[n] = chips[n].conjugate()
-    return lock, windows
+        conjugates[n] = chips[n].conjugate()
+    return fields_of(lock), True
 
 
 @stage
@@ -91,7 +97,7 @@ def _take_highest(levels: Floats) -> tuple[float, int, int]:
 @kernel
 def to_delimiter(
     stream: Samples, origin: int, lock: Lock, lead_in: Samples, form: Waveform, spectra: Samples, inverse: int
-) -> tuple[Lock, bool]:
+) -> tuple[LockFields, bool]:
     """The best of the likeliest whole offsets and starts, and whether there is any.
 
     `spectra` are those of the windows from `to_preamble`; `inverse` is that of the chirp rate, modulo N.
@@ -112,4 +118,4 @@ def to_delimiter(
         evidence = tracking.total_evidence(snrs)
         if evidence > most:
             best, most = rival, evidence
-    return best, most >= 0
+    return fields_of(best), most >= 0

@@ -66,19 +66,20 @@ def _in_windows(chips: Samples, windows: int, tables: Preambles) -> tuple[Sample
 
 
 @kernel
-def pick_probes(chips: Samples, starts: int, tables: Preambles) -> tuple[Samples, Indices, Floats]:
-    """To search so many windows: the probes that are not silent; which they are; and every window's 1 / norm."""
-    (on_time, late), count = _in_windows(chips, starts + OVERHANG - 1, tables), starts + REPEATS - 2
-    scales = np.empty((2, len(on_time)), np.float32)
+def pick_probes(chips: Samples, tables: Preambles, scales: Floats, windows: Indices, probes: Samples) -> int:
+    """Returns how many probes are not silent. Those go into `probes`, and their numbers into `windows`.
+
+    `scales` takes every window's 1 / norm, on time and half a chip late.
+    """
+    on_time, late = _in_windows(chips, scales.shape[1], tables)
     _weigh(on_time, scales[0])
     _weigh(late, scales[1])
-    windows, found = np.empty(count // 2 + 1, np.int64), 0
-    for window in range(0, count, 2):
+    found = 0
+    for window in range(0, 2 * windows.size, 2):
         windows[found] = window
         found += scales[0, window] > 0
-    probes = np.empty((found, on_time.shape[1]), np.complex64)
     _copy_probes(on_time, late, tables.ramp, windows[:found], probes)
-    return probes, windows[:found], scales
+    return found
 
 
 @inline

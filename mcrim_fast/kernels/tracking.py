@@ -34,6 +34,14 @@ class Lock(NamedTuple):
     sweep: float = 0.0  # bins by which the frequency grows each symbol, as when a crystal warms up
 
 
+LockFields = tuple[float, float, float, float]  # a Lock as kernels return it, since they may not return named tuples
+
+
+@inline
+def fields_of(lock: Lock) -> LockFields:
+    return lock.start, lock.stretch, lock.frequency, lock.sweep
+
+
 class Timing(NamedTuple):
     length: int  # chips in a symbol
     samples_per_chip: int

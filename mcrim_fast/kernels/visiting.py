@@ -11,7 +11,7 @@ from mcrim_fast.jit.options import allocating, kernel, stage
 from mcrim_fast.kernels import cancellation, smoothing, synthesis, tracking, weighing
 from mcrim_fast.kernels.likelihood import Overlaps, power
 from mcrim_fast.kernels.synthesis import Tones
-from mcrim_fast.kernels.tracking import Lock, Timing
+from mcrim_fast.kernels.tracking import Lock, LockFields, Timing, fields_of
 from mcrim_fast.kernels.weighing import MOST_ODDS, Beliefs
 from mcrim_fast.support.arrays import Floats, Indices, Samples
 
@@ -59,12 +59,13 @@ def decide(
     findings: tuple[Samples, Floats, Floats],
     chirps: Tones,
     overlaps: Overlaps,
-    listing: bool,
     model: Samples,
-) -> tuple[Indices, Floats, Floats]:
-    """The last symbols, from their shortlists and their neighbours' gains; their expectations go into `model`.
+    indices: Indices,
+    costs: Floats,
+) -> Floats:
+    """Decide the last symbols, from their shortlists and their neighbours' gains. Returns their odds.
 
-    Returns their indices, their odds and, if `listing`, the `weighing.swap_costs`.
+    `model` takes their expectations, and `indices` the decisions. `costs`, unless empty, takes `weighing.swap_costs`.
     """
     (gains, noises, odds), (count, listed), length = findings, bins.shape, heard.shape[1]
     means, weights = np.zeros(len(heard), np.complex64), np.zeros(len(heard), np.float32)
@@ -73,13 +74,12 @@ def decide(
     beliefs = _new_beliefs(np.empty(count, np.float32), means[first:], weights[first:], listed)
     windows, expected = heard[first:].view(np.float32), model[first:].view(np.float32)
     _expect(heard[first:], tones, beliefs)
-    indices, costs = np.empty((count, tones), np.int64), np.empty((count * listing, tones, listed), np.float32)
     weighing.weigh_all(0, count, bins, y, length, overlaps, beliefs, indices)
     weighing.swap_costs(bins[: len(costs)], y, indices, overlaps, beliefs, costs)
     for s in range(count):
         shares, leak = beliefs.shares[s], beliefs.leaks[s]
         cancellation.estimate_softly(windows[s], bins[s], shares, leak, chirps, length**-0.5, expected[s])
-    return indices, beliefs.odds, costs
+    return beliefs.odds
 
 
 @allocating
@@ -103,17 +103,22 @@ def learn(
     reach: float,
     timing: Timing,
     model: Samples,
-) -> tuple[Lock, tuple[Samples, Floats, Floats], float]:
-    """`tracking.refit` to all symbols; also their gains, noises and odds, and the mean noise.
+    findings: tuple[Samples, Floats, Floats],
+) -> tuple[LockFields, float]:
+    """`tracking.refit` to all symbols, and the mean noise. `findings` takes their gains, noises and odds.
 
     Unless `model` is empty, it takes the lead-in and the known symbols as they were heard.
     """
     sent, first = chips_of(sender, known, decided), len(sender.lead_in) + len(known)
-    readings, odds, noise = tracking.read(heard, sent), np.empty(len(sent), np.float32), 0.0
+    gains, noises, odds = findings
+    readings = tracking.read(heard, sent)
     if len(model):
         _model_known(readings.gains[:first], readings.noises[:first], sent, model)
+    noise = 0.0
     for s in range(odds.size):
+        gains[s] = readings.gains[s]
+        noises[s] = readings.noises[s]
         odds[s] = MOST_ODDS if s < first else decided_odds[s - first]
         noise += readings.noises[s]
     better, _ = tracking.refit(lock, readings, odds, reach, timing)
-    return better, (readings.gains, readings.noises, odds), noise / odds.size
+    return fields_of(better), noise / odds.size

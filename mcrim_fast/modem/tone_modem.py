@@ -1,6 +1,5 @@
 """The methods that all our modems share: bits choose indices, and each index is a tone."""
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from mcrim_fast.modem.core import Core
 from mcrim_fast.modem.engines import counting_from
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Bytes, Indices, Samples
+from mcrim_fast.support.pickling import constructor_call
 
 
 class ToneModem:
@@ -50,7 +50,7 @@ class ToneModem:
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self._parameters.items())})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial(type(self), **self._parameters), ()
+        return constructor_call(type(self), self._parameters), ()
 
     def modulate(self, bits: ArrayLike) -> Samples:
         """0/1 values, whole symbols, first bit most significant -> 1-D complex64."""

@@ -1,6 +1,7 @@
 """Where the signal lies in a stream of samples."""
 
 from mcrim_fast.dsp.pulse import ROLL_OFF, pulse
+from mcrim_fast.dsp.pulse import Pulse as Pulse  # pickles from release 0.1 look for it here
 from mcrim_fast.support import checks
 
 MOST_OVERSAMPLING = 4096

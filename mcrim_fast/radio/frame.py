@@ -5,7 +5,7 @@ import functools
 import hashlib
 import struct
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mcrim_fast.jit.pinning import pinned
 from mcrim_fast.kernels import visiting
@@ -88,6 +88,9 @@ class Framing:
         self._blocks = functools.lru_cache(64)(functools.partial(Block, modem))
         self._header = self._blocks(8, MOST_CODING)
         self.body_start = LEAD_IN + self._header.symbols
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Framing, (self.modem,)
 
     @functools.cached_property
     def lead_in(self) -> Samples:

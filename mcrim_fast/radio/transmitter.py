@@ -1,6 +1,7 @@
 """Bytes to frames."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +20,16 @@ from mcrim_fast.radio.frame import (
 )
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Bytes, Samples
+from mcrim_fast.support.pickling import Pickled
 
 _FULL_SCALE = 0.95
 
 
-class Transmitter:
+def _band_arguments(band: Band) -> dict[str, float]:
+    return {"sample_rate": band.sample_rate, "bandwidth": band.bandwidth, "offset_hz": band.offset_hz}
+
+
+class Transmitter(Pickled):
     """Builds the frames of one user.
 
     user: 0, 1, ...; the chirp rates are those of `Gateway(modem, users).modems[user]`.
@@ -46,10 +52,21 @@ class Transmitter:
     ) -> None:
         modem = checked_radio_modem(modem)
         user = checks.integer("user", user, 0, modem.max_users - 1, "the chirp rates allow no more")
+        self._modem, self._user = modem, user
         self._framing, self._band = Framing(for_user(modem, user)), Band(sample_rate, bandwidth, offset_hz)
         self._coding = checks.integer("coding", coding, 0, MOST_CODING)
         overshoot = 1 if sample_rate == bandwidth else float(np.abs(self._band.pulse.taps[:, ::2]).sum(axis=1).max())
         self._scale = np.float32(_FULL_SCALE * math.sqrt(modem.length / modem.tones) / overshoot)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"modem": self._modem, "user": self._user, **_band_arguments(self._band), "coding": self._coding}
+
+    def __setstate__(self, state: Any) -> None:
+        if isinstance(state, dict) and "_framing" in state:  # release 0.1 stored its parts, on the user's own rates
+            parts = dict(state)
+            band = _band_arguments(parts.pop("_band"))
+            state = {"modem": parts.pop("_framing").modem, **band, "coding": parts.pop("_coding")}, parts
+        super().__setstate__(state)
 
     def air_time(self, size: int) -> float:
         """Seconds from the first chip to the last, for a payload of `size` bytes."""

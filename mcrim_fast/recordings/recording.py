@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import AnyArray, Samples
+from mcrim_fast.support.pickling import Pickled
 
 BLOCK = 1 << 16  # samples
 LATEST = 250e9  # seconds; dates end with the year 9999
 
 
 @dataclasses.dataclass(frozen=True)
-class Capture:
+class Capture(Pickled):
     """What holds from one sample on. None says nothing new."""
 
     sample: int = 0

@@ -13,6 +13,7 @@ from mcrim_fast import channel
 from mcrim_fast.simulation import importance, storage
 from mcrim_fast.support import checks, files, plots
 from mcrim_fast.support.arrays import Doubles
+from mcrim_fast.support.pickling import Pickled
 from mcrim_fast.support.text import printable
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class _Column(Generic[Value]):
         return self if curve is None else np.array([row[self._name] for row in curve.rows()], self._dtype)
 
 
-class Curve:
+class Curve(Pickled):
     """Error rates from `simulate` or `Curve.load`. Each attribute is an array with an entry for each point.
 
     ber, ser, fer: bit, symbol and frame error rates; `_low` and `_high` bound their 95% intervals.
@@ -55,8 +56,15 @@ class Curve:
     bit_errors, symbol_errors, frame_errors = _Column(np.int64), _Column(np.int64), _Column(np.int64)
     symbols, frames, stopped_by = _Column(np.int64), _Column(np.int64), _Column(np.str_)
 
-    def __init__(self, configuration: storage.Configuration, points: Sequence[storage.Point]) -> None:
+    def __init__(
+        self, configuration: storage.Configuration | dict[str, Any], points: Sequence[storage.Point] = ()
+    ) -> None:
+        if isinstance(configuration, dict):  # a pickle has the document that `save` writes, with its version
+            configuration, points = storage.parse(configuration)
         self._configuration, self._points = configuration, tuple(points)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"configuration": storage.document(self._configuration, self._points)}
 
     @property
     def configuration(self) -> dict[str, Any]:
@@ -76,9 +84,14 @@ class Curve:
     def _row(self, ebn0_db: float, point: storage.Point) -> dict[str, Any]:
         setup = self._configuration
         row: dict[str, Any] = {"ebn0_db": ebn0_db, "snr_db": round(channel.snr_from_ebn0(setup, ebn0_db), 10)}
-        least = importance.least_failures(setup.nakagami_m, setup.rician_k)
+        most_weight, least_failures = 1.0, 0.0
+        if setup.tilted_fading:
+            most_weight = importance.MOST_WEIGHT**2
+        elif setup.importance:
+            most_weight = importance.MOST_WEIGHT
+            least_failures = importance.least_failures(setup.nakagami_m, setup.rician_k)
         for rate, kind, count in zip(("ber", "ser", "fer"), ("bit", "symbol", "frame"), point.tally, strict=True):
-            low, high = count.interval(importance.MOST_WEIGHT, least) if setup.importance else count.interval(1)
+            low, high = count.interval(most_weight, least_failures)
             row |= {rate: count.rate, f"{rate}_low": low, f"{rate}_high": high, f"{kind}_errors": count.errors}
         frames = point.tally.frames.units * setup.users
         sizes = {"symbols": frames * setup.frame_symbols, "frames": frames}

@@ -1,20 +1,33 @@
-"""Importance sampling of the fading: one gain in each frame is drawn from a mixture that favours deep fades."""
+"""Importance sampling of the fading: gains are drawn from a mixture that favours the fades in which errors lie.
+
+`deepen` knows nothing of the scheme, and suits deep fading. In mild fading, errors also need rare noise; there
+`FadeTilt` picks the gains for the noise of `tilting.py`.
+"""
+
+import math
 
 import numpy as np
+from scipy import special
 
-from mcrim_fast.channel.fading import Fading, log_density_ratio
+from mcrim_fast.channel.fading import Fading, draw_powers, log_density_ratio, log_laplace
 from mcrim_fast.support.arrays import Doubles
 
 # The last part is the true distribution. It bounds the weights, wherever errors may lie.
 _SHARES = np.array([0.6, 0.25, 0.15])
 _MEAN_EBN0 = np.array([2.5, 10, np.inf])
+_TILT_FRACTIONS = np.array([1, 0.5, 0])  # of the best tilt; symbols whose tones overlap fail in milder fades
 MOST_WEIGHT = float(1 / _SHARES[-1])
+RAREST = 1e-100  # error rate; squares of scores must not underflow
 
 
 def least_failures(nakagami_m: float | None, rician_k: float | None) -> float:
-    """Effective ones, before an estimate is trusted. In mild fading, rare noise causes errors that no fade shows."""
+    """Effective ones, before `deepen` is trusted. In mild fading, rare noise causes errors that no fade shows."""
     m, k = nakagami_m or 0, rician_k or 0
     return np.inf if m > 6 or k > 10 else 50 if m > 4 or k > 6 else 0
+
+
+def is_mild(fading: Fading) -> bool:
+    return least_failures(getattr(fading, "m", None), getattr(fading, "k", None)) > 0
 
 
 def deepen(powers: Doubles, fading: Fading, ebn0_db: float, rng: np.random.Generator) -> Doubles:
@@ -23,3 +36,24 @@ def deepen(powers: Doubles, fading: Fading, ebn0_db: float, rng: np.random.Gener
     powers[np.arange(frames), rng.integers(0, gains, frames)] *= rng.choice(means, frames, p=_SHARES)
     exponents = log_density_ratio(fading, powers[..., None], means)
     return np.asarray(1 / (np.exp(np.minimum(exponents, 600)) * _SHARES).sum(axis=2).mean(axis=1))
+
+
+class FadeTilt:
+    """For a symbol that fails with a chance of about min(1, rivals · exp(-exponent · power)).
+
+    Gallager's bound on that is (rivals · exp(-exponent · power))^ρ, for any ρ from 0 to 1. The ρ that makes its mean
+    smallest gives the tilt under which the errors' weights differ least.
+    """
+
+    def __init__(self, fading: Fading, exponent: float, rivals: float) -> None:
+        self._fading = fading
+        rhos = np.geomspace(min(1 / exponent, 1) / 100, 1, 400)
+        log_bounds = rhos * math.log(rivals) + log_laplace(fading, rhos * exponent)
+        self._tilts = _TILT_FRACTIONS * exponent * rhos[log_bounds.argmin()]
+        self.is_within_reach = bool(log_bounds.min() > math.log(RAREST))
+
+    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> tuple[Doubles, Doubles]:
+        """Independent powers, and each one's likelihood ratio."""
+        powers = draw_powers(self._fading, shape, rng, rng.choice(self._tilts, shape, p=_SHARES))
+        log_ratios = -powers[..., None] * self._tilts - log_laplace(self._fading, self._tilts)
+        return powers, np.exp(-special.logsumexp(log_ratios, axis=-1, b=_SHARES))

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -13,12 +14,11 @@ from mcrim_fast.channel import chain
 from mcrim_fast.channel.fading import checked_fading, draw_powers, fade, gains_in_a_frame, with_random_phase
 from mcrim_fast.channel.noise import NoiseSource
 from mcrim_fast.channel.symbols import superpose
-from mcrim_fast.jit import threads
-from mcrim_fast.modem.tone_modem import ToneModem, core_of
-from mcrim_fast.simulation import importance
+from mcrim_fast.jit import halting, threads
+from mcrim_fast.modem.tone_modem import ToneModem
+from mcrim_fast.simulation import importance, tilting
 from mcrim_fast.simulation.schemes import MultiUserScheme, is_ours, senders_of
-from mcrim_fast.simulation.tally import Count, Tally, tally_of_weighted_symbols
-from mcrim_fast.simulation.tilting import Tilter
+from mcrim_fast.simulation.tally import Count, Tally, Weights, tally_of_weighted_symbols
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import AnyArray, Bytes, Doubles, Indices, Samples, reuse_freed_memory
 
@@ -45,14 +45,6 @@ def _sized(array: Any, size: int, source: str) -> AnyArray:
     return values.reshape(-1)
 
 
-def _tiltable(scheme: Any) -> Any:
-    core = core_of(scheme) if isinstance(scheme, ToneModem) and is_ours(scheme) else None
-    if not (core and (core.takes_strongest or core.is_orthogonal)):
-        rule = "needs fading, or one link of a Modem, LoRa, ZadoffChu, FSCSSIM, GCSS or DOLoRa"
-        raise ValueError(f"importance sampling {rule}; got {checks.shown(scheme)} in AWGN")
-    return scheme
-
-
 class _Air(NamedTuple):
     """One block's randomness."""
 
@@ -60,21 +52,32 @@ class _Air(NamedTuple):
     aside: np.random.Generator  # for effects, so that with any of them the bits and the noise stay the same
     noise: NoiseSource
     variance: float
-    weights: list[Doubles]  # of the symbols so far, if the noise is tilted
+    noise_weights: list[Doubles]  # of the symbols so far, if the noise is tilted
 
 
 class Link:
     """A block's counts depend on the seed, the Eb/N0 and the block's number, and on nothing else."""
 
     def __init__(
-        self, scheme: Any, fading: Any, seed: int, frame_symbols: int | None, weighted: bool, effects: Any = None
+        self,
+        scheme: Any,
+        fading: Any,
+        seed: int,
+        frame_symbols: int | None,
+        weighted: bool,
+        effects: Any = None,
+        may_tilt_fading: bool = True,
     ) -> None:
         self.scheme, self.senders, self.effects = scheme, senders_of(scheme), chain.checked_chain(effects)
         self.fading, self.seed = checked_fading(fading), checks.integer("seed", seed, 0)
         self.importance = checks.flag("importance", weighted)
         if self.importance and self.effects:
             raise ValueError("importance sampling cannot be trusted under a channel, which causes errors of its own")
-        self.tilter = Tilter(_tiltable(scheme)) if self.importance and not self.fading else None
+        self.tilter = None
+        if self.importance and not self.fading:
+            self.tilter = tilting.Tilter(scheme)
+        elif self.importance and self.fading and may_tilt_fading and importance.is_mild(self.fading):
+            self.tilter = None if tilting.obstacle(scheme) else tilting.Tilter(scheme)
         self._colliding, self.users = isinstance(scheme, MultiUserScheme), len(self.senders)
         self._telling = bool(getattr(scheme, "needs_gains", False))
         if self.fading and self.fading.per is None:
@@ -105,37 +108,42 @@ class Link:
         """What fails independently."""
         if self._colliding:
             return "collision"
-        shared = self.effects or (self.fading and (self.importance or self.fading.per == "frame"))
+        shared = self.effects or (self.fading and (self.fading.per == "frame" or (self.importance and not self.tilter)))
         return "frame" if shared else "symbol"
 
     def run(self, ebn0_db: float, blocks: range, frames: int, halted: Callable[[], bool]) -> list[Tally]:
         """These blocks of a point that ends after `frames`, on the calling thread. Once `halted()`, they are short."""
         reuse_freed_memory()
         tallies, size = [], self.block_frames
-        with threads.serial(halted):
-            for block in blocks:
-                tallies.append(self._tally(ebn0_db, *self.errors(ebn0_db, block, min(size, frames - block * size))))
-                if halted():
-                    return tallies + [Tally()] * (len(blocks) - len(tallies))
+        for block in blocks:
+            count = functools.partial(self._counted, ebn0_db, block, min(size, frames - block * size))
+            tallies.append(halting.serially(count, halted))
+            if halted():
+                return tallies + [Tally()] * (len(blocks) - len(tallies))
         return tallies
 
-    def errors(self, ebn0_db: float, block: int, frames: int) -> tuple[Indices, Doubles | None]:
-        """The bit errors of each (user, frame, symbol) that was finished, and each unit's importance weight."""
+    def _counted(self, ebn0_db: float, block: int, frames: int) -> Tally:
+        return self._tally(*self.errors(ebn0_db, block, frames))
+
+    def errors(self, ebn0_db: float, block: int, frames: int) -> tuple[Indices, Doubles | Weights | None]:
+        """The bit errors of each (user, frame, symbol) that was finished, and the units' importance weights."""
         point = int(np.float64(ebn0_db).view(np.uint64))
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(*divmod(point, 1 << 32), block)))
         variance = channel.noise_variance(self.senders[0], ebn0_db)
         air = _Air(rng, rng.spawn(1)[0], NoiseSource(variance, rng), variance, [])
-        powers, weights = draw_powers(self.fading, (frames, self.users, self._gains), rng), None
-        if self.fading and self.importance:
-            weights = importance.deepen(powers.reshape(frames, -1), self.fading, ebn0_db, rng)
+        powers, fade_weights = self._powers(ebn0_db, frames, air)
         gains = with_random_phase(powers, rng)
         shape = self.users, frames, self.frame_symbols * self.bits
         count = int(np.prod(shape))
         sent = np.unpackbits(np.frombuffer(rng.bytes(-(-count // 8)), np.uint8), count=count).reshape(shape)
         sent.setflags(write=False)
         wrong, done = np.zeros(shape, bool), 0
-        send = self._collide if self._colliding else self._send_tilted if self.tilter else self._send
-        with contextlib.suppress(threads.Halted):
+        tilter = None if fade_weights is None else self.tilter
+        send = self._collide if self._colliding else self._send_tilted if tilter else self._send
+        worst = np.zeros(1)
+        with contextlib.suppress(halting.Halted):
+            if tilter:
+                worst = tilter.worst_symbol(variance / powers[:, 0])
             for start in range(0, frames, self._chunk):
                 part = slice(start, start + self._chunk)
                 for decided, decisions in send(sent[:, part], gains[part], air):
@@ -144,7 +152,27 @@ class Link:
                         np.not_equal(_sized(bits, truth.size, "demodulate").reshape(truth.shape), truth, out=out)
                     done += decided
         errors = np.bincount(np.flatnonzero(wrong) // self.bits, minlength=count // self.bits)
-        return errors.reshape(self.users, frames, -1)[:, :done], np.concatenate(air.weights) if air.weights else weights
+        errors = errors.reshape(self.users, frames, -1)[:, :done]
+        if not air.noise_weights or fade_weights is None:
+            return errors, fade_weights
+        noise_weights = np.concatenate(air.noise_weights)[: errors.size].reshape(errors.shape[1:])
+        mean_worst = float(np.mean(worst * fade_weights))
+        if self.unit == "frame":
+            return errors, Weights(noise_weights, fade_weights[:done, 0], mean_worst)
+        return errors, Weights(noise_weights * fade_weights[:done], None, mean_worst)
+
+    def _powers(self, ebn0_db: float, frames: int, air: _Air) -> tuple[Doubles, Doubles | None]:
+        """Of the (frames, users, gains) fading; and the likelihood ratios of each frame, or with a tilter each gain."""
+        shape = frames, self.users, self._gains
+        if self.tilter and not self.fading:
+            return np.ones(shape), np.ones((frames, 1))
+        if self.tilter and self.fading and (tilt := self.tilter.fade_tilt(self.fading, air.variance)).is_within_reach:
+            powers, weights = tilt.draw(shape, air.rng)
+            return powers, weights[:, 0]
+        powers = draw_powers(self.fading, shape, air.rng)
+        if self.fading and self.importance and not self.tilter:
+            return powers, importance.deepen(powers.reshape(frames, -1), self.fading, ebn0_db, air.rng)
+        return powers, None
 
     def _modulated(self, user: int, bits: Bytes) -> Samples:
         size = len(bits) * self.frame_symbols * self.samples
@@ -176,9 +204,16 @@ class Link:
     def _send_tilted(self, bits: Bytes, gains: Samples, air: _Air) -> _Decisions:
         assert self.tilter
         indices, iq = self.scheme.encode(bits.reshape(-1)), self._modulated(0, bits[0]).reshape(-1, self.samples)
+        symbol_gains = np.ones(len(iq), np.complex64)
+        if self.fading:
+            symbol_gains = np.repeat(gains.reshape(-1), len(iq) // gains.size)
+        variances = air.variance / np.abs(symbol_gains.astype(complex)) ** 2
+        fade(iq, symbol_gains)
         air.noise.add_to(iq)
+        fade(iq, 1 / symbol_gains)  # the tilter takes symbols at the level and the phase that they were sent with
         for part in self.tilter.parts(len(iq)):
-            air.weights.append(self.tilter.tilt(indices[part], iq[part], air.variance, air.rng))
+            air.noise_weights.append(self.tilter.tilt(indices[part], iq[part], variances[part], air.rng))
+        fade(iq, symbol_gains)
         yield bits.shape[1], [self.scheme.demodulate(iq)]
 
     def _collide(self, bits: Bytes, gains: Samples, air: _Air) -> _Decisions:
@@ -194,15 +229,14 @@ class Link:
             found.append(self.scheme.demodulate(iq[number], at, self.frame_symbols, **known))
         yield len(iq), [np.concatenate([collision[user] for collision in found]) for user in range(self.users)]
 
-    def _tally(self, ebn0_db: float, errors: Indices, weights: Doubles | None) -> Tally:
+    def _tally(self, errors: Indices, weights: Doubles | Weights | None) -> Tally:
         """From each (user, frame, symbol)'s bit errors."""
         failed, frames = errors > 0, errors.shape[1]
         if not frames:
             return Tally()
         by_frame = np.einsum("ufs->uf", errors)
-        if self.tilter and weights is not None:
-            worst = self.tilter.worst_symbol(channel.noise_variance(self.scheme, ebn0_db))
-            return tally_of_weighted_symbols(errors[0], self.bits, weights[: errors.size], worst)
+        if isinstance(weights, Weights):
+            return tally_of_weighted_symbols(errors[0], self.bits, weights)
         frame_count = Count.of(np.count_nonzero(by_frame, axis=0), self.users, weights)
         if self.unit == "symbol":
             return Tally(

@@ -3,15 +3,16 @@
 import hashlib
 import json
 import os
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from mcrim_fast.simulation.tally import Count, Tally
 from mcrim_fast.support import checks, files
 from mcrim_fast.support.text import printable
 
-FORMAT, VERSION = "mcrim-curve", 2
+FORMAT, VERSION = "mcrim-curve", 3
 _LARGEST_FILE = 1 << 24
+Record = TypeVar("Record")
 
 
 class Configuration(NamedTuple):
@@ -33,6 +34,7 @@ class Configuration(NamedTuple):
     probe: str | None = None  # since version 2, for a user's scheme or channel
     rician_k: float | None = None
     channel: str | None = None
+    tilted_fading: bool | None = None  # since version 3: importance sampling tilts the fading and the noise together
 
     def as_stored(self) -> dict[str, Any]:
         """Without the optional fields that are not in use."""
@@ -61,17 +63,29 @@ def document(configuration: Configuration, points: Sequence[Point]) -> dict[str,
     ]
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if configuration.tilted_fading else 2,  # the oldest that holds it, for older releases
         "configuration": settings,
         "points": counts,
         "checksum": _checksum(settings, counts),
     }
 
 
-def _parse(content: bytes) -> tuple[Configuration, list[Point]]:
-    if len(content) > _LARGEST_FILE:
-        raise ValueError(f"it is larger than {_LARGEST_FILE >> 20} MiB")
-    stored = json.loads(content)
+def _typed(name: str, value: Any, kind: Any) -> Any:
+    """JSON has one type of number, so 7 may come back as 7.0, and 7.0 as 7."""
+    if kind is int:
+        return checks.count(name, value, 0, 1 << 63)
+    if kind == list[float]:
+        return [float(item) for item in value]
+    return float(value) if kind in (float, float | None) and value is not None else value
+
+
+def _record(kind: type[Record], fields: Mapping[str, Any]) -> Record:
+    types = kind.__annotations__
+    return kind(**{name: _typed(name, value, types.get(name)) for name, value in fields.items()})
+
+
+def parse(stored: Any) -> tuple[Configuration, list[Point]]:
+    """The inverse of `document`."""
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
         raise ValueError(f'it lacks "format": "{FORMAT}"')
     if stored["version"] not in range(1, VERSION + 1):
@@ -79,18 +93,20 @@ def _parse(content: bytes) -> tuple[Configuration, list[Point]]:
         raise ValueError(f"it has format version {version}, and this release reads up to {VERSION}")
     if stored["checksum"] != _checksum(stored["configuration"], stored["points"]):
         raise ValueError("its checksum does not match")
-    points = [
-        Point(**{**point, "tally": Tally(**{kind: Count(**count) for kind, count in point["tally"].items()})})
-        for point in stored["points"]
-    ]
-    return Configuration(**stored["configuration"]), points
+    points = []
+    for point in stored["points"]:
+        tally = Tally(**{kind: _record(Count, count) for kind, count in point["tally"].items()})
+        points.append(_record(Point, {**point, "tally": tally}))
+    return _record(Configuration, stored["configuration"]), points
 
 
 def read(path: files.StrPath) -> tuple[Configuration, list[Point]]:
     with files.naming(path), open(path, "rb") as file:
         content = file.read(_LARGEST_FILE + 1)
     try:
-        return _parse(content)
+        if len(content) > _LARGEST_FILE:
+            raise ValueError(f"it is larger than {_LARGEST_FILE >> 20} MiB")
+        return parse(json.loads(content))
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         causes = {KeyError: f"it lacks {error}", json.JSONDecodeError: f"it is not whole JSON: {error}"}
         cause = causes.get(type(error), error)

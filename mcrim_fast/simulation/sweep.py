@@ -35,6 +35,13 @@ def _though_alike(setup: Configuration) -> str:
     return f"its scheme, though also {setup.scheme}, decides differently"
 
 
+def _began_untilted(checkpoint: files.StrPath | None) -> bool:
+    """A checkpoint goes on with the sampler that it began with. `_resumed` reports any fault in it."""
+    with contextlib.suppress(OSError, ValueError):
+        return checkpoint is not None and os.path.isfile(checkpoint) and not storage.read(checkpoint)[0].tilted_fading
+    return False
+
+
 def _resumed(path: files.StrPath, wanted: Configuration, probes: Iterator[str | None]) -> list[Point]:
     if Path(path).suffix.lower() == ".csv":
         raise ValueError(f"a checkpoint is JSON, so its name must not end in .csv; got {path}")
@@ -100,7 +107,7 @@ def simulate(
     min_errors, max_symbols, max_seconds: a point stops at the first of these. Errors are failed independent units
         (symbols, frames or collisions). Symbols are those of all users, in whole frames.
     frame_symbols: by default 10, and 6 in a collision.
-    importance: sample deep fades, or without fading bad noise, more often and weigh them down, for very low rates.
+    importance: sample deep fades and bad noise more often and weigh them down, for very low rates.
     checkpoint: a file that is kept up to date, and from which the same call goes on.
     client, threads: a `distributed.Client`, or how many local threads to use. Neither changes the counts.
     progress: called with the curve so far, a few times a second and when the sweep ends or is interrupted.
@@ -112,7 +119,7 @@ def simulate(
     >>> curve.stopped_by.tolist(), bool(curve.ber_high[1] < 1e-3)
     (['errors', 'symbols'], True)
     """
-    link = Link(scheme, fading, seed, frame_symbols, importance, channel)
+    link = Link(scheme, fading, seed, frame_symbols, importance, channel, not _began_untilted(checkpoint))
     if (ebn0_db is None) == (snr_db is None):
         raise ValueError("give either ebn0_db or snr_db")
     if ebn0_db is None:
@@ -135,9 +142,11 @@ def simulate(
         max_seconds=None if max_seconds is None else checks.number("max_seconds", max_seconds, 0),
         rician_k=getattr(link.fading, "k", None),
         channel=describe(link.effects) if link.effects else None,
+        tilted_fading=True if link.tilter and link.fading else None,
     )
-    if link.tilter:
+    if link.tilter and not link.fading:
         link.tilter.check_level(max(setup.ebn0_db))
+    if link.tilter:
         most = max(_TILTED_PER_ERROR * max(setup.min_errors, 100), link.frame_symbols)
         setup = setup._replace(max_symbols=min(setup.max_symbols, most))
     threads = available() if threads is None else checks.integer("threads", threads, 1, 1024)

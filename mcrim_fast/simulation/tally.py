@@ -80,17 +80,31 @@ class Tally(NamedTuple):
         return Tally._make(mine.plus(theirs) for mine, theirs in zip(self, other, strict=True))
 
 
-def tally_of_weighted_symbols(errors: Indices, bits: int, weights: Doubles, worst: float) -> Tally:
-    """From (frames, symbols) bit errors. `worst` is a score that a symbol may have, whether or not one was seen."""
+class Weights(NamedTuple):
+    """Likelihood ratios, where the noise is tilted."""
+
+    symbols: Doubles  # (frames, symbols)
+    frames: Doubles | None  # of a gain that a frame's symbols share; frames are then the units
+    worst: float  # a score that a symbol may have, whether or not one was seen
+
+
+def tally_of_weighted_symbols(errors: Indices, bits: int, weights: Weights) -> Tally:
+    """From (frames, symbols) bit errors."""
     failed = (errors > 0).astype(np.int64)
+    of_symbols, of_frames, worst = weights
     by_frame = np.zeros(len(errors))
-    for scores in (failed * weights.reshape(errors.shape)).T:  # 1 - Π(1 - score), without the cancellation
+    for scores in (failed * of_symbols).T:  # 1 - Π(1 - score), without the cancellation
         by_frame += scores - by_frame * scores
-    counts = (
-        Count.of(errors.ravel(), bits, weights),
-        Count.of(failed.ravel(), 1, weights),
-        Count.of(failed.max(axis=1), 1, by_frame),
-    )
+
+    def count_of(wrong: Indices, size: int) -> Count:
+        if of_frames is None:
+            return Count.of(wrong.ravel(), size, of_symbols.ravel())
+        totals = wrong.sum(axis=1)
+        mean_weights = (wrong * of_symbols).sum(axis=1) / np.maximum(totals, 1)
+        return Count.of(totals, size * wrong.shape[1], mean_weights * of_frames)
+
+    frames = Count.of(failed.max(axis=1), 1, by_frame if of_frames is None else by_frame * of_frames)
+    counts = count_of(errors, bits), count_of(failed, 1), frames
     unseen = worst / 2, worst, worst
     return Tally._make(
         count._replace(largest=max(count.largest, most)) for count, most in zip(counts, unseen, strict=True)

@@ -18,14 +18,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from mcrim_fast.channel.fading import Fading
 from mcrim_fast.channel.levels import noise_variance
 from mcrim_fast.modem.tone_modem import ToneModem, core_of
-from mcrim_fast.simulation.importance import MOST_WEIGHT
+from mcrim_fast.simulation.importance import MOST_WEIGHT, RAREST, FadeTilt
+from mcrim_fast.simulation.schemes import is_ours
+from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import AnyArray, Doubles, Indices, Samples
 
 _CONTESTS_AT_ONCE = 1 << 15
 MOST_CONTESTS = 1 << 20  # of one symbol
-_RAREST = 1e-100  # squares of scores must not underflow
 
 
 class _Contests(NamedTuple):
@@ -50,37 +52,60 @@ def _log_i0(x: AnyArray) -> AnyArray:
     return np.asarray(np.log(special.i0e(x)))
 
 
+def _bins_of(modem: ToneModem) -> int:
+    mapping = core_of(modem).mapping
+    return int(mapping.last[-1]) + 1 if modem.parameters.get("detector") == "glrt" else mapping.count
+
+
+def obstacle(scheme: Any) -> str | None:
+    """Why this scheme's noise cannot be tilted."""
+    core = core_of(scheme) if isinstance(scheme, ToneModem) and is_ours(scheme) else None
+    if not (core and (core.takes_strongest or core.is_orthogonal)):
+        rule = "needs fading, or one link of a Modem, LoRa, ZadoffChu, FSCSSIM, GCSS or DOLoRa"
+        return f"importance sampling {rule}; got {checks.shown(scheme)} in AWGN"
+    if scheme.tones * _bins_of(scheme) > MOST_CONTESTS:
+        return f"in AWGN, importance sampling takes {MOST_CONTESTS} tones times bins; got {scheme!r}"
+    return None
+
+
 class Tilter:
     """Tones have the energy that they have in a symbol."""
 
     def __init__(self, modem: ToneModem) -> None:
+        if reason := obstacle(modem):
+            raise ValueError(reason)
         self._modem, self._kept = modem, float(modem.parameters.get("detector") == "glrt")
         self._core = core = core_of(modem)
-        self._bins = int(core.mapping.last[-1]) + 1 if self._kept else core.mapping.count
+        self._bins = _bins_of(modem)
         self._size = math.sqrt(modem.symbol_energy / modem.tones)  # a tone's norm
         self._listing = bool(self._kept) and core.likelihood.listed < self._bins
-        if modem.tones * self._bins > MOST_CONTESTS:
-            raise ValueError(f"in AWGN, importance sampling takes {MOST_CONTESTS} tones times bins; got {modem!r}")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Tilter, (self._modem,)
 
     def check_level(self, ebn0_db: float) -> None:
-        if self._size**2 / 2 / noise_variance(self._modem, ebn0_db) > -math.log(_RAREST):
+        if self._exponent(noise_variance(self._modem, ebn0_db)) > -math.log(RAREST):
             raise ValueError(
-                f"importance sampling reaches rates of about {_RAREST:g}; Eb/N0 = {ebn0_db:g} dB is past that"
+                f"importance sampling reaches rates of about {RAREST:g}; Eb/N0 = {ebn0_db:g} dB is past that"
             )
 
-    def worst_symbol(self, variance: float) -> float:
+    def _exponent(self, variance: float) -> float:
+        """A tone loses to an orthogonal rival with a chance of exp(-exponent) / 2."""
+        return self._size**2 / 2 / variance
+
+    def fade_tilt(self, fading: Fading, variance: float) -> FadeTilt:
+        return FadeTilt(fading, self._exponent(variance), self._bins * self._modem.tones / 2)
+
+    def worst_symbol(self, variances: Doubles) -> Doubles:
         """About the error rate of a symbol whose tones overlap as badly as they can. A run may never draw one."""
         weakest = self._size * (1 - (self._modem.tones - 1) * self._most_overlap)
-        fall = max(weakest - self._edge(variance), 0) if self._listing else math.inf
-        return math.exp(max(self._worst_exponent, -(fall**2)) / variance)
+        fall = np.maximum(weakest - self._edge(variances), 0) if self._listing else math.inf
+        return np.asarray(np.exp(np.maximum(self._worst_exponent, -(fall**2)) / variances))
 
-    def _edge(self, variance: float) -> float:
+    def _edge(self, variance: AnyArray) -> AnyArray:
         """About the |Y| of the shortlist's last bin, among noise and the other tones' overlaps."""
         others = (self._modem.tones - 1) * self._size**2 / self._core.samples
-        return math.sqrt(math.log(self._bins / self._core.likelihood.listed) * (variance + others))
+        return np.sqrt(math.log(self._bins / self._core.likelihood.listed) * (variance + others))
 
     @functools.cached_property
     def _most_overlap(self) -> float:
@@ -114,8 +139,10 @@ class Tilter:
         step = max(_CONTESTS_AT_ONCE // (self._modem.tones * self._bins), 4)
         return (slice(start, start + step) for start in range(0, symbols, step))
 
-    def tilt(self, sent: Indices, heard: Samples, variance: float, rng: np.random.Generator) -> Doubles:
-        """Shift the noise of these symbols, in place. Returns each one's likelihood ratio."""
+    def tilt(self, sent: Indices, heard: Samples, variances: Doubles, rng: np.random.Generator) -> Doubles:
+        """Shift each symbol's noise, which has its own variance, in place. Returns each one's likelihood ratio."""
+        variance = variances.astype(np.float32)[:, None, None]
+        two_over_variance = (2 / variances).astype(np.float32)[:, None, None]
         kept, rows = self._kept, np.arange(len(sent))
         tones = self._tones(sent)
         single = self._spectra(tones)  # (symbols, tones, bins)
@@ -137,10 +164,11 @@ class Tilter:
         own = np.abs(of_own(clean))
         back = of_own(clean).conj() / (own + 1e-20)
         found = _contests(own, clean * back, sums(rest + single) / (norms * of_own(norms)))
-        slopes = found.shifts * np.float32(2 / variance)
+        slopes = found.shifts * two_over_variance
         bounds = found.exponents / variance + _log_i0(slopes * np.abs(found.centres))
         np.put_along_axis(bounds, members, -np.inf, axis=2)
-        levels, edge = of_own(whole) / self._size, self._edge(variance) if self._listing else 0.0
+        levels = of_own(whole) / self._size
+        edge = self._edge(variances).astype(np.float32)[:, None, None] if self._listing else 0.0
         ways, falls = levels / (np.abs(levels) + 1e-20), np.maximum(np.abs(levels) - edge, 0)
         if self._listing:
             np.put_along_axis(bounds, sent[..., None], -(falls**2) / variance, axis=2)

@@ -1,40 +1,101 @@
-"""Sharing calls out among the calling thread and helpers, for work that mostly releases the GIL."""
+"""Sharing calls out among the calling thread and helpers, for work that mostly releases the GIL.
 
+The caller touches only locks and queues that are written in C. Ctrl-C can land between any two steps of those that
+`concurrent.futures` uses, and leave one of them taken for good.
+"""
+
+import atexit
 import functools
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Generic, TypeVar
+import queue
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Generic, TypeVar
 
 Result = TypeVar("Result")
+_Calls = queue.SimpleQueue[Callable[[], None] | None]
 
 
-@functools.lru_cache(4)
-def _helpers(count: int, process: int) -> ThreadPoolExecutor:
+def _serve(calls: _Calls) -> None:
+    while (call := calls.get()) is not None:
+        call()
+        del call  # or an idle helper would keep its last samples
+    calls.put(None)  # for the next helper
+
+
+def _dismiss(calls: _Calls, helper: threading.Thread) -> None:
+    """A kernel must not be running when the interpreter frees its machine code."""
+    calls.put(None)
+    helper.join()
+
+
+@functools.cache
+def _helpers(count: int, process: int) -> _Calls:
     """A pool for each process, since a fork has none of its parent's threads."""
-    return ThreadPoolExecutor(count)
+    calls: _Calls = queue.SimpleQueue()
+    for _ in range(count):
+        helper = threading.Thread(target=_serve, args=[calls], name="mcrim helper", daemon=True)
+        helper.start()
+        atexit.register(_dismiss, calls, helper)
+    return calls
 
 
 class Task(Generic[Result]):
-    """A call that begins as soon as a helper is free. There are `threads` - 1 of those."""
+    """A call that is made once: by a helper if one comes to it first, and else by whoever asks for the result."""
 
-    def __init__(self, call: Callable[[], Result], threads: int) -> None:
-        self._call, self._process = call, os.getpid()
-        self._future = _helpers(threads - 1, self._process).submit(call) if threads > 1 else None
+    def __init__(self, call: Callable[[], Result]) -> None:
+        self._call = call
+        self._process = os.getpid()
+        self._is_offered = False
+        self._helping = threading.Lock()
+        self._results: list[Result] = []
+        self._error: BaseException | None = None
 
-    def withdraw(self) -> bool:
-        """Whether no helper makes the call. In a fork none does, even if one had begun."""
-        return self._future is None or self._process != os.getpid() or self._future.cancel()
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy makes the call anew."""
+        return Task, (self._call,)
+
+    def offer(self, threads: int) -> None:
+        """Let one of `threads` - 1 helpers begin it. Keep the task somewhere first, so that it can be recalled."""
+        if threads > 1:
+            self._is_offered = True
+            _helpers(threads - 1, self._process).put(self._help)
+
+    def _help(self) -> None:
+        with self._helping:
+            try:
+                if self._is_offered:
+                    self._results.append(self._call())
+            except BaseException as error:
+                self._error = error
+
+    def withdraw(self) -> None:
+        """No helper begins it from now on."""
+        self._is_offered = False
+
+    def wait(self) -> None:
+        """Until no helper works on it. In a fork none does, even if one had begun."""
+        if self._process == os.getpid():
+            with self._helping:
+                pass
 
     def result(self) -> Result:
-        return self._call() if self._future is None or self.withdraw() else self._future.result()
+        self.withdraw()
+        self.wait()
+        if self._error is not None:
+            raise self._error
+        return self._results[0] if self._results else self._call()
 
 
 def results_of(tasks: Sequence[Task[Result]]) -> list[Result]:
     """The caller works from the last task back, until it meets the helpers."""
-    try:
-        return [task.result() for task in reversed(tasks)][::-1]
-    except BaseException:
-        for task in tasks:
-            task.withdraw()
-        raise
+    return [task.result() for task in reversed(tasks)][::-1]
+
+
+def recall(tasks: Iterable[Task[Any]]) -> None:
+    """On return, no helper works on any of these, and none will."""
+    withdrawn = list(tasks)
+    for task in withdrawn:
+        task.withdraw()
+    for task in withdrawn:
+        task.wait()

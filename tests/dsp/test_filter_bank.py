@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from mcrim_fast.dsp.filter_bank import DELAY, FilterBank
+from mcrim_fast.dsp.fourier import Fourier
 
 NEW_RATE = 250e3
+FFTW = Fourier(may_use_fftw=True)
 
 
 def tone(hz, rate, size):
@@ -25,20 +27,20 @@ def through(bank, rng, iq):
 def test_each_channel_keeps_its_signal_time_and_phase(rng, rate):
     offsets, size = [-0.11 * rate, 0, 0.437 * rate], int(0.05 * rate)
     for number, hz in enumerate([-8e4, 3e3, 8e4]):
-        out = through(FilterBank(rate, offsets, NEW_RATE, size), rng, tone(offsets[number] + hz, rate, size))
+        out = through(FilterBank(rate, offsets, NEW_RATE, size, FFTW), rng, tone(offsets[number] + hz, rate, size))
         assert out.shape == (3, pytest.approx(size * NEW_RATE / rate, abs=1.5))
         np.testing.assert_allclose(out[number, 300:-300], tone(hz, NEW_RATE, out.shape[1])[300:-300], atol=3e-4)
 
 
 @pytest.mark.parametrize("hz", [-126e3, 125.5e3, 200_123, -1e6])
 def test_other_channels_are_80_db_down(rng, hz):
-    out = through(FilterBank(2.4e6, [7e5], NEW_RATE, 100_000), rng, tone(7e5 + hz, 2.4e6, 100_000))
+    out = through(FilterBank(2.4e6, [7e5], NEW_RATE, 100_000, FFTW), rng, tone(7e5 + hz, 2.4e6, 100_000))
     assert np.abs(out[0, 100:-100]).max() < 1e-4
 
 
 @pytest.mark.parametrize("rate", [16e4, 251e3, 2.048e6, 1_234_567])
 def test_the_stated_delay(rate):
-    bank, count = FilterBank(rate, [0], NEW_RATE, 1000), 0
+    bank, count = FilterBank(rate, [0], NEW_RATE, 1000, FFTW), 0
     for number in range(1, 200):
         count += split(bank, np.zeros(1000, np.complex64))[0].size
         assert number * 1000 * NEW_RATE / rate - count < DELAY

@@ -4,9 +4,12 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
+import numba
 import pytest
+from packaging.requirements import Requirement
 
 import mcrim_fast
 
@@ -95,12 +98,30 @@ def install(tmp_path):
     return Path(shutil.copytree(source, tmp_path / "mcrim_fast", ignore=shutil.ignore_patterns("__pycache__")))
 
 
-def test_an_edit_to_another_file_is_never_run_stale(python, install, tmp_path):
+@pytest.mark.parametrize("name", ["jit/simd.py", "kernels/group/stage.py"])
+def test_an_edit_to_another_file_is_never_run_stale(python, install, tmp_path, name):
+    (install / name).parent.mkdir(exist_ok=True)
+    (install / name).touch()
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert [python(RANK, **cache) for _ in range(2)] == ["True True", "True False"]
-    with (install / "jit" / "simd.py").open("a") as callee:
+    with (install / name).open("a") as callee:
         callee.write("# edited\n")
     assert python(RANK, **cache) == "True True"
+
+
+def test_an_upgrade_under_a_running_process_stores_no_old_code_as_new(python, install, tmp_path):
+    cache, source = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}, install / "kernels" / "combinadic.py"
+    upgrade = f"with open({str(source)!r}, 'a') as file: file.write('# upgraded')\nprint("
+    assert python(RANK.replace("print(", upgrade), **cache) == "True True"
+    assert python(RANK, **cache) == "True True"
+
+
+def test_numba_is_bounded_since_we_use_its_internals():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    (wanted,) = (item for item in map(Requirement, project["dependencies"]) if item.name == "numba")
+    major, minor = numba.version_info.short
+    assert f"{major}.{minor}" in wanted.specifier
+    assert not list(wanted.specifier.filter([f"{major}.{minor + 20}", f"{major + 1}.0"]))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="sets the user's cache folder through XDG_CACHE_HOME")

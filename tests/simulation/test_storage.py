@@ -64,7 +64,7 @@ def test_a_stopped_command_goes_on(whole, mcrim, tmp_path, stop):
         (lambda text: "[" * 10**5, {}, "damaged"),
         (lambda text: "{}", {}, "is no curve"),
         (lambda text: text.replace('"errors": ', '"errors": 1'), {}, "checksum"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), {}, "version 3"),
+        (lambda text: text.replace('"version": 2', '"version": 4'), {}, "version 4"),
     ],
 )
 def test_a_wrong_checkpoint_is_refused_and_kept(whole, tmp_path, damage, change, message):
@@ -87,3 +87,19 @@ def test_text_from_a_file_stays_data(whole, tmp_path):
     axes = curve.plot(label=curve.configuration["scheme"])
     axes.figure.savefig(tmp_path / "curve.png")
     assert axes.get_legend().get_texts()[0].get_text() == "\\x1b[2J$\\oops$"
+
+
+@pytest.mark.parametrize(
+    "reading", [{"parse_int": float}, {"parse_float": lambda text: int(x) if (x := float(text)).is_integer() else x}]
+)
+def test_a_checkpoint_whose_numbers_were_respelt_goes_on(tmp_path, reading):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    path = tmp_path / "checkpoint.json"
+    with pytest.raises(KeyboardInterrupt):
+        simulate(**SWEEP, checkpoint=path, progress=interrupt, threads=1)
+    before = Curve.load(path).rows()
+    path.write_text(json.dumps(json.loads(path.read_text(), **reading)))
+    assert repr(Curve.load(path).rows()) == repr(before)
+    assert simulate(**SWEEP, checkpoint=path).stopped_by.tolist() == ["errors", "symbols"]

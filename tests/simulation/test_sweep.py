@@ -144,6 +144,10 @@ def test_bad_input(arguments, message):
 
 
 @pytest.mark.parametrize("fading", [Nakagami(15), Rician(100)], ids=repr)
-def test_importance_in_mild_fading_widens_its_interval(fading):
-    curve = simulate(LoRa(6), [10, 13, 30], fading, importance=True, max_symbols=60_000)
+def test_mild_fading_widens_the_interval_of_a_scheme_whose_noise_cannot_be_tilted(fading):
+    class OwnLoRa(LoRa):
+        pass
+
+    curve = simulate(OwnLoRa(6), [10, 13, 30], fading, importance=True, max_symbols=60_000)
+    assert "tilted_fading" not in curve.configuration
     assert (analysis.exact_ber(LoRa(6), [10, 13, 30], fading) < curve.ber_high).all()

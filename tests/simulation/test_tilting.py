@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mcrim_fast import Gateway, Modem, analysis, simulate
+from mcrim_fast import Gateway, Modem, Nakagami, Rician, analysis, simulate
 from mcrim_fast.baselines import GCSS, LoRa
 
 
@@ -14,15 +14,35 @@ def test_against_the_exact_formula(scheme, levels):
 
 
 @pytest.mark.parametrize(
-    ("modem", "ebn0_db"),
+    "fading",
+    [Nakagami(5), Nakagami(20), Nakagami(20, "frame"), Nakagami(1e6), Rician(8, "frame"), Rician(40)],
+    ids=repr,
+)
+def test_mild_fading_against_the_exact_formula(fading):
+    curve = simulate(LoRa(6), [3, 14], fading, importance=True)
+    width = curve.ber_high - curve.ber_low  # 4 sigma
+    assert (abs(curve.ber - analysis.exact_ber(LoRa(6), [3, 14], fading)) < width).all()
+    assert (width < 0.25 * curve.ber).all()
+
+
+def test_a_rate_in_mild_fading_that_is_too_low_to_reach_gets_a_bound():
+    curve = simulate(LoRa(5), 40, Nakagami(100), importance=True, max_symbols=10_000)
+    assert curve.ber == 0 < curve.ber_high
+
+
+@pytest.mark.parametrize(
+    ("modem", "ebn0_db", "fading"),
     [
-        (Modem(5, 2, 2), 6.5),
-        (Modem(5, 2, 2, detector="peak"), 9),
-        pytest.param(Modem(7, 4, 4), 5.5, marks=pytest.mark.slow),
+        (Modem(5, 2, 2), 6.5, None),
+        (Modem(5, 2, 2, detector="peak"), 9, None),
+        (Modem(5, 2, 2), 10, Nakagami(8, "frame")),
+        pytest.param(Modem(7, 4, 4), 5.5, None, marks=pytest.mark.slow),
     ],
 )
-def test_against_plain_simulation(modem, ebn0_db):
-    plain, tilted = simulate(modem, ebn0_db, min_errors=500), simulate(modem, ebn0_db, importance=True)
+def test_against_plain_simulation(modem, ebn0_db, fading):
+    plain = simulate(modem, ebn0_db, fading, min_errors=500)
+    tilted = simulate(modem, ebn0_db, fading, importance=True)
+    assert abs(plain.fer - tilted.fer) < np.hypot(plain.fer_high - plain.fer_low, tilted.fer_high - tilted.fer_low)
     margin = np.hypot(plain.ber_high - plain.ber_low, tilted.ber_high - tilted.ber_low)  # 4 sigma
     assert abs(plain.ber - tilted.ber) < margin < 0.4 * plain.ber
     assert tilted.symbol_errors > 20 * plain.ser * tilted.symbols
@@ -37,6 +57,14 @@ def test_intervals_cover(detector, ebn0_db):
     ]
     mean = np.mean([curve.ber for curve in curves])
     assert sum(curve.ber_low[0] <= mean <= curve.ber_high[0] for curve in curves) >= 87  # 3.7 sigma under 95
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fading", [Nakagami(20), Rician(15, "frame")], ids=repr)
+def test_intervals_cover_in_mild_fading(fading):
+    exact = analysis.exact_ber(LoRa(6), 14, fading)
+    curves = [simulate(LoRa(6), 14, fading, seed, max_symbols=3000, importance=True) for seed in range(100)]
+    assert sum(curve.ber_low[0] <= exact <= curve.ber_high[0] for curve in curves) >= 87  # 3.7 sigma under 95
 
 
 def test_symbols_that_are_too_rare_to_be_drawn_widen_the_interval():

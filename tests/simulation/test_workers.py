@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from mcrim_fast import Modem, simulate
-from mcrim_fast.jit import threads
+from mcrim_fast.jit import halting, threads
 from mcrim_fast.simulation.link import Link
 
 
@@ -38,8 +38,12 @@ def test_a_point_with_no_finished_frame_claims_nothing():
 
 def test_long_kernels_run_in_slices_that_can_be_halted():
     slices = []
-    with threads.serial(lambda: len(slices) == 3), pytest.raises(threads.Halted):
+
+    def work():
         threads.run(lambda first, stop: slices.append((first, stop)) or 0, 1000, 25e6)
+
+    with pytest.raises(halting.Halted):
+        halting.serially(work, lambda: len(slices) == 3)
     assert slices == [(0, 2), (2, 4), (4, 6)]
 
 

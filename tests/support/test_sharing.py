@@ -1,14 +1,21 @@
 import functools
 import os
 import threading
+import time
 
 import pytest
 
-from mcrim_fast.support.sharing import Task, results_of
+from mcrim_fast.support.sharing import Task, recall, results_of
+
+
+def offered(call, threads):
+    task = Task(call)
+    task.offer(threads)
+    return task
 
 
 def shared(calls, threads):
-    return results_of([Task(call, threads) for call in calls])
+    return results_of([offered(call, threads) for call in calls])
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
@@ -38,9 +45,20 @@ def test_an_error_on_any_thread_reaches_the_caller(in_caller):
 
 def test_a_fork_makes_the_call_that_a_helper_of_its_parent_had_begun(monkeypatch):
     begun, over, parent = threading.Event(), threading.Event(), os.getpid()
-    task = Task(lambda: "child" if begun.is_set() else (begun.set(), over.wait(30)), 2)
+    task = offered(lambda: "child" if begun.is_set() else (begun.set(), over.wait(30)), 2)
     assert begun.wait(30)
     monkeypatch.setattr(os, "getpid", lambda: parent + 1)
     result = task.result()
     over.set()
     assert result == "child"
+
+
+def test_a_recall_waits_for_the_call_that_has_begun_and_lets_no_other_begin():
+    begun, done = threading.Event(), []
+    tasks = [offered(lambda: (begun.set(), time.sleep(0.2), done.append("first")), 2)]
+    tasks.append(offered(lambda: done.append("second"), 2))
+    assert begun.wait(30)
+    recall(tasks)
+    assert done == ["first"]
+    shared(meeting(2, int), 2)  # the helper has now passed all that was offered
+    assert done == ["first"]

@@ -57,15 +57,18 @@ class Residual:
     def lock_on(self, lock: Lock, lead_in: Samples, inverse: int, spectra: Callable[[Samples], Samples]) -> Lock | None:
         """From a lock that fits the preamble alone to the frame's start, clock and carrier; None if there is none."""
         stream = self._window.samples, self._window.first
-        better, windows = locking.to_preamble(*stream, lock, lead_in, self._form)
-        if not windows.size:
+        windows = np.empty((locking.DELIMITER_WINDOWS, self.length), np.complex64)
+        better, found = locking.to_preamble(*stream, lock, lead_in, self._form, windows)
+        if not found:
             return None
-        best, found = locking.to_delimiter(*stream, better, lead_in, self._form, spectra(windows), inverse)
-        return best if found else None
+        best, found = locking.to_delimiter(*stream, Lock(*better), lead_in, self._form, spectra(windows), inverse)
+        return Lock(*best) if found else None
 
     def subtract(self, lock: Lock, chips: Samples, fitted: bool = False) -> Wave:
         """`fitted`: the chips are as sent, and the amplifier and the echoes that they passed are to be found."""
-        return Wave(*hearing.subtract(self._window.samples, self._window.first, lock, chips, self._form, fitted))
+        samples, origin = self._window.samples, self._window.first
+        first = origin + hearing.first_touched(samples.size, origin, lock, self._form)
+        return Wave(first, hearing.subtract(samples, origin, lock, chips, self._form, fitted))
 
     def subtract_again(self, wave: Wave) -> Wave:
         self.restore(Wave(wave.first, -wave.samples))

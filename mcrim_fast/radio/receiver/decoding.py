@@ -12,6 +12,7 @@ from mcrim_fast.kernels.weighing import MOST_ODDS
 from mcrim_fast.modem import core_of
 from mcrim_fast.modem.detectors import Rivals
 from mcrim_fast.radio.frame import LEAD_IN, PREAMBLE, Framing, Header
+from mcrim_fast.radio.receiver import aliases
 from mcrim_fast.radio.receiver.cancellation import Residual, Wave
 from mcrim_fast.support.arrays import Floats, Indices, Samples
 
@@ -51,7 +52,7 @@ class FrameDecoder:
         self._tried: set[bytes] = set()
         self._lists = self._jumps = self.fits = 0  # how often each remedy was used
         self._wave: Wave | None = None
-        heard = residual.listen(lock, LEAD_IN)
+        heard = self._heard_lead_in = residual.listen(lock, LEAD_IN)
         self._lead_in: tuple[Lock, Samples] | None = lock, np.empty_like(heard)
         self._refit(heard, _NO_ODDS, _FIRST_REACH, self._lead_in[1])
         self.strength = sum(map(abs, self._gains.tolist())) / LEAD_IN / residual.length**0.5  # of a chip
@@ -75,6 +76,13 @@ class FrameDecoder:
             return True
         present = self.snrs[:LEAD_IN] > _LEAST_SYMBOL_SNR
         return bool(present[PREAMBLE:].all() and present.sum() >= LEAD_IN - 1)
+
+    @property
+    def is_alias(self) -> bool:
+        """Whether it stayed unread because its lock is at an alias of the true carrier."""
+        if self.content is not None:
+            return False
+        return aliases.is_alias(self._heard_lead_in, self._framing.lead_in, has_header=self.header is not None)
 
     @property
     def mean_frequency(self) -> float:
@@ -115,6 +123,7 @@ class FrameDecoder:
     def retire(self) -> None:
         """Free its samples. What it says of itself stays."""
         self._wave = self._lead_in = None
+        self._heard_lead_in = _NO_MODEL
 
     def subtract_lead_in(self) -> None:
         self._wave, self._lead_in = self._lead_in and self._residual.subtract(*self._lead_in), None
@@ -137,7 +146,9 @@ class FrameDecoder:
         if len(heard) > first:
             bins, y = self._detector.shortlist(heard[first:])
             known = (self._gains, self._noises, self._odds), self._framing.sender.tones, self._detector.overlaps
-            indices, odds, costs = visiting.decide(heard, bins, y, *known, listing, model)
+            indices = np.empty((len(bins), self._modem.tones), np.int64)
+            costs = np.empty((len(bins) if listing else 0, self._modem.tones, bins.shape[1]), np.float32)
+            odds = visiting.decide(heard, bins, y, *known, model, indices, costs)
             rivals = Rivals.best(indices, bins, costs, _RIVALS) if listing else None
         odds = self._read(indices, odds, rivals)
         if self.content is None:
@@ -221,7 +232,10 @@ class FrameDecoder:
     def _refit(self, heard: Samples, odds: Floats, reach: float = _REACH, model: Samples = _NO_MODEL) -> None:
         """Fit the lock to all symbols so far; `model` takes the certain ones, as they were heard."""
         symbols = heard, self._framing.sender, self._known, self._indices, odds
-        self.lock, findings, noise = visiting.learn(*symbols, self.lock, reach, self._residual.timing, model)
+        count = LEAD_IN + len(self._known) + len(self._indices)
+        findings = np.empty(count, np.complex64), np.empty(count, np.float32), np.empty(count, np.float32)
+        lock, noise = visiting.learn(*symbols, self.lock, reach, self._residual.timing, model, findings)
+        self.lock = Lock(*lock)
         self._gains, self._noises, self._odds = findings
         self.reached, self.noise = self._gains.size, noise  # the noise per chip, of all else that was heard
         self.front = self.position(self.reached)

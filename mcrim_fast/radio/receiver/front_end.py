@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mcrim_fast.dsp.filter_bank import FilterBank, Job
+from mcrim_fast.dsp.fourier import Fourier
 from mcrim_fast.kernels import filtering
 from mcrim_fast.radio.band import Band
 from mcrim_fast.support.arrays import AnyArray, Floats, read_only
@@ -16,9 +17,9 @@ BLOCK_CHIPS = 8192
 class FrontEnd:
     """Works in blocks of a fixed size, so that the result does not depend on how the input was cut."""
 
-    def __init__(self, band: Band, offsets_hz: Sequence[float], conjugate: bool) -> None:
+    def __init__(self, band: Band, offsets_hz: Sequence[float], conjugate: bool, fourier: Fourier) -> None:
         self._conjugate, self._size = conjugate, round(BLOCK_CHIPS * band.sample_rate / band.bandwidth)
-        self._bank = FilterBank(band.sample_rate, offsets_hz, band.working_rate, self._size)
+        self._bank = FilterBank(band.sample_rate, offsets_hz, band.working_rate, self._size, fourier)
         self.resamplers = self._bank.resamplers
         self._filled = self._done = self._spoilt_blocks = 0
         self._dc, self._is_spoilt = 0j, False

@@ -8,13 +8,14 @@ from mcrim_fast.dsp.pulse import ROLL_OFF
 from mcrim_fast.radio.band import Band
 from mcrim_fast.radio.frame import LEAD_IN, parts_of
 from mcrim_fast.radio.receiver.decoding import FrameDecoder
+from mcrim_fast.support.pickling import Pickled
 
 _SPUR, _SKIRT = 0.05, 0.3  # the most amplitude of a frame's copy: anywhere, and where the two spectra overlap
 _SAME_INSTANT = 4  # chips
 
 
 @dataclasses.dataclass(frozen=True)
-class Packet:
+class Packet(Pickled):
     """A frame that was found. Unless `crc_ok`, the payload is as heard, or empty if the header was lost too."""
 
     user: int

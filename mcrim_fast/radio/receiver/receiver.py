@@ -1,5 +1,7 @@
 """The receiver for one channel and one spreading factor."""
 
+from typing import Any
+
 from mcrim_fast.modem import Modem
 from mcrim_fast.radio.receiver.wideband import WidebandReceiver
 
@@ -35,3 +37,10 @@ class Receiver(WidebandReceiver):
         super().__init__(
             [modem], [offset_hz], users, sample_rate, bandwidth, 1, method=method, phases=phases, conjugate=conjugate
         )
+
+    def _arguments(self) -> dict[str, Any]:
+        arguments = super()._arguments()
+        (modem,) = arguments.pop("modems")
+        (offset_hz,) = arguments.pop("offsets_hz")
+        del arguments["threads"]
+        return {"modem": modem, "offset_hz": offset_hz, **arguments}

@@ -4,6 +4,7 @@ The *horizon* is how far the search has come. Frames are decoded up to it and no
 lead-in of a later one for its own symbols. It moves in steps of `search.HOP` of the longest symbols.
 """
 
+import collections
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -27,6 +28,7 @@ _MOST_FITS = 3  # of one frame's echoes
 _MOST_AT_ONCE = 3  # unread frames of one user that overlap
 _TRACE, _ECHO = 0.02, 0.3  # the amplitude that a subtracted frame may leave: anywhere, and at its own start
 _PROGRESS = 0.97  # a visit that finds the noise down to this share is worth another round
+COUNTERS = ("out_of_range",)
 
 
 class Step(NamedTuple):
@@ -48,6 +50,12 @@ def _neighbours(frame: FrameDecoder, others: Sequence[FrameDecoder]) -> list[Fra
     return [o for o in others if o.user == user and o.sf == frame.sf and abs(o.lock.start - start) < reach]
 
 
+def _is_out_of_range(frame: FrameDecoder, others: Sequence[FrameDecoder]) -> bool:
+    """Subtracting an alias fills the whole band, so what is found beside one does not give itself away."""
+    suspects = [frame] if frame.header else [frame, *_neighbours(frame, others)]
+    return any(suspect.is_alias for suspect in suspects)
+
+
 class Scheduler:
     def __init__(self, searches: Sequence[search.Search], pulse: Pulse, method: str, phases: int) -> None:
         self._method, self._phases, self._chip = method, phases, pulse.samples_per_chip
@@ -58,6 +66,7 @@ class Scheduler:
         # How far before the horizon a frame may be found to start: its lead-in then ends within the lookback.
         self._reach = _LOOKBACK * self._longest + LEAD_IN * min(finder.length for finder in searches) * self._chip
         self._horizon = -2 * self._longest  # a frame may start with the stream
+        self.counts: collections.Counter[str] = collections.Counter()
         self._unread: list[FrameDecoder] = []
         self._done: list[FrameDecoder] = []  # kept while the search could find their traces
 
@@ -88,7 +97,10 @@ class Scheduler:
         reported = []
         for frame in sorted(ended, key=lambda frame: (frame.content is None, -frame.strength)):
             if frame.is_real and not self._is_echo(frame):
-                reported.append(frame)
+                if _is_out_of_range(frame, ended + self._unread):
+                    self.counts["out_of_range"] += 1
+                else:
+                    reported.append(frame)
             self._done.append(frame)
         return Step(reported, self._unread)
 

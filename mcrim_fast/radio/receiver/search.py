@@ -51,11 +51,13 @@ class Search:
             ramp[: modem.length].conj().astype(np.complex64),
         )
         self._tables = pinned(preamble_tables)
-        self._dechirper_of = functools.cache(self._new_dechirper)
+        self._dechirpers: dict[int, Dechirper] = {}  # of single users
 
-    def _new_dechirper(self, user: int) -> Dechirper:
-        chirp_set = tables.zadoff_chu(self.length, self._rates[user : user + 1], self._bins, self.length)
-        return Dechirper(chirp_set, self._bins, self._engine)
+    def _dechirper_of(self, user: int) -> Dechirper:
+        if user not in self._dechirpers:
+            chirp_set = tables.zadoff_chu(self.length, self._rates[user : user + 1], self._bins, self.length)
+            self._dechirpers[user] = Dechirper(chirp_set, self._bins, self._engine)
+        return self._dechirpers[user]
 
     def candidates(self, residual: Residual, chips: Samples, first: int, stop: int) -> Iterator[Candidate]:
         """Preambles that seem to start from chip `first` to before `stop`.
@@ -63,10 +65,14 @@ class Search:
         `chips` are those from `first` on, on time and half a chip late, to `preambles.OVERHANG` symbols past `stop`.
         """
         count, half_chip = -((first - stop) // self.length), residual.pulse.samples_per_chip / 2
-        probes, windows, scales = preambles.pick_probes(chips, count, self._tables)
-        if not windows.size:
+        scales = np.empty((2, count + preambles.OVERHANG - 1), np.float32)
+        windows = np.empty((count + PREAMBLE - 1) // 2, np.int64)  # every second one that a preamble may lie in
+        probes = np.empty((windows.size, self.length), np.complex64)
+        found = preambles.pick_probes(chips, self._tables, scales, windows, probes)
+        if not found:
             return
-        peaks = self._dechirper.strongest(probes, len(self.framings) + 2)
+        windows = windows[:found]
+        peaks = self._dechirper.strongest(probes[:found], len(self.framings) + 2)
         for *place, score in preambles.find_starts(chips, count, scales, windows, peaks, self._tables).tolist():
             user, window, cell = map(int, place)
             is_late, half_bin = divmod(cell, 2 * self.length)

@@ -1,14 +1,17 @@
 """A stream of samples to the packets of many channels and spreading factors."""
 
+import collections
 import functools
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+import pickle
+import warnings
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from mcrim_fast.dsp import filter_bank
-from mcrim_fast.dsp.conversion import Resampler
+from mcrim_fast.dsp.fourier import Fourier
 from mcrim_fast.gateway import Gateway
 from mcrim_fast.jit import threads as kernel_threads
 from mcrim_fast.modem import Modem
@@ -16,15 +19,25 @@ from mcrim_fast.radio.band import Band
 from mcrim_fast.radio.frame import Framing, checked_radio_modem
 from mcrim_fast.radio.receiver import front_end, scheduling
 from mcrim_fast.radio.receiver.cleaning import Cleaner
-from mcrim_fast.radio.receiver.packets import Packet, Sighting, SpurFilter, sighting_of
+from mcrim_fast.radio.receiver.packets import Packet
 from mcrim_fast.radio.receiver.search import Search
-from mcrim_fast.support import checks
-from mcrim_fast.support.arrays import Samples
-from mcrim_fast.support.sharing import Task, results_of
+from mcrim_fast.radio.receiver.stream import Design, Stream
+from mcrim_fast.support import checks, sources
+from mcrim_fast.support.pickling import Pickled
 
 MOST_CHANNELS, MOST_THREADS = 256, 256
 _MOST_CHIPS = 1 << 20  # channels times the longest symbol; each takes about 4 kB
-_SHARED_BLOCKS, _MOST_BLOCKS = 4, 8  # of the front end, at once; several channels wait for enough to share
+_INTERRUPTED = "an exception cut an earlier call short"
+_OTHER_RELEASE = "another release pickled it in mid-stream"
+
+
+def most_channels(sf: int) -> int:
+    return min(MOST_CHANNELS, _MOST_CHIPS >> sf)
+
+
+@functools.cache
+def _release() -> bytes:
+    return sources.digest(".")
 
 
 def usual_users(modem: Modem) -> int:
@@ -46,28 +59,7 @@ def _require_distinct(name: str, values: Sequence[float]) -> None:
             raise ValueError(f"{name} must differ; got {value:g} twice")
 
 
-class _Channel:
-    def __init__(self, band: Band, resampler: Resampler, cleaner: Cleaner, scheduler: scheduling.Scheduler) -> None:
-        self._band, self._resampler, self._cleaner, self._scheduler = band, resampler, cleaner, scheduler
-
-    def hear(self, blocks: Sequence[Samples], last: bool) -> list[list[Sighting]]:
-        """What each step that these blocks complete has seen."""
-        with kernel_threads.serial():
-            return [
-                [sighting_of(frame, self._band, frame in ended) for frame in ended + under_way]
-                for ended, under_way in self._steps(blocks, last)
-            ]
-
-    def _steps(self, blocks: Sequence[Samples], last: bool) -> Iterator[scheduling.Step]:
-        for number, block in enumerate(blocks, 1):
-            ends = last and number == len(blocks)
-            for cleaned in self._cleaner.feed(self._resampler.convert(block, ends), ends):
-                yield from self._scheduler.feed(cleaned)
-        if last:
-            yield from self._scheduler.flush()
-
-
-class WidebandReceiver:
+class WidebandReceiver(Pickled):
     """Finds and decodes the frames of every modem in every channel, also where they overlap.
 
     modems: one for each spreading factor.
@@ -99,77 +91,113 @@ class WidebandReceiver:
         conjugate: bool = False,
     ) -> None:
         modems = [checked_radio_modem(modem) for modem in _listed("modems", modems, 16)]
-        self._bands = [Band(sample_rate, bandwidth, hz) for hz in _listed("offsets_hz", offsets_hz, MOST_CHANNELS)]
+        bands = [Band(sample_rate, bandwidth, hz) for hz in _listed("offsets_hz", offsets_hz, MOST_CHANNELS)]
         _require_distinct("the modems' sf", [modem.sf for modem in modems])
-        _require_distinct("offsets_hz", [band.offset_hz for band in self._bands])
-        highest = max(modem.sf for modem in modems)
-        if len(self._bands) << highest > _MOST_CHIPS:
-            most = _MOST_CHIPS >> highest
-            raise ValueError(f"at sf {highest}, offsets_hz may have {most} entries; got {len(self._bands)}")
-        self._conjugate = checks.flag("conjugate", conjugate)
+        _require_distinct("offsets_hz", [band.offset_hz for band in bands])
+        modems.sort(key=lambda modem: modem.sf)
+        if len(bands) > (most := most_channels(modems[-1].sf)):
+            raise ValueError(f"at sf {modems[-1].sf}, offsets_hz may have {most} entries; got {len(bands)}")
+        conjugate = checks.flag("conjugate", conjugate)
         self._threads = None if threads is None else checks.integer("threads", threads, 1, MOST_THREADS)
-        self._gateways = [
-            Gateway(modem, usual_users(modem) if users is None else users, method, phases)
-            for modem in sorted(modems, key=lambda modem: modem.sf)
-        ]
-        self._searches = [Search([Framing(modem) for modem in gateway.modems]) for gateway in self._gateways]
-        senders = [modem for gateway in self._gateways for modem in gateway.modems]
-        self._cleaner = Cleaner(senders, self._bands[0].pulse.samples_per_chip)
-        self._jobs: list[Task[list[Samples]]] = []
-        self._is_compiled = False  # or a helper could hold the compiler's lock after `feed`, when the caller forks
-        self._batch = _SHARED_BLOCKS if len(self._bands) > 1 else 1
-        self._start()
+        gateways = [Gateway(modem, usual_users(modem) if users is None else users, method, phases) for modem in modems]
+        self._modems = modems
+        self._users = None if users is None else gateways[0].users
+        searches = [Search([Framing(modem) for modem in gateway.modems]) for gateway in gateways]
+        senders = [modem for gateway in gateways for modem in gateway.modems]
+        fourier = Fourier(may_use_fftw=all(modem.engine != "vector" for modem in modems))
+        cleaner = Cleaner(senders, bands[0].pulse.samples_per_chip, fourier)
+        self._design = Design(bands, searches, cleaner, fourier, gateways[0].method, gateways[0].phases, conjugate)
+        self._stream: Stream | None = None
+        self._loss: str | None = None  # why the stream cannot go on
+        self._earlier_counts: collections.Counter[str] = collections.Counter()
 
     @property
     def max_delay_s(self) -> float:
         """Every frame is reported before this much signal has followed its end."""
-        band, longest = self._bands[0], max(search.length for search in self._searches)
-        chips = scheduling.MOST_DELAY * longest + self._batch * front_end.BLOCK_CHIPS
-        chips += self._cleaner.delay_chips
+        band, longest = self._design.bands[0], max(search.length for search in self._design.searches)
+        chips = scheduling.MOST_DELAY * longest + self._design.batch_blocks * front_end.BLOCK_CHIPS
+        chips += self._design.cleaner.delay_chips
         return chips / band.bandwidth + filter_bank.DELAY / band.working_rate
+
+    @property
+    def stats(self) -> dict[str, int]:
+        """Counts over all streams so far. The keys are diagnostics, and may change.
+
+        "out_of_range" counts the frames that were dropped because their carrier lies too far from the channel.
+        """
+        counts = self._earlier_counts + (self._stream.counts() if self._stream else collections.Counter())
+        return {name: counts[name] for name in scheduling.COUNTERS}
 
     def feed(self, chunk: ArrayLike) -> list[Packet]:
         """Take the next 1-D samples, of any number; returns the packets that they complete.
 
-        A NaN or infinite sample counts as 0, with a warning.
+        A NaN or infinite sample counts as 0, with a warning. A chunk that is refused changes nothing.
+        Any other exception, such as Ctrl-C, loses the stream: `feed` then raises RuntimeError until `flush` is called.
         """
-        packets, workers = [], self._workers()
-        for job in self._front_end.feed(checks.stream("chunk", chunk)):
-            self._jobs.append(Task(job, workers if self._is_compiled else 1))
-            if len(self._jobs) == _MOST_BLOCKS:
-                packets += self._hear(workers, last=False)
-        return packets + self._hear(workers, last=False) if len(self._jobs) >= self._batch else packets
+        samples = checks.stream("chunk", chunk)
+        if self._loss:
+            raise RuntimeError(f"the receiver cannot go on, as {self._loss}; flush() ends that stream for a new one")
+        stream = self._stream = self._stream or Stream(self._design)
+        self._loss = _INTERRUPTED  # unless the last line is reached
+        try:
+            stream.feed(samples, self._workers())
+        except BaseException:
+            stream.halt()
+            raise
+        packets = stream.take_packets()
+        self._loss = None
+        return packets
 
     def flush(self) -> list[Packet]:
-        """End the stream and return the remaining packets. The next `feed` starts a new stream, at time 0."""
-        workers = self._workers()
-        self._jobs.append(Task(self._front_end.flush(), workers))
-        packets = self._hear(workers, last=True)
-        self._start()
+        """End the stream and return the remaining packets. The next `feed` starts a new stream, at time 0.
+
+        Of a stream that was lost, it returns the packets that were complete, and warns that others may be missing.
+        """
+        stream, loss = self._stream, self._loss
+        if stream and not loss:
+            self._loss = _INTERRUPTED
+            try:
+                stream.flush(self._workers())
+            except BaseException:
+                stream.halt()
+                raise
+        if loss:
+            warnings.warn(f"the frames that were under way are lost, as {loss}", stacklevel=2)
+        self._earlier_counts = collections.Counter(self.stats)
+        packets = stream.take_packets() if stream else []
+        self._stream = self._loss = None
         return packets
 
     def _workers(self) -> int:
-        return min(len(self._channels), self._threads or kernel_threads.available())
+        return min(len(self._design.bands), self._threads or kernel_threads.available())
 
-    def _hear(self, workers: int, last: bool) -> list[Packet]:
-        count = len(self._jobs) if last else len(self._jobs) // self._batch * self._batch
-        jobs, self._jobs = self._jobs[:count], self._jobs[count:]
-        blocks = zip(self._channels, *results_of(jobs), strict=True)
-        self._is_compiled = True
-        heard = results_of([Task(functools.partial(channel.hear, own, last), workers) for channel, *own in blocks])
-        steps = (list(itertools.chain(*step)) for step in itertools.zip_longest(*heard, fillvalue=()))
-        return [packet for sightings in steps for packet in self._spurs.passed(sightings)]
+    def _arguments(self) -> dict[str, Any]:
+        design = self._design
+        return {
+            "modems": self._modems,
+            "offsets_hz": [band.offset_hz for band in design.bands],
+            "users": self._users,
+            "sample_rate": design.bands[0].sample_rate,
+            "bandwidth": design.bands[0].bandwidth,
+            "threads": self._threads,
+            "method": design.method,
+            "phases": design.phases,
+            "conjugate": design.conjugate,
+        }
 
-    def _start(self) -> None:
-        band, gateway = self._bands[0], self._gateways[0]
-        self._front_end = front_end.FrontEnd(band, [band.offset_hz for band in self._bands], self._conjugate)
-        self._spurs: SpurFilter = SpurFilter(band.bandwidth)
-        self._channels: list[_Channel] = [
-            _Channel(
-                band,
-                resampler,
-                self._cleaner.for_a_new_stream(),
-                scheduling.Scheduler(self._searches, band.pulse, gateway.method, gateway.phases),
-            )
-            for band, resampler in zip(self._bands, self._front_end.resamplers, strict=True)
-        ]
+    def __getstate__(self) -> Any:
+        """A stream is made of private parts, so it is packed apart, and only the same source unpacks it."""
+        state = super().__getstate__()
+        if self._loss:
+            state["_loss"] = self._loss
+        elif self._stream:
+            state["packed stream"] = _release(), pickle.dumps((self._stream, self._earlier_counts))
+        return state
+
+    def __setstate__(self, state: Any) -> None:
+        super().__setstate__(state)
+        release, stream = vars(self).pop("packed stream", (None, None))
+        if release == _release():
+            self._stream, self._earlier_counts = pickle.loads(stream)
+        elif release:
+            self._loss = _OTHER_RELEASE

@@ -5,6 +5,7 @@ from airwaves import Sent, contents, good, noise, receive, scene
 from mcrim_fast import Modem, Receiver, Transmitter
 from mcrim_fast.channel.effects import GainControl
 from mcrim_fast.channel.interferers import FSK, Carrier, Impulses, LoRaTraffic
+from mcrim_fast.dsp.fourier import Fourier
 from mcrim_fast.modem import for_users
 from mcrim_fast.radio.receiver.cleaning import Cleaner
 
@@ -19,7 +20,7 @@ FOREIGN = {
 
 
 def cleaned(iq, modem):
-    return np.concatenate(Cleaner(for_users(modem, 8), 2).feed(iq, last=True))
+    return np.concatenate(Cleaner(for_users(modem, 8), 2, Fourier(may_use_fftw=True)).feed(iq, last=True))
 
 
 @pytest.mark.parametrize("snr_db", [-5, 20, 70])
@@ -67,3 +68,10 @@ def test_chunks_change_nothing_under_interference(rng):
     assert len(good(whole)) >= 3
     chunks = np.split(iq[0], np.sort(rng.integers(0, iq.size, 200)))
     assert [packet for chunk in chunks for packet in receiver.feed(chunk)] + receiver.flush() == whole
+
+
+@pytest.mark.parametrize(("sf", "length"), [(7, 1021), (7, 4099), (5, 2887)])
+def test_symbols_far_longer_than_their_sf_says_pass_untouched(rng, sf, length):
+    modem = Modem(sf, length=length)
+    iq = scene(rng, modem, [Sent(0, rng.bytes(20), 0.05, 3e3, 20)], RATE)
+    np.testing.assert_array_equal(cleaned(iq, modem), iq)

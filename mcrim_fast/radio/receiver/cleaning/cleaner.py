@@ -1,10 +1,12 @@
 """The stream in blocks, each cleaned on its own with a margin on both sides."""
 
 import copy
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from mcrim_fast.dsp.fourier import Fourier
 from mcrim_fast.kernels import interference
 from mcrim_fast.modem import Modem
 from mcrim_fast.radio.receiver.cleaning.lora import LoRaRemover
@@ -17,16 +19,24 @@ _MOST_ROUNDS = 3  # one signal can hide another
 _UNLIKE_ANY = -1.0, -1.0
 
 
+def _symbol_chips(modem: Modem) -> int:
+    """The power of two nearest to a symbol's length, which may be far above 2**sf."""
+    return 1 << round(math.log2(modem.length))
+
+
 class Cleaner:
     """Spares the frames of these modems. Blocks are of a fixed size, so the result does not depend on the chunks."""
 
-    def __init__(self, modems: Sequence[Modem], samples_per_chip: int) -> None:
-        symbol = 1 << max(modem.sf for modem in modems)
+    def __init__(self, modems: Sequence[Modem], samples_per_chip: int, fourier: Fourier) -> None:
+        symbol = max(map(_symbol_chips, modems))
         self.delay_chips = (_BLOCK + 1) * max(symbol, 512)
         self._margin = max(symbol, 512) * samples_per_chip
-        shortest = max(1 << min(modem.sf for modem in modems), 512)
+        shortest = max(min(map(_symbol_chips, modems)), 512)
         self._chunk = shortest * samples_per_chip // (2 * interference.CELL)  # or a short frame would be an impulse
-        self._removers = NarrowbandRemover(symbol, samples_per_chip), LoRaRemover(modems, samples_per_chip)
+        self._removers = (
+            NarrowbandRemover(symbol, samples_per_chip, fourier),
+            LoRaRemover(modems, samples_per_chip, fourier),
+        )
         self._start()
 
     def _start(self) -> None:

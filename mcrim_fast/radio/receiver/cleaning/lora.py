@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcrim_fast.dsp import fourier
+from mcrim_fast.dsp.fourier import Fourier
 from mcrim_fast.kernels import interference
 from mcrim_fast.modem import Modem
 from mcrim_fast.support.arrays import Floats, Indices, Samples
@@ -33,7 +33,7 @@ def _chirp(slope: float, chips: int, samples_per_chip: int) -> Samples:
     return np.asarray(np.exp(1j * np.pi * slope * time**2), np.complex64)
 
 
-def _peaks(windows: Samples, conjugates: Samples) -> tuple[Indices, Floats]:
+def _peaks(windows: Samples, conjugates: Samples, fourier: Fourier) -> tuple[Indices, Floats]:
     """Each window's strongest chirp·size + bin, and its power over the mean."""
     windows, starts = np.ascontiguousarray(windows), np.arange(0, windows.size, windows.shape[1])
     spectra = fourier.spectra(windows.reshape(-1), starts, conjugates).reshape(len(windows), -1)
@@ -51,7 +51,8 @@ def _stretches(hits: Indices, energies: Floats) -> list[slice]:
 
 
 class LoRaRemover:
-    def __init__(self, modems: Sequence[Modem], samples_per_chip: int) -> None:
+    def __init__(self, modems: Sequence[Modem], samples_per_chip: int, fourier: Fourier) -> None:
+        self._fourier = fourier
         self._oversampling, self._size = samples_per_chip, _WINDOW * samples_per_chip
         self._chirps = np.array(
             [[_chirp(way * slope, _WINDOW, samples_per_chip) for way in (1, -1)] for slope in _SLOPES]
@@ -69,9 +70,9 @@ class LoRaRemover:
     def remove(self, block: Samples) -> bool:
         """In place; whether there was anything."""
         windows, removed = block.reshape(-1, self._size), False
-        peaks, heights = _peaks(windows[3::_PROBE_EVERY], self._conjugates.reshape(-1, self._size))
+        peaks, heights = _peaks(windows[3::_PROBE_EVERY], self._conjugates.reshape(-1, self._size), self._fourier)
         for number in dict.fromkeys((peaks[heights > _HIT] // (2 * self._size)).tolist()):
-            peaks, heights = _peaks(windows, self._conjugates[number])
+            peaks, heights = _peaks(windows, self._conjugates[number], self._fourier)
             for stretch in _stretches(np.flatnonzero(heights > _HIT), np.vecdot(windows, windows).real):
                 if not self._is_ours(block, stretch, number, peaks, heights):
                     removed |= self._subtract(windows[stretch], number, peaks[stretch])
@@ -92,7 +93,7 @@ class LoRaRemover:
             # Each phase of the samples, at the chip rate, where a chirp's wrap joins its two pieces.
             starts = np.arange(first, first + span - size + 1, size // 2)[:, None] * self._oversampling
             starts, chirp = (starts + np.arange(self._oversampling)).ravel(), _chirp(-way * slope, size, 1)
-            spectra = fourier.spectra(block, starts, chirp[None], self._oversampling, 2)
+            spectra = self._fourier.spectra(block, starts, chirp[None], self._oversampling, 2)
             return interference.peakedness(spectra.view(np.float32).reshape(-1))
 
         # Symbols that are sent at several rates do not keep one slope for a whole block.
@@ -115,5 +116,5 @@ class LoRaRemover:
             interference.take_pieces(windows, rows, chirps, peaks, usual, bend, covered)
             if not (rows := np.flatnonzero(covered < self._size - 3)).size:
                 break
-            peaks, _ = _peaks(windows[rows], self._conjugates[number])
+            peaks, _ = _peaks(windows[rows], self._conjugates[number], self._fourier)
         return bool(np.vecdot(windows, windows).real.sum() < energies.sum())

@@ -6,7 +6,7 @@ the band, and a *line* fills its bin all the time while a third of the band at m
 
 import numpy as np
 
-from mcrim_fast.dsp import fourier
+from mcrim_fast.dsp.fourier import Fourier
 from mcrim_fast.kernels import interference
 from mcrim_fast.kernels.interference import LASTING
 from mcrim_fast.support.arrays import Floats, Indices, Samples
@@ -17,7 +17,8 @@ _SPILL = 6  # windows around a line that are cut too, since a modulated one come
 class NarrowbandRemover:
     """Windows overlap by half, and span a quarter of a symbol of `symbol` chips, or 128 chips if that is more."""
 
-    def __init__(self, symbol: int, samples_per_chip: int) -> None:
+    def __init__(self, symbol: int, samples_per_chip: int, fourier: Fourier) -> None:
+        self._fourier = fourier
         self._band = max(128, symbol // 4)
         self._size = self._band * samples_per_chip
         self._signs = np.resize(np.array([1, -1], np.float32), self._size)  # these put 0 Hz in the middle
@@ -25,7 +26,7 @@ class NarrowbandRemover:
 
     def _lines(self, block: Samples, hop: int) -> tuple[Samples, Floats, Floats, Indices]:
         rows = np.arange(0, block.size - self._size + 1, hop)
-        spectra = fourier.spectra(block, rows, self._window[None]).reshape(rows.size, -1)
+        spectra = self._fourier.spectra(block, rows, self._window[None]).reshape(rows.size, -1)
         found = np.empty(spectra.shape, np.float32), np.empty(len(rows), np.float32), np.empty(len(rows), np.int64)
         interference.find_lines(spectra.view(np.float32), self._band, *found)
         return spectra, *found
@@ -41,7 +42,7 @@ class NarrowbandRemover:
         reach = LASTING + _SPILL
         among = np.convolve(lasting >= LASTING, np.ones(reach + _SPILL))[reach - 1 :][: lasting.size] > 0
         interference.keep_excess(spectra.view(np.float32), powers, floors, among.view(np.uint8))
-        excess = fourier.inverse(spectra) * (self._signs / np.float32(self._size))
+        excess = self._fourier.inverse(spectra) * (self._signs / np.float32(self._size))
         halves = block.reshape(-1, hop)
         halves[:-1] -= excess[:, :hop]
         halves[1:] -= excess[:, hop:]
