@@ -15,6 +15,7 @@ from mcrim_fast.support import files
 
 if TYPE_CHECKING:
     from mcrim_fast.recordings import Recording
+    from mcrim_fast.recordings.wishes import Wishes
     from mcrim_fast.support.arrays import Samples
 
 _EACH = "One value, or one for each input, with commas between."
@@ -34,13 +35,27 @@ def _for_each(option: str, text: str, inputs: int, low: float, high: float) -> l
     return [checks.number(option, value, low, high) for value in values] * (inputs // len(values))
 
 
-def _rereadable(path: Path, format: str | None, member: str | None, stack: contextlib.ExitStack) -> "Recording":
+def _at_its_true_rate(path: Path, wishes: "Wishes", bandwidth: float | None, recording: "Recording") -> "Recording":
+    """This command knows no modem, so it tries the usual ones."""
+    from mcrim_fast.cli import listening, trials
+    from mcrim_fast.modem import Modem
+    from mcrim_fast.recordings import reading
+    from mcrim_fast.support import checks
+
+    bandwidth = checks.bandwidth(link_setup.first_of(bandwidth, link_setup.BANDWIDTH))
+    channels = listening.Channels([0], False, link_setup.SAMPLE_RATE, bandwidth)
+    plan = listening.Plan([Modem(sf) for sf in range(7, 13)], channels)
+    return trials.at_its_true_rate(plan, recording, lambda rate: reading.read(path, wishes._replace(sample_rate=rate)))
+
+
+def _rereadable(path: Path, wishes: "Wishes", bandwidth: float | None, stack: contextlib.ExitStack) -> "Recording":
     """Each input is read twice, first for its level, so a pipe goes to a temporary file."""
     from mcrim_fast import recordings
+    from mcrim_fast.recordings import reading
 
-    recording = recordings.read(path, format, member=member)
+    recording = reading.read(path, wishes)
     if not files.is_piped(path):
-        return recording
+        return _at_its_true_rate(path, wishes, bandwidth, recording) if recording.other_rates else recording
     copy, captures = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "pipe.cf32"), []
 
     def blocks() -> Iterator["Samples"]:
@@ -87,7 +102,7 @@ def channel(
     seed: options.Seed = 0,
     sample_rate: options.SampleRate = None,
     bandwidth: options.StoredBandwidth = None,
-    format: Annotated[str | None, Option(help="Sample type of raw inputs: cf32, cs16, cs8 or cu8.")] = None,
+    format: Annotated[str | None, Option(help="Of a single input, or raw ones: cf32, cs16, cs8 or cu8.")] = None,
     output_format: options.Format = None,
     member: options.Member = None,
 ) -> None:
@@ -100,6 +115,7 @@ def channel(
     from mcrim_fast.channel.noise import NoiseSource
     from mcrim_fast.cli import mixing
     from mcrim_fast.recordings.recording import checked_rate
+    from mcrim_fast.recordings.wishes import Wishes
     from mcrim_fast.support import checks
 
     *sources, out = paths
@@ -113,11 +129,12 @@ def channel(
     if flat := options.fading(fading, None, effects.rician):
         gains = gains * flat.gains(count, rng)
     with contextlib.ExitStack() as stack:
-        inputs = [_rereadable(source, format, member, stack) for source in sources]
+        wishes = Wishes(format, member, sample_rate, is_format_for_raw=count > 1)
+        inputs = [_rereadable(source, wishes, bandwidth, stack) for source in sources]
         for source, recording in zip(sources, inputs, strict=True):
             for assumption in recording.assumptions:
-                output.say(f"{source}: assuming {assumption}")
-        rate = sample_rate if sample_rate is not None else _agreed("sample rate", [one.sample_rate for one in inputs])
+                output.say(f"{source}: assuming {assumption}{options.overruling(assumption, has_center=False)}")
+        rate = _agreed("sample rate", [one.sample_rate for one in inputs])
         rate = checked_rate("sample_rate", link_setup.first_of(rate, link_setup.SAMPLE_RATE))
         surveys = [mixing.survey(recording) for recording in inputs]
         inputs = [

@@ -38,7 +38,10 @@ def stored_users(recording: "Recording") -> int:
     return checks.count("mcrim:users", recording.settings.get("users", 1), 1, 1 << 20)
 
 
-def of_recording(recording: "Recording", chosen: ModemOptions, bandwidth: float | None) -> Setup:
+def of_recording(
+    recording: "Recording", chosen: ModemOptions, bandwidth: float | None, offset_hz: float | None, users: int | None
+) -> Setup:
+    """A stored field is not looked at where an option replaces it."""
     from mcrim_fast.support import checks
 
     stored, waveform = recording.settings, recording.settings.get("modem", {})
@@ -50,6 +53,6 @@ def of_recording(recording: "Recording", chosen: ModemOptions, bandwidth: float 
         chosen.modem(**waveform),
         first_of(recording.sample_rate, SAMPLE_RATE),
         checks.bandwidth(first_of(bandwidth, stored.get("bandwidth"), BANDWIDTH)),
-        checks.number("mcrim:offset_hz", first_of(stored.get("offset_hz"), 0)),
-        stored_users(recording),
+        checks.number("mcrim:offset_hz", first_of(offset_hz, stored.get("offset_hz"), 0)),
+        stored_users(recording) if users is None else users,
     )

@@ -6,11 +6,12 @@ import functools
 import math
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from mcrim_fast.modem import Modem
 from mcrim_fast.radio import Packet, WidebandReceiver
-from mcrim_fast.radio.band import room_hz
+from mcrim_fast.radio.band import MOST_OVERSAMPLING, room_hz
 from mcrim_fast.recordings import Capture
 from mcrim_fast.recordings.recording import Event
 
@@ -22,6 +23,7 @@ class Report(NamedTuple):
     packet: Packet  # its time counts from the recording's start
     frequency_hz: float | None  # of its channel
     utc: float | None
+    error_hz: float = 0  # how much higher than the packet says the frame lies in the samples
 
 
 class Channels(NamedTuple):
@@ -31,6 +33,23 @@ class Channels(NamedTuple):
     are_rf: bool
     sample_rate: float
     bandwidth: float
+    ppm: float = 0  # how fast the radio's crystal runs, which sets both its centre and its sample rate
+
+    @property
+    def need_center(self) -> bool:
+        return self.are_rf or bool(self.ppm)
+
+    @property
+    def true_rate(self) -> float:
+        """The nominal one where a receiver would refuse any other, as with one sample a chip."""
+        rate = self.sample_rate * (1 + self.ppm * 1e-6)
+        lowest, highest = sorted([rate, self.sample_rate])
+        is_free = room_hz(lowest, self.bandwidth) > 0 and highest <= MOST_OVERSAMPLING * self.bandwidth
+        return rate if is_free else self.sample_rate
+
+    def error_hz(self, center_hz: float | None) -> float:
+        """How much higher than they are the radio shows all signals."""
+        return -(center_hz or 0) * self.ppm * 1e-6
 
     def offsets(self, center_hz: float | None) -> tuple[float, ...]:
         """Of those that can be heard at this centre."""
@@ -39,27 +58,67 @@ class Channels(NamedTuple):
         offsets = () if center_hz is None else (round(hz - center_hz, 6) for hz in self.hz)
         return tuple(hz for hz in offsets if abs(hz) <= room_hz(self.sample_rate, self.bandwidth))
 
+    def tunings(self, center_hz: float | None) -> tuple[float, ...]:
+        """Where in the samples each of the `offsets` shows, or the nearest place that a receiver can tune to."""
+        tunings = []
+        for hz in self.offsets(center_hz):
+            is_refused = abs(hz) > room_hz(self.sample_rate, self.bandwidth)  # by the receiver, which says why
+            room = room_hz(self.true_rate, self.bandwidth)
+            tunings.append(hz if is_refused else min(max(hz + self.error_hz(center_hz), -room), room) + 0.0)
+        return tuple(tunings)
+
     def check(self, centers: Sequence[float]) -> None:
-        if self.are_rf and not centers:
-            raise ValueError("--frequency needs the centre, which the source does not give; add --center")
+        if self.need_center and not centers:
+            option = "--frequency" if self.are_rf else "--ppm"
+            raise ValueError(f"{option} needs the centre, which the source does not give; add --center")
         for hz in self.hz if self.are_rf else ():
             if not any(self._replace(hz=[hz]).offsets(center) for center in centers):
-                nearest, room = min(centers, key=lambda center: abs(center - hz)), room_hz(*self[2:])
+                nearest, room = (
+                    min(centers, key=lambda center: abs(center - hz)),
+                    room_hz(self.sample_rate, self.bandwidth),
+                )
                 band = f"{(nearest - room) / 1e6:.10g} to {(nearest + room) / 1e6:.10g} MHz"
                 raise ValueError(
                     f"--frequency {hz / 1e6:.10g} MHz lies outside the band, where channels fit from {band}"
                 )
 
 
+class Plan(NamedTuple):
+    """What to listen for, and how."""
+
+    modems: Sequence[Modem]
+    channels: Channels
+    users: int | None = None
+    conjugate: bool = False
+    threads: int | None = None
+    method: str = "joint"
+    phases: int = 8
+
+    def receiver(self, offsets_hz: Sequence[float]) -> WidebandReceiver:
+        return WidebandReceiver(
+            self.modems,
+            offsets_hz,
+            self.users,
+            self.channels.true_rate,
+            self.channels.bandwidth,
+            self.threads,
+            method=self.method,
+            phases=self.phases,
+            conjugate=self.conjugate,
+        )
+
+    def at_rate(self, sample_rate: float) -> "Plan":
+        return self._replace(channels=self.channels._replace(sample_rate=sample_rate))
+
+
 class Listener:
     """No frame is joined across a hop or a loss: each ends the receiver's stream."""
 
-    def __init__(
-        self, channels: Channels, new_receiver: Callable[[Sequence[float]], WidebandReceiver], live: bool
-    ) -> None:
-        self._channels, self._rate = channels, channels.sample_rate
-        self._receiver_for = functools.lru_cache(8)(new_receiver)
+    def __init__(self, plan: Plan, live: bool = False) -> None:
+        self._channels, self._rate = plan.channels, plan.channels.true_rate
+        self._receiver_for = functools.lru_cache(8)(plan.receiver)
         self._center: float | None = None
+        self._tunings = plan.channels.tunings(None)
         self._visited: set[float | None] = set()
         self._was_deaf = False
         self._clocks: collections.deque[tuple[float, float]] = collections.deque(maxlen=_MOST_CLOCKS)
@@ -71,7 +130,7 @@ class Listener:
         self._visited.update(one.center_hz for one in captures)
         if not may_retune or self._visited == {None}:
             self.check()
-        self._receiver_for(next(filter(None, (self._channels.offsets(one.center_hz) for one in captures)), (0.0,)))
+        self._receiver_for(next(filter(None, (self._channels.tunings(one.center_hz) for one in captures)), (0.0,)))
 
     def check(self) -> None:
         self._channels.check([center for center in self._visited if center is not None])
@@ -97,20 +156,21 @@ class Listener:
 
     @property
     def _receiver(self) -> WidebandReceiver | None:
-        return self._receiver_for(self._offsets) if self._offsets else None
+        return self._receiver_for(self._tunings) if self._tunings else None
 
-    @functools.cached_property
-    def _offsets(self) -> tuple[float, ...]:
-        return self._channels.offsets(self._center)
+    @property
+    def out_of_range(self) -> int:
+        """How many frames the present receiver has dropped for their carrier."""
+        return self._receiver.stats["out_of_range"] if self._receiver else 0
 
     def _follow(self, capture: Capture) -> list[Report]:
         reports, center = [], self._center if capture.center_hz is None else capture.center_hz
-        if capture.lost or (center != self._center and (self._center is not None or self._channels.are_rf)):
+        if capture.lost or (center != self._center and (self._center is not None or self._channels.need_center)):
             reports = self.flush()
             self._origin = self.samples = self.samples + capture.lost
-            self._offsets = self._channels.offsets(center)
+            self._tunings = self._channels.tunings(center)
             self._visited.add(center)
-            if center is not None and not self._offsets and not self._was_deaf:
+            if center is not None and not self._tunings and not self._was_deaf:
                 self._was_deaf = True
                 since = f"from {self.samples / self._rate:.6g} s on, the centre is {center / 1e6:.10g} MHz"
                 warnings.warn(f"{since}, and no --frequency lies in the band", stacklevel=1)
@@ -123,7 +183,11 @@ class Listener:
         reports = []
         for packet in packets:
             time_s = packet.time_s + self._origin / self._rate
-            frequency = None if self._center is None else self._center + packet.offset_hz
+            offset_hz = self._channels.offsets(self._center)[self._tunings.index(packet.offset_hz)]
+            error_hz = self._channels.error_hz(self._center)
+            cfo_hz = packet.cfo_hz + (packet.offset_hz - offset_hz - error_hz)
+            placed = dataclasses.replace(packet, time_s=time_s, offset_hz=float(offset_hz), cfo_hz=cfo_hz)
+            frequency = None if self._center is None else self._center + offset_hz
             clocks = (utc + time_s - since for since, utc in reversed(self._clocks) if since <= max(time_s, 0))
-            reports.append(Report(dataclasses.replace(packet, time_s=time_s), frequency, next(clocks, None)))
+            reports.append(Report(placed, frequency, next(clocks, None), error_hz))
         return reports

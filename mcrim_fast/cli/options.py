@@ -124,3 +124,10 @@ def numbers(option: str, text: str, most: int) -> list[float]:
             )
         values += [round(start + number * step, 10) for number in range(count)]
     return values
+
+
+def overruling(assumption: str, has_center: bool) -> str:
+    """The end of a sentence, which names the options that replace what was assumed."""
+    names = ["--sample-rate"] * ("samples a second" in assumption)
+    names += ["--center"] * (has_center and "MHz" in assumption)
+    return f"; to change that, give {' or '.join(names)}" if names else ""

@@ -85,13 +85,14 @@ def write_each(writers: Iterable[Callable[[], object]]) -> None:
 
 @contextlib.contextmanager
 def messages() -> Iterator[None]:
-    """Say when kernels compile, and show each warning as one line."""
+    """Say when kernels compile, and show each warning as one line, once."""
     notify = functools.cache(lambda: say("compiling kernels for this CPU; later runs reuse them"))
+    warn = functools.lru_cache(64)(lambda text: say(f"warning: {text}"))
     jit.on_compile.append(notify)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
             yield
     finally:
         jit.on_compile.remove(notify)

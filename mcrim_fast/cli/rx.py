@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from mcrim_fast.recordings.recording import Event
 
 _LIST = "One, a list with commas, or START:STOP:STEP."
+_MOST_PPM = 1000
 
 
 def _spreading_factors(text: str | None, chosen: options.ModemOptions) -> list[options.ModemOptions]:
@@ -41,6 +42,11 @@ def _first(events: Iterator["Event"], size: float) -> Iterator["Event"]:
             return
 
 
+def _say_assumed(assumptions: Sequence[str]) -> None:
+    for assumption in assumptions:
+        output.say(f"assuming {assumption}{options.overruling(assumption, has_center=True)}")
+
+
 @options.with_groups
 def rx(
     chosen: options.ModemOptions,
@@ -51,7 +57,7 @@ def rx(
     sample_rate: options.SampleRate = None,
     bandwidth: options.StoredBandwidth = None,
     offset_hz: Annotated[str | None, Option(help=f"How far above the centre channels lie. {_LIST} Default: 0.")] = None,
-    format: Annotated[str | None, Option(help="Of raw input: cf32, cs16, cs8 or cu8. Default: by the ending.")] = None,
+    format: Annotated[str | None, Option(help="cf32, cs16, cs8 or cu8. Default: by the header or the ending.")] = None,
     conjugate: Annotated[bool, Option("--conjugate", help="For I and Q swapped, or a mirrored spectrum.")] = False,
     method: options.Method = "joint",
     phases: options.Phases = 8,
@@ -60,17 +66,19 @@ def rx(
     plot: Annotated[Path | None, Option(help="Draw a spectrogram with the packets, as .png, .pdf or .svg.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print a line of JSON for each packet.")] = False,
     frequency: Annotated[str | None, Option(help=f"Channels by RF frequency, in Hz. {_LIST}")] = None,
-    center: Annotated[float | None, Option("--center", "--centre", help="In Hz, if the source does not say.")] = None,
+    center: Annotated[float | None, Option("--center", "--centre", help="In Hz. Default: the recording's.")] = None,
     gain_db: Annotated[float | None, Option("--gain-db", "--gain", help="For rtl_tcp. Default: automatic.")] = None,
     member: options.Member = None,
     seconds: Annotated[float | None, Option(help="Stop after this much signal.")] = None,
     threads: Annotated[int | None, Option(help="Threads that share the channels. Default: all cores.")] = None,
     sf: Annotated[str | None, Option(help=f"Spreading factors, 5 to 15. {_LIST} Default: 7.")] = None,
+    ppm: Annotated[float, Option(help="How fast the radio's crystal runs. At -50, signals show 50 ppm high.")] = 0,
 ) -> None:
     """Find and decode the packets in a recording, a pipe or a radio on the network."""
     from mcrim_fast import recordings
-    from mcrim_fast.cli.advice import Probe
-    from mcrim_fast.cli.listening import Channels, Listener
+    from mcrim_fast.cli import trials
+    from mcrim_fast.cli.advice import Adviser
+    from mcrim_fast.cli.listening import Channels, Listener, Plan
     from mcrim_fast.cli.packet_table import PacketTable
     from mcrim_fast.radio import reassembly, spectrogram
     from mcrim_fast.radio.receiver import rehearsal, wideband
@@ -89,68 +97,75 @@ def rx(
     listed = [] if text is None else options.numbers(option, text, wideband.MOST_CHANNELS)
     choices = _spreading_factors(sf, chosen)
     duration = math.inf if seconds is None else checks.number("--seconds", seconds, 0, 1e12)
+    checks.number("--ppm", ppm, -_MOST_PPM, _MOST_PPM)
     partial = [f"{out}.partial"] if out and not files.is_stream(out) else []
     files.check_outputs([*filter(None, (out, plot)), *partial, "-"], recordings.files_of(source))
     if plot:
         plots.check_path(plot)
 
-    recording = recordings.read(
-        source, format, sample_rate=sample_rate, center_hz=center, gain_db=gain_db, member=member
-    )
-    setups = [link_setup.of_recording(recording, choice, bandwidth) for choice in choices]
+    def read_at(rate: float | None) -> recordings.Recording:
+        return recordings.read(source, format, sample_rate=rate, center_hz=center, gain_db=gain_db, member=member)
+
+    recording = read_at(sample_rate)
+    setups = [link_setup.of_recording(recording, choice, bandwidth, 0 if listed else None, users) for choice in choices]
     setup, modems = setups[0], [setup.modem for setup in setups]
     if user is not None:
         checks.integer("--user", user, 0, link_setup.first_of(users, min(m.max_users for m in modems)) - 1)
     if users is None and (least := max(setup.users, (user or 0) + 1)) > min(map(wideband.usual_users, modems)):
         users = max(least, *map(wideband.usual_users, modems))
-    channels = Channels(listed or [setup.offset_hz], frequency is not None, setup.sample_rate, setup.bandwidth)
+    channels = Channels(listed or [setup.offset_hz], frequency is not None, setup.sample_rate, setup.bandwidth, ppm)
+    plan = Plan(modems, channels, users, conjugate, threads, method, phases)
     on_network, piped = live.is_address(source), files.is_piped(source)
-
-    def new_listener(mirrored: bool, is_live: bool = False) -> Listener:
-        def new_receiver(offsets: Sequence[float]) -> wideband.WidebandReceiver:
-            band = users, setup.sample_rate, setup.bandwidth, threads
-            return wideband.WidebandReceiver(modems, offsets, *band, method=method, phases=phases, conjugate=mirrored)
-
-        return Listener(channels, new_receiver, is_live)
-
-    listener = new_listener(conjugate, on_network or piped)
-    listener.prepare(recording.captures, recording.may_retune and not on_network)
+    if not piped:
+        recording = trials.at_its_true_rate(plan, recording, read_at)
+    rate = recording.sample_rate or setup.sample_rate
+    plan = plan.at_rate(rate)
+    listener = Listener(plan, live=on_network or piped)
+    assumed = [*recording.assumptions, *[f"{rate:g} samples a second"] * (recording.sample_rate is None)]
+    try:
+        listener.prepare(recording.captures, recording.may_retune and not on_network)
+    except ValueError:
+        _say_assumed(recording.assumptions)  # which may be the cause
+        raise
     if on_network:
         rehearsal.rehearse(setup.modem, method)
     events = recording.events()
-    events = _first(buffered(events, 0) if piped else events, round(duration * setup.sample_rate, 0))
-    assumed = [*recording.assumptions, *[f"{setup.sample_rate:g} samples a second"] * (recording.sample_rate is None)]
+    events = _first(buffered(events, 0) if piped else events, round(duration * rate, 0))
 
-    printer, feed, probe = output.Printer(outlives_reader=bool(out or plot)), stopping.GentleInput(), Probe()
+    printer, feed = output.Printer(outlives_reader=bool(out or plot)), stopping.GentleInput()
+    adviser = Adviser(plan, recording)
     placing = on_network or frequency is not None or center is not None or len(modems) * len(channels.hz) > 1
     table = PacketTable(as_json, placing, printer)
-    picture = spectrogram.Spectrogram(setup.sample_rate, setup.bandwidth, conjugate) if plot else None
+    picture = spectrogram.Spectrogram(rate, setup.bandwidth, conjugate) if plot else None
     with contextlib.ExitStack() as stack:
         parts = stack.enter_context(reassembly.Reassembly(out, user)) if out else None
 
         def tell(reports: list["Report"]) -> None:
             for report in reports:
                 table.add(report)
-                for collector in filter(None, (parts, picture)):
-                    collector.add(report.packet)  # type: ignore[attr-defined]
+                if parts:
+                    parts.add(report.packet)
+                if picture:
+                    picture.add(dataclasses.replace(report.packet, cfo_hz=report.packet.cfo_hz + report.error_hz))
 
         stack.enter_context(stopping.within(stopping.SAVING))
         with stopping.cut_short_after(stopping.WORKING):
             for event in feed.until_asked(events):
-                while assumed:
-                    output.say(f"assuming {assumed.pop(0)}")
-                if not table.good:
-                    probe.add(event)
+                _say_assumed(assumed)
+                assumed = []
                 for block in blocks_in([event]) if picture else ():
                     picture.feed(block)  # type: ignore[union-attr]
                 tell(listener.take(event))
+                if not table.good and (advice := adviser.add(event, listener.out_of_range)):
+                    output.say(advice)
             tell(listener.flush())
         if feed.error and not listener.samples:
             raise feed.error
-        output.say(f"{table.summary()} in {listener.samples / setup.sample_rate:.4g} s")
+        output.say(f"{table.summary()} in {listener.samples / rate:.4g} s")
         if not table.good and not stopping.asked() and not (feed.error and on_network):
             with stopping.cut_short_after(0):
-                output.say(probe.advice(recording.datatype, lambda: new_listener(not conjugate), conjugate, setup))
+                if advice := adviser.last_word():
+                    output.say(advice)
         faults: list[str | None] = []
         writers: list[Callable[[], object]] = [lambda: faults.append(parts.finish())] if parts else []
         writers += [lambda: plots.save(picture.figure(), plot)] if picture and plot else []

@@ -116,9 +116,10 @@ def learn(
         _model_known(readings.gains[:first], readings.noises[:first], sent, model)
     noise = 0.0
     for s in range(odds.size):
-        gains[s] = readings.gains[s]
-        noises[s] = readings.noises[s]
         odds[s] = MOST_ODDS if s < first else decided_odds[s - first]
         noise += readings.noises[s]
     better, _ = tracking.refit(lock, readings, odds, reach, timing)
+    for s in range(odds.size):  # the refit has turned the gains to the new lock
+        gains[s] = readings.gains[s]
+        noises[s] = readings.noises[s]
     return fields_of(better), noise / odds.size

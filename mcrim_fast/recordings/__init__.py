@@ -12,25 +12,21 @@ import dataclasses
 import json
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mcrim_fast.recordings import live, names, opening, raw, sigmf_files, sigmf_meta, wav
+from mcrim_fast.recordings import live, names, raw, reading, sigmf_files, sigmf_meta, wav
 from mcrim_fast.recordings.recording import (
     LATEST,
     Capture,
-    Content,
-    Event,
     Recording,
-    blocks_in,
     checked_blocks,
     checked_center,
     checked_rate,
-    iso_time,
-    with_captures,
 )
+from mcrim_fast.recordings.wishes import Wishes
 from mcrim_fast.support import checks
 from mcrim_fast.support.files import StrPath
 
@@ -48,68 +44,14 @@ def read(
 ) -> Recording:
     """Open a file, by its content or else its name; or rtl_tcp://HOST:PORT or zmq://HOST:PORT.
 
-    format: the sample type of raw samples: "cf32", "cs16", "cs8", "cu8", or any complex type of SigMF.
-    sample_rate: replaces the recording's. center_hz: counts where no header gives one.
+    format: the sample type: "cf32", "cs16", "cs8", "cu8", or any complex type of SigMF.
+    sample_rate, center_hz: of the recording. Like `format`, they outrank a header, which outranks a name.
     gain_db: for rtl_tcp, which is also sent the other two; by default its gain is automatic.
     member: picks one of several recordings in an archive, or a variable in a MAT-file.
 
     Raises OSError for what cannot be opened, and ValueError for what cannot be understood.
     """
-    name = os.fspath(path)
-    rate = None if sample_rate is None else checked_rate("sample_rate", sample_rate)
-    center = None if center_hz is None else checked_center("center_hz", center_hz)
-    if format is not None:
-        raw.kind_of(format)
-    if live.is_address(name):
-        if member is not None:
-            raise ValueError("--member picks from an archive or a MAT-file, and this is neither")
-        tuning = live.Tuning(rate, center, gain_db)
-        return _recording(
-            live.open_address(name, format, tuning), again=lambda: live.open_address(name, format, tuning)
-        )
-    if gain_db is not None:
-        raise ValueError("only rtl_tcp takes a gain")
-    name, wishes = sigmf_files.find(name), opening.Wishes(format, member)
-    content, hints, piped = opening.open_file(name, wishes)
-
-    def again() -> Content:
-        return content if piped else opening.open_file(name, wishes).content
-
-    return _recording(*_completed(content, hints, rate, center), again=again)
-
-
-def _completed(
-    content: Content, hints: names.Hints, rate: float | None, center: float | None
-) -> tuple[Content, list[str]]:
-    """With what the caller and the file's name add; and what was assumed."""
-    first, assumed = content.captures[0], []
-    rate = rate or content.sample_rate
-    if rate is None and (rate := names.rate_in(hints)) is not None:
-        assumed.append(f"{rate:.10g} samples a second")
-    if first.center_hz is not None:
-        if center not in (None, first.center_hz):
-            warnings.warn(f"the recording's own centre of {first.center_hz:.10g} Hz is used", stacklevel=3)
-        center = first.center_hz
-    if center is None and (center := names.center_in(hints)) is not None:
-        assumed.append(f"a centre of {center / 1e6:.10g} MHz")
-    if first.time is None and hints.time is not None:
-        assumed.append(f"a start at {iso_time(hints.time)}")
-    captures = [Capture(0, center, first.time or hints.time), *content.captures[1:]]
-    assumptions = [f"{' and '.join(assumed)}, from {hints.origin}"] if assumed else []
-    return content._replace(sample_rate=rate, captures=captures), assumptions
-
-
-def _recording(content: Content, assumptions: Sequence[str] = (), *, again: Callable[[], Content]) -> Recording:
-    unread = [content]
-
-    def events() -> Iterator[Event]:
-        with warnings.catch_warnings(action="ignore"):  # opening it has given them
-            source = unread.pop() if unread else again()
-        yield from with_captures(source.events, content.captures)
-
-    datatype = None if content.kind is None else raw.datatype_of(content.kind)
-    facts = content.sample_rate, content.settings, content.captures, content.annotations, datatype, assumptions
-    return Recording(lambda: blocks_in(events()), *facts, content.may_retune, events)
+    return reading.read(path, Wishes(format, member, sample_rate, center_hz), gain_db)
 
 
 def write(

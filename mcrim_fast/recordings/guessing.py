@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mcrim_fast.recordings import raw
-from mcrim_fast.support.arrays import Samples
+from mcrim_fast.support.arrays import AnyArray, Samples
 
 _CANDIDATES = ("cf32_le", "ci16_le", "ci8", "cu8", "cf64_le", "ci32_le", "cu16_le", "cf32_be", "ci16_be")
 _EXACT = ("cf32_le", "cf32_be", "ci16_le", "ci16_be", "cu16_le", "ci8", "cu8")  # complex64 keeps all their bits
@@ -13,11 +13,22 @@ _LEAD = 0.02  # bits saved for each bit
 _FEWEST, _MOST = 256, 1 << 16  # words of 8 bytes
 
 
+def _converter_step(values: AnyArray) -> float:
+    """The grid that the values lie on, where a converter had fewer bits than the file; else 0."""
+    gaps = np.diff(np.unique(values).astype(float))
+    if not gaps.size:
+        return 0
+    multiples = gaps / gaps.min()
+    is_on_grid = np.abs(multiples - np.rint(multiples)) < 0.05
+    return float(gaps.min()) if is_on_grid.mean() > 0.9 else 0  # wide gaps multiply the rounding of floats
+
+
 def _bits_per_bit(data: bytes, kind: np.dtype[Any]) -> float:
     with np.errstate(all="ignore"):
         values = np.frombuffer(data, kind)
         spread = np.sqrt(2 * np.pi * np.e) * values.astype(float).std()
         steps = np.spacing(np.abs(values[values != 0])).astype(float) if kind.kind == "f" else np.ones(1)
+        steps = np.maximum(steps, _converter_step(values))
         cost = np.log2(1 + spread / steps).sum() / max(steps.size, 1) / (8 * kind.itemsize)
     return float(cost) if np.isfinite(cost) else np.inf
 
@@ -26,7 +37,7 @@ def likelier_datatype(samples: Samples, datatype: str | None) -> str | None:
     """For samples that were read as `datatype`; None unless another fits them clearly better."""
     if datatype not in _EXACT:
         return None
-    stored = b"".join(part.tobytes() for part in raw.encoded([samples], raw.kind_of(datatype)))
+    stored = raw.quantised(samples, raw.kind_of(datatype)).tobytes()
     words = np.frombuffer(stored, np.uint64, len(stored) // 8)
     words = words[:-1][words[:-1] != words[1:]]  # digital silence says nothing
     if words.size < _FEWEST:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from mcrim_fast.recordings import archives, raw
-from mcrim_fast.recordings.recording import BLOCK, Capture, Content, checked_center, checked_rate
+from mcrim_fast.recordings.recording import BLOCK, Capture, Content
 from mcrim_fast.recordings.source import Source
+from mcrim_fast.recordings.wishes import Wishes
 from mcrim_fast.support.arrays import Samples
 
 _MOST_VALUES = 1 << 26  # that are loaded whole
@@ -61,7 +62,9 @@ def _blocks(array: Any) -> Iterator[Samples]:
         yield raw.decoded(part.tobytes(), kind)
 
 
-def read(source: Source, member: str | None) -> Content:
+def read(source: Source, wishes: Wishes) -> Content:
+    wishes.ignore_format(source.label)
+    member = wishes.member
     variables = _mapped(source) if source.peek(10) == b"MATLAB 7.3" else _loaded(source, member)
     streams = [name for name, array in variables.items() if _is_stream(array)]
     if member is None:
@@ -74,8 +77,8 @@ def read(source: Source, member: str | None) -> Content:
         if array.size == 1 and array.dtype.kind in "iuf"
     }
 
-    def scalar(names: tuple[str, ...], check: Callable[[str, Any], float]) -> float | None:
+    def scalar(names: tuple[str, ...], check: Callable[[str, Any], float | None]) -> float | None:
         return next((check(f"its variable {name}", scalars[name]) for name in names if name in scalars), None)
 
     blocks = _blocks(variables[archives.picked(streams, member)])
-    return Content(blocks, None, scalar(_RATES, checked_rate), [Capture(0, scalar(_CENTERS, checked_center))])
+    return Content(blocks, None, scalar(_RATES, wishes.rate), [Capture(0, scalar(_CENTERS, wishes.own_center))])

@@ -2,14 +2,15 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcrim_fast.recordings import pmt, raw
-from mcrim_fast.recordings.recording import Capture, Content, Event, checked_rate
+from mcrim_fast.recordings.recording import Capture, Content, Event
 from mcrim_fast.recordings.source import Source
+from mcrim_fast.recordings.wishes import Wishes
 from mcrim_fast.support import checks
 
 _FIXED, _LARGEST_HEADER = 149, 1 << 20  # bytes
@@ -18,36 +19,41 @@ _JITTER = 1e-6  # seconds
 
 
 class _Run(NamedTuple):
-    kind: np.dtype[Any]
+    own_kind: np.dtype[Any] | None
     sample_rate: float
     size: int  # bytes; 0 until the run is complete
     capture: Capture
 
 
-def _next_run(headers: Source) -> _Run:
+def _own_kind(fields: Mapping[str, Any]) -> np.dtype[Any] | None:
+    """GNU Radio Companion marks only floats as complex, so pairs of integers come as items of two real ones."""
+    if type(number := fields.get("type")) is not int or number not in range(len(_TYPES)):
+        return None
+    kind = np.dtype(_TYPES[number])
+    return kind if fields.get("cplx") is True or fields.get("size") == 2 * kind.itemsize else None
+
+
+def _next_run(headers: Source, wishes: Wishes) -> _Run:
     fields = pmt.Reader(headers.read(_FIXED)).dictionary()
     checks.integer("its header's version", fields.get("version"), 0, 0)
     extra = checks.integer("its header's length", fields.get("strt"), _FIXED, _LARGEST_HEADER) - _FIXED
     tags = pmt.Reader(headers.read(extra)).dictionary() if extra else {}
-    kind = np.dtype(_TYPES[checks.integer("its sample type", fields.get("type"), 0, len(_TYPES) - 1)])
-    if fields.get("cplx") is not True:
-        raise ValueError("its samples must be complex; got real ones")
-    rate, size = checked_rate("rx_rate", fields.get("rx_rate")), checks.integer("its bytes", fields.get("bytes"), 0)
-    return _Run(kind, rate, size, pmt.capture_of(tags | fields))
+    rate, size = wishes.rate("rx_rate", fields.get("rx_rate")), checks.integer("its bytes", fields.get("bytes"), 0)
+    return _Run(_own_kind(fields), rate, size, pmt.capture_of(tags | fields))
 
 
-def _events(run: _Run, headers: Source, samples: Source) -> Iterator[Event]:
+def _events(run: _Run, headers: Source, samples: Source, kind: np.dtype[Any], wishes: Wishes) -> Iterator[Event]:
     first, center, time = run, run.capture.center_hz, run.capture.time
     while True:
         if not run.size and headers.peek(5)[1:4] != b"\x07\x02\0":  # the recorder was killed, or all is read
-            yield from raw.next_blocks(samples, run.kind, math.inf)
+            yield from raw.next_blocks(samples, kind, math.inf)
             return
-        yield from raw.promised_blocks(samples, run.kind, run.size)
+        yield from raw.promised_blocks(samples, kind, run.size)
         if not headers.peek(1):
-            yield from raw.next_blocks(samples, run.kind, math.inf)
+            yield from raw.next_blocks(samples, kind, math.inf)
             return
-        time = time and time + run.size / (2 * run.kind.itemsize * run.sample_rate)
-        run = _next_run(headers)
+        time = time and time + run.size / (2 * kind.itemsize * run.sample_rate)
+        run = _next_run(headers, wishes)
         if run[:2] != first[:2]:
             raise ValueError(f"its sample type or rate changes, from {first.sample_rate:g} to {run.sample_rate:g}")
         # After a tag in the middle of a run, the sink's own count of time lags. A real jump goes forward.
@@ -57,7 +63,10 @@ def _events(run: _Run, headers: Source, samples: Source) -> Iterator[Event]:
             yield dataclasses.replace(run.capture, time=time)
 
 
-def read(samples: Source, headers: Source | None = None) -> Content:
-    run = _next_run(headers or samples)
+def read(samples: Source, wishes: Wishes, detached: Source | None = None) -> Content:
+    headers = detached or samples
+    run = _next_run(headers, wishes)
+    fault = "its samples must be complex; got real ones, or an unknown type. If they are I and Q, give --format"
+    kind = wishes.kind(samples.label, run.own_kind, fault)
     samples.require(run.size)
-    return Content(_events(run, headers or samples, samples), run.kind, run.sample_rate, [run.capture], may_retune=True)
+    return Content(_events(run, headers, samples, kind, wishes), kind, run.sample_rate, [run.capture], may_retune=True)

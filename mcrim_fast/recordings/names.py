@@ -1,5 +1,6 @@
 """The sample rate, centre and time that recorders put into a file's name, or into a note beside it."""
 
+import collections
 import contextlib
 import datetime
 import decimal
@@ -7,18 +8,20 @@ import os
 import re
 from typing import NamedTuple
 
-from mcrim_fast.recordings.recording import checked_center, checked_rate
+from mcrim_fast.recordings.recording import HIGHEST_HZ, LOWEST_RATE
 from mcrim_fast.recordings.source import Source
-from mcrim_fast.support import checks
+from mcrim_fast.recordings.wishes import Wishes
 
 _POWERS = {"": 0, "k": 3, "m": 6, "g": 9}
 _GQRX = re.compile(r"gqrx_(\d{8}_\d{6})_(\d+)_(\d+)_fc\b", re.IGNORECASE | re.ASCII)
 _UTC = re.compile(r"(?<!\d)(\d{8}_\d{6})Z")  # SDR#
 _URH_POINT = re.compile(r"(?<=-)(\d+)_(\d+[kmg]?(?:hz|sps))(?=[-.]|\Z)", re.IGNORECASE)
 _QUANTITY = re.compile(
-    r"(?<![a-z\d])(?<!\d[.,])(?!(?<=\D\d_)\dM)(?:f[cs]?|sr?)?(\d+(?:\.\d+)?)([kmg]?)(hz|sps|)(?![a-z\d])",
+    r"(?<![a-z\d])(?<!\d[.,])(?!(?<=\D\d_)\dM)(?:(?P<mark>f[cs]|sr|bw)[_=-]?|[fs])?"
+    r"(?P<number>\d+(?:\.\d+)?(?:e\d)?)(?P<prefix>[kmg]?)(?P<unit>hz|sps|)(?![a-z\d])",
     re.IGNORECASE | re.ASCII,
 )
+_LOWEST_CENTER, _LOWEST_MARKED_RATE = 1e6, 1e3  # 500Hz may be an error, and fs2 a serial number
 _TUNERS = ("sdrsharp_", "hdsdr_", "baseband_")  # whose names always give a centre, however low
 _LARGEST_NOTE = 1 << 16  # bytes
 
@@ -28,6 +31,7 @@ class Hints(NamedTuple):
     sample_rate: float | None = None
     center_hz: float | None = None
     time: float | None = None
+    other_rates: tuple[float, ...] = ()  # that the name may mean instead
 
 
 def is_rtl_sdr_rate(rate: float) -> bool:
@@ -40,53 +44,68 @@ def _time(stamp: str) -> float | None:
     return None
 
 
+def _quantities(name: str) -> dict[str, list[float]]:
+    """Under "rate", "center" or "hz", or under the prefix of those that have no unit. Impossible ones are left out."""
+    found = collections.defaultdict(list)
+    for match in _QUANTITY.finditer(name):
+        mark, unit = (match["mark"] or "").lower(), match["unit"].lower()
+        value = float(decimal.Decimal(match["number"]).scaleb(_POWERS[match["prefix"].lower()]))
+        if mark == "bw" or not LOWEST_RATE <= value <= HIGHEST_HZ:
+            continue
+        if unit == "sps" or (mark in ("fs", "sr") and value >= _LOWEST_MARKED_RATE):
+            found["rate"].append(value)
+        elif mark not in ("fs", "sr"):
+            found["center" if mark == "fc" else unit or match["prefix"]].append(value)
+    return found
+
+
 def in_name(name: str) -> Hints:
-    """As rtl_433 reads it: 250k or 2Msps is the rate, and 868M or 868000kHz the centre. The first of each counts."""
+    """Much as rtl_433 reads it: 250k or 2Msps is the rate, and 868M or 868000kHz the centre."""
     name = os.path.basename(name)
     if gqrx := _GQRX.match(name):
-        return Hints("its name", int(gqrx[3]), int(gqrx[2]), _time(gqrx[1]))
+        found = _quantities(f"{gqrx[2]}Hz_{gqrx[3]}sps")
+        return Hints("its name", max(found["rate"], default=None), max(found["hz"], default=None), _time(gqrx[1]))
     if re.search(r"hz-[\d_]+[kmg]?sps", name, re.IGNORECASE):
         name = _URH_POINT.sub(r"\1.\2", name)
-    found: dict[str, float] = {}
-    for number, prefix, unit in _QUANTITY.findall(name):
-        found.setdefault(unit.lower() or prefix, float(decimal.Decimal(number).scaleb(_POWERS[prefix.lower()])))
-    # Alone, 125k may be a bandwidth, 10M a distance, and 500Hz an error.
-    is_rtl = ".cu8" in name.lower() and is_rtl_sdr_rate(found.get("k", 0))
-    bare = found if is_rtl or ("M" in found and found.keys() & {"k", "sps"}) or {"k", "hz"} <= found.keys() else {}
-    center = found.get("hz", bare.get("M"))
-    center = center if center is None or center >= 1e6 or name.lower().startswith(_TUNERS) else None
-    rate = found.get("sps", bare.get("k") if is_rtl or center else None)
+    found = _quantities(name)
+    bare_rates = found["k"][::-1]  # a bandwidth mostly comes before the rate
+    rtl_rates = [rate for rate in bare_rates if is_rtl_sdr_rate(rate) and ".cu8" in name.lower()]
+    # Alone, 125k may be a bandwidth, and 10M a distance.
+    bare_centers = found["M"] if found["rate"] or bare_rates else []
+    lowest = 0 if name.lower().startswith(_TUNERS) else _LOWEST_CENTER
+    centers = ([hz for hz in group if hz >= lowest] for group in (found["center"], found["hz"] + bare_centers))
+    center = max(next(filter(None, centers), []), default=None)  # a lower one is a bandwidth or a rate
+    rates = list(dict.fromkeys(found["rate"] + rtl_rates + (bare_rates if center else [])))
     stamp = _UTC.search(name)
-    return Hints("its name", rate, center, _time(stamp[1]) if stamp else None)
+    return Hints("its name", next(iter(rates), None), center, _time(stamp[1]) if stamp else None, tuple(rates[1:]))
 
 
-def _in_note(note: Source) -> Hints:
+def _in_note(note: Source, wishes: Wishes) -> Hints:
     """A PortaPack writes lines such as sample_rate=500000."""
-    path, content = note.name, note.read(_LARGEST_NOTE)
+    origin, content = os.path.basename(note.name), note.read(_LARGEST_NOTE)
     text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-    fields = {key.strip().lower(): value for key, _, value in (line.partition("=") for line in text.splitlines())}
+    fields: dict[str, str | float] = {}
+    for key, _, value in (line.partition("=") for line in text.splitlines()):
+        fields[key.strip().lower()] = value
+        with contextlib.suppress(ValueError):
+            fields[key.strip().lower()] = float(value)
+    rate, center = fields.get("sample_rate"), fields.get("center_frequency")
+    return Hints(
+        origin,
+        None if rate is None else wishes.rate(f"sample_rate in {origin}", rate),
+        None if center is None else wishes.own_center(f"center_frequency in {origin}", center),
+    )
 
-    def number(key: str) -> float | None:
-        try:
-            return float(fields[key]) if key in fields else None
-        except ValueError:
-            raise ValueError(f"{key} in {path} must be a number; got {checks.shown(fields[key])}") from None
 
-    return Hints(os.path.basename(path), number("sample_rate"), number("center_frequency"))
-
-
-def hints(source: Source) -> Hints:
-    """Unchecked, since a header or an option may outrank them."""
+def hints(source: Source, wishes: Wishes) -> Hints:
+    """A note beside the file counts as a header, so it outranks the name."""
     stem, ending = os.path.splitext(source.name)
-    notes = [stem + text for text in (".TXT", ".txt") if ending.lower() in (".c16", ".c8")]
-    note = next(filter(None, map(source.beside, notes)), None)
-    found = _in_note(note) if note else Hints("")
-    return found if found.sample_rate is not None else in_name(source.name)
-
-
-def rate_in(found: Hints) -> float | None:
-    return None if found.sample_rate is None else checked_rate(f"the sample rate in {found.origin}", found.sample_rate)
-
-
-def center_in(found: Hints) -> float | None:
-    return None if found.center_hz is None else checked_center(f"the centre in {found.origin}", found.center_hz)
+    paths = [stem + text for text in (".TXT", ".txt") if ending.lower() in (".c16", ".c8")]
+    note, named = next(filter(None, map(source.beside, paths)), None), in_name(source.name)
+    if note is None or not any((noted := _in_note(note, wishes))[1:]):
+        return named
+    if noted.sample_rate is None and named.sample_rate is not None:
+        return named._replace(origin=f"its name and {noted.origin}", center_hz=noted.center_hz)
+    if noted.center_hz is None and named.center_hz is not None:
+        return noted._replace(origin=f"{noted.origin} and its name", center_hz=named.center_hz)
+    return noted

@@ -12,6 +12,7 @@ from numpy.lib import format as npy
 from mcrim_fast.recordings import raw
 from mcrim_fast.recordings.recording import BLOCK, Content
 from mcrim_fast.recordings.source import Source
+from mcrim_fast.recordings.wishes import Wishes
 from mcrim_fast.support.arrays import Samples
 
 _LARGEST_HEADER = 1 << 14  # bytes
@@ -25,7 +26,7 @@ def part_of(dtype: np.dtype[Any], shape: tuple[int, ...]) -> np.dtype[Any] | Non
     return dtype if dtype.kind in "iuf" and len(lengths) <= 2 and lengths[-1:] == [2] else None
 
 
-def read(source: Source) -> Content:
+def read(source: Source, wishes: Wishes) -> Content:
     head = io.BytesIO(source.peek(_LARGEST_HEADER))
     try:
         read_header = npy.read_array_header_1_0 if npy.read_magic(head) == (1, 0) else npy.read_array_header_2_0
@@ -36,8 +37,12 @@ def read(source: Source) -> Content:
         raise ValueError("it holds pickled objects, which are never loaded; save one complex array")
     stored = shape[::-1] if columns_first else shape
     is_planar = len(stored) == 2 and stored[0] == 2 < stored[1] and dtype.kind in "iuf"
-    if min(shape, default=0) < 0 or (kind := dtype if is_planar else part_of(dtype, stored)) is None:
-        raise ValueError(f"it must hold a complex vector, or I and Q side by side; got {dtype} of shape {shape}")
+    fault = f"it must hold a complex vector, or I and Q side by side; got {dtype} of shape {shape}"
+    if min(shape, default=0) < 0:
+        raise ValueError(fault)
+    if is_planar:
+        wishes.ignore_format(source.label)
+    kind = dtype if is_planar else wishes.kind(source.label, part_of(dtype, stored), fault)
     file = source.on_disk() if is_planar else None
     source.skip(head.tell())
     source.require(size := math.prod(shape) * dtype.itemsize)

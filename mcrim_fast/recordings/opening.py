@@ -5,7 +5,6 @@ import errno
 import itertools
 import math
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import PurePath
 from typing import NamedTuple
@@ -24,8 +23,9 @@ from mcrim_fast.recordings import (
 )
 from mcrim_fast.recordings.recording import Content, Event
 from mcrim_fast.recordings.source import COMPRESSIONS, DAMAGE, Source, uncompressed
+from mcrim_fast.recordings.wishes import Wishes
 
-_READERS: dict[str, Callable[[Source], Content]] = {
+_READERS: dict[str, Callable[[Source, Wishes], Content]] = {
     **dict.fromkeys(["WAV", "Wave64", "AIFF", "FLAC"], wav.read),
     "NumPy": numpy_files.read,
     "SDRangel": sdrangel.read,
@@ -38,21 +38,10 @@ _ENDINGS = {
 _DEEPEST = 5  # layers of compression and archives
 
 
-class Wishes(NamedTuple):
-    format: str | None
-    member: str | None
-
-
 class Opened(NamedTuple):
     content: Content
     hints: names.Hints
     piped: bool
-
-
-def _described(content: Content, label: str, wishes: Wishes) -> Content:
-    if wishes.format is not None:
-        warnings.warn(f"{label} says itself what it holds, so the format {wishes.format} is not used", stacklevel=1)
-    return content
 
 
 def _to_the_end(source: Source) -> Iterator[Event]:
@@ -67,17 +56,26 @@ def _in_archive(source: Source, kind: str, wishes: Wishes, depth: int) -> tuple[
     def open_member(name: str) -> Source:
         if name not in members:
             raise ValueError("the archive holds no samples")
-        return members[name]()
+        return members[name].open()
 
-    metas = [name for name in members if uncompressed(name).lower().endswith(sigmf_files.META)]
-    known = [name for name in members if raw.implied_by(plain := uncompressed(name)) or _kind_by_name(plain)]
-    name = archives.picked(metas or known or [name for name in members if not name.endswith(".hdr")], wishes.member)
-    if metas:
-        return _described(
-            sigmf_files.read(name, open_member, members.__contains__), source.label, wishes
-        ), names.in_name(name)
-    is_urh = source.name.lower().endswith(".coco") and not known
-    return _in_source(members[name](), Wishes(wishes.format or ("cf32" if is_urh else None), None), depth + 1)
+    listed = archives.without_clutter(members)
+    metas = [name for name in listed if uncompressed(name).lower().endswith(sigmf_files.META)]
+    known = [name for name in listed if raw.implied_by(plain := uncompressed(name)) or _kind_by_name(plain)]
+    recordings = metas or known or [name for name in listed if not name.endswith(".hdr")]
+    name = archives.picked(recordings, wishes.member, members)
+    if _is_sigmf(name, wishes, members.__contains__):
+        return sigmf_files.read(name, open_member, members.__contains__, wishes), names.in_name(name)
+    if source.name.lower().endswith(".coco") and not known:  # Universal Radio Hacker's
+        wishes = wishes._replace(format=wishes.format or "cf32")
+    return _in_source(members[name].open(), wishes._replace(member=None), depth + 1)
+
+
+def _is_sigmf(name: str, wishes: Wishes, exists: sigmf_files.Exists) -> bool:
+    """Data that has lost its metadata is raw, once its format is given."""
+    if not sigmf_files.is_pair(name):
+        return False
+    meta = sigmf_files.sibling(name, sigmf_files.META, exists)
+    return exists(meta) or meta == name or wishes.format is None
 
 
 def _kind_by_name(name: str) -> str | None:
@@ -94,28 +92,26 @@ def _in_source(source: Source, wishes: Wishes, depth: int = 0) -> tuple[Content,
         return content._replace(events=itertools.chain(content.events, _to_the_end(inner))), hints
     if kind is None and wishes.format is None:
         kind = _kind_by_name(source.name)
-    hints = names.hints(source)
+    hints = names.hints(source, wishes)
     if kind in ("zip", "tar"):
         content, inner_hints = _in_archive(source, kind, wishes, depth)
         return content, inner_hints if any(inner_hints[1:]) else hints
     if kind == "MATLAB":
-        return _described(matlab.read(source, wishes.member), source.label, wishes), hints
+        return matlab.read(source, wishes), hints
     if wishes.member is not None:
         raise ValueError("--member picks from an archive or a MAT-file, and this is neither")
     if kind in _READERS:
-        return _described(_READERS[kind](source), source.label, wishes), hints
+        return _READERS[kind](source, wishes), hints
     headers = source.beside(f"{source.name}.hdr")
     if headers and containers.kind_of(headers.peek(containers.HEAD)) == "File Meta Sink":
-        return _described(meta_sink.read(source, headers), source.label, wishes), hints
+        return meta_sink.read(source, wishes, headers), hints
     return raw.read(source, wishes.format), hints
 
 
 def _opened(name: str, wishes: Wishes, stack: contextlib.ExitStack) -> Opened:
-    if sigmf_files.is_pair(name):
-        meta = sigmf_files.sibling(name, sigmf_files.META, os.path.exists)
-        if os.path.exists(meta) or meta == name or wishes.format is None:
-            content = sigmf_files.read(name, lambda path: Source.of(path, stack), os.path.exists)
-            return Opened(_described(content, name, wishes), names.in_name(name), False)
+    if _is_sigmf(name, wishes, os.path.exists):
+        content = sigmf_files.read(name, lambda path: Source.of(path, stack), os.path.exists, wishes)
+        return Opened(content, names.in_name(name), False)
     source = Source.of(name, stack)
     return Opened(*_in_source(source, wishes), source.piped)
 

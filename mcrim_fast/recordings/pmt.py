@@ -1,5 +1,6 @@
 """GNU Radio's serialised values (PMTs), and the stream tags among them that place samples in time and frequency."""
 
+import contextlib
 import io
 import struct
 from collections.abc import Mapping
@@ -63,5 +64,6 @@ def capture_of(tags: Mapping[str, Any]) -> Capture:
             time = plausible_time(whole + fraction)
         case _:
             time = None
-    center = tags.get("rx_freq")
-    return Capture(0, checked_center("rx_freq", center) if type(center) in (int, float) else None, time)
+    with contextlib.suppress(ValueError, TypeError):  # the samples are good without it
+        return Capture(0, checked_center("rx_freq", tags.get("rx_freq")), time)
+    return Capture(0, None, time)

@@ -23,7 +23,8 @@ FORMATS: dict[str, np.dtype[Any]] = {
     "cs8": np.dtype("i1"),
     "cu8": np.dtype("u1"),
 }
-INT24 = np.dtype("V3")  # little-endian
+INT24 = {"<": np.dtype([("little", "V3")]), ">": np.dtype([("big", "V3")])}  # by byte order
+_FAINTEST = 1.5  # steps of an integer format; under it, all values round to 0 or ±1
 _ENDINGS = {
     **{name: name for name in (*FORMATS, "cu16", "cs32", "cu32", "cf64")},
     **dict.fromkeys(["cfile", "fc32", "raw", "complex"], "cf32"),
@@ -56,8 +57,10 @@ def kind_of(format: str) -> np.dtype[Any]:
 
 def datatype_of(kind: np.dtype[Any]) -> str:
     """As SigMF spells it."""
+    if kind.names:
+        return "ci24_le" if kind == INT24["<"] else "ci24_be"
     order = {"<": "_le", ">": "_be"}.get(kind.str[0], "")
-    return "ci24_le" if kind == INT24 else f"c{kind.kind}{8 * kind.itemsize}{order}"
+    return f"c{kind.kind}{8 * kind.itemsize}{order}"
 
 
 def _middle_and_reach(kind: np.dtype[Any]) -> tuple[float, float]:
@@ -68,8 +71,10 @@ def _middle_and_reach(kind: np.dtype[Any]) -> tuple[float, float]:
 
 def decoded(data: bytes, kind: np.dtype[Any]) -> Samples:
     values = np.frombuffer(data, kind, len(data) // (2 * kind.itemsize) * 2)
-    if kind == INT24:
-        values = np.pad(values.view(np.uint8).reshape(-1, 3), ((0, 0), (1, 0))).view("<i4").ravel()
+    if kind.names:
+        triples = values.view(np.uint8).reshape(-1, 3)
+        lowest_first = triples if kind == INT24["<"] else triples[:, ::-1]
+        values = np.pad(lowest_first, ((0, 0), (1, 0))).view("<i4").ravel()
         kind = values.dtype
     with np.errstate(over="ignore", invalid="ignore"):
         if kind.kind == "f" or kind.itemsize == 8:  # no converter has 64 bits, so those have no full scale
@@ -93,8 +98,12 @@ def blocks_of(pieces: Iterable[bytes], kind: np.dtype[Any]) -> Iterator[Samples]
         warnings.warn(f"the last {len(partial)} bytes are part of a sample, and are left out", stacklevel=1)
 
 
+def block_bytes(kind: np.dtype[Any]) -> int:
+    return BLOCK * 2 * kind.itemsize
+
+
 def next_blocks(source: Source, kind: np.dtype[Any], size: float = math.inf) -> Iterator[Samples]:
-    return blocks_of(source.pieces(size, BLOCK * 2 * kind.itemsize), kind)
+    return blocks_of(source.pieces(size, block_bytes(kind)), kind)
 
 
 def promised_blocks(source: Source, kind: np.dtype[Any], size: int) -> Iterator[Samples]:
@@ -105,18 +114,33 @@ def promised_blocks(source: Source, kind: np.dtype[Any], size: int) -> Iterator[
         raise ValueError(f"its header promises {size:,} bytes, and {source.position - start:,} follow")
 
 
-def encoded(blocks: Iterable[AnyArray], kind: np.dtype[Any]) -> Iterator[AnyArray]:
+def quantised(block: AnyArray, kind: np.dtype[Any]) -> AnyArray:
     """Interleaved I and Q of this type."""
-    clipped = 0
+    floats = read_only(block, np.complex64).view(np.float32)
+    if kind.kind != "f":
+        (middle, reach), limits = _middle_and_reach(kind), np.iinfo(kind)
+        floats = np.rint(np.nan_to_num(floats).clip(-1, 1) * reach + middle).clip(limits.min, limits.max)
+    return floats.astype(kind, copy=False)
+
+
+def with_level_check(blocks: Iterable[AnyArray], kind: np.dtype[Any]) -> Iterator[AnyArray]:
+    """The blocks as they are; then a warning, if they are too loud or too faint for this type."""
+    clipped, peak = 0, 0.0
     for block in blocks:
-        floats = read_only(block, np.complex64).view(np.float32)
         if kind.kind != "f":
-            (middle, reach), limits = _middle_and_reach(kind), np.iinfo(kind)
-            clipped += floats.size - int(np.count_nonzero(np.abs(floats) <= 1))
-            floats = np.rint(np.nan_to_num(floats).clip(-1, 1) * reach + middle).clip(limits.min, limits.max)
-        yield floats.astype(kind, copy=False)
+            sizes = np.abs(read_only(block, np.complex64).view(np.float32))
+            clipped += sizes.size - int(np.count_nonzero(sizes <= 1))
+            peak = max(peak, float(np.fmax.reduce(sizes, initial=0)))
+        yield block
     if clipped:
         warnings.warn(f"{clipped} values were NaN or beyond ±1, and were clipped", stacklevel=1)
+    if 0 < (steps := peak * _middle_and_reach(kind)[1]) < _FAINTEST:
+        cause = f"the largest value is {steps:.2g} times the step of {8 * kind.itemsize} bits"
+        warnings.warn(f"{cause}, so little or nothing of the signal is left; raise the level", stacklevel=1)
+
+
+def encoded(blocks: Iterable[AnyArray], kind: np.dtype[Any]) -> Iterator[AnyArray]:
+    return (quantised(block, kind) for block in with_level_check(blocks, kind))
 
 
 def read(source: Source, format: str | None) -> Content:

@@ -3,7 +3,7 @@
 import dataclasses
 import datetime
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,8 @@ from mcrim_fast.support.arrays import AnyArray, Samples
 from mcrim_fast.support.pickling import Pickled
 
 BLOCK = 1 << 16  # samples
+USUAL_RATE = 1e6  # samples a second, where nothing gives a rate
+LOWEST_RATE, HIGHEST_HZ = 1, 1e12
 LATEST = 250e9  # seconds; dates end with the year 9999
 
 
@@ -27,6 +29,7 @@ class Capture(Pickled):
 
 
 Event = Samples | Capture
+Item = TypeVar("Item", Capture, Event)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Recording:
     assumptions: Sequence[str] = ()  # what was taken from a name, for want of a header
     may_retune: bool = False  # whether `events` can bring centres that `captures` lacks
     _events: Callable[[], Iterator[Event]] | None = None
+    other_rates: Sequence[float] = ()  # that it may have instead, if only a name gave `sample_rate`
 
     @property
     def center_hz(self) -> float | None:
@@ -85,6 +89,18 @@ def with_captures(events: Iterable[Event], captures: Sequence[Capture]) -> Itera
         yield event
 
 
+def recentred(events: Iterable[Item], center_hz: float) -> Iterator[Item]:
+    """With this centre at the start. If the source has one there too, its later retunes keep their distance."""
+    shift_hz = 0.0
+    for event in events:
+        if isinstance(event, Capture) and event.center_hz is not None:
+            if event.sample == 0:
+                shift_hz = center_hz - event.center_hz
+            yield dataclasses.replace(event, center_hz=event.center_hz + shift_hz if event.sample else center_hz)
+        else:
+            yield event
+
+
 def blocks_in(events: Iterable[Event]) -> Iterator[Samples]:
     for event in events:
         yield from silence(event.lost) if isinstance(event, Capture) else [event]
@@ -95,7 +111,7 @@ def silence(size: int) -> Iterator[Samples]:
 
 
 def checked_center(name: str, hz: Any) -> float:
-    return checks.number(name, hz, -1e12, 1e12)
+    return checks.number(name, hz, -HIGHEST_HZ, HIGHEST_HZ)
 
 
 def plausible_time(seconds: float) -> float | None:
@@ -110,7 +126,7 @@ def iso_time(seconds: float | None) -> str | None:
 
 
 def checked_rate(name: str, rate: Any) -> float:
-    return checks.number(name, rate, 1, 1e12)
+    return checks.number(name, rate, LOWEST_RATE, HIGHEST_HZ)
 
 
 def checked_blocks(blocks: Iterable[ArrayLike]) -> Iterator[AnyArray]:

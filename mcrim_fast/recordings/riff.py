@@ -2,7 +2,7 @@
 
 import os
 import re
-from typing import IO, NamedTuple
+from typing import IO, Literal, NamedTuple
 
 from mcrim_fast.recordings.source import Source
 
@@ -14,26 +14,29 @@ _USUAL_CHUNK = re.compile(
 )
 _TAG = re.compile(rb"ID3[\x02-\x04]\0|APETAGEX")  # taggers put these after the last chunk
 _WAVE64 = b"riff"
-_LARGEST_HEADER = 1 << 26  # bytes
+_LARGEST_HEADER, _LARGEST_CHUNK = 1 << 26, 1 << 16  # bytes
+ByteOrder = Literal["little", "big"]
 
 
 class Header(NamedTuple):
     start: int  # of the samples
     declared: int | None  # their bytes; None where the header leaves that open
+    order: ByteOrder
+    fmt: bytes
     auxi: bytes
 
 
-def _head(file: IO[bytes], position: int) -> tuple[bytes, int]:
+def _head(file: IO[bytes], position: int, order: ByteOrder) -> tuple[bytes, int]:
     file.seek(position)
     head = file.read(8)
-    return head[:4], int.from_bytes(head[4:], "little")
+    return head[:4], int.from_bytes(head[4:], order)
 
 
-def _only_chunks(file: IO[bytes], position: int, end: int) -> bool:
+def _only_chunks(file: IO[bytes], position: int, end: int, order: ByteOrder) -> bool:
     """Whether chunks, and then perhaps a tag, fill the file from here to its end."""
     for _ in range(_MOST_CHUNKS):
-        name, size = _head(file, position)
-        if position in (end, end + 1) or _TAG.match(name + size.to_bytes(4, "little")):
+        name, size = _head(file, position, order)
+        if position in (end, end + 1) or _TAG.match(name + size.to_bytes(4, order)):
             return True
         if name.startswith(b"TAG") and end - position == 128:
             return True
@@ -43,36 +46,39 @@ def _only_chunks(file: IO[bytes], position: int, end: int) -> bool:
     return False
 
 
-def _end_of_samples(file: IO[bytes], start: int, declared: int | None) -> int:
+def _end_of_samples(file: IO[bytes], header: Header) -> int:
+    start, declared, order = header.start, header.declared, header.order
     end = file.seek(0, os.SEEK_END)
     if declared is not None and start + declared <= end:
-        if _USUAL_CHUNK.match(_head(file, start + declared + declared % 2)[0]):
+        if _USUAL_CHUNK.match(_head(file, start + declared + declared % 2, order)[0]):
             return start + declared
         for stop in range(start + declared, end + 1, 1 << 32):
-            if _only_chunks(file, stop + declared % 2, end):
+            if _only_chunks(file, stop + declared % 2, end, order):
                 return stop
     first = file.seek(max(start, end - _TAIL))
     places = (first + found.start() for found in _USUAL_CHUNK.finditer(file.read()))
-    return next((place for place in places if _only_chunks(file, place, end)), end)
+    return next((place for place in places if _only_chunks(file, place, end, order)), end)
 
 
 def header_of(source: Source) -> Header | None:
-    """None if this is no little-endian WAV, RF64 or Wave64."""
-    if (kind := source.peek(4)) not in (b"RIFF", b"RF64", b"BW64", _WAVE64):
+    """None if this is no WAV, RF64 or Wave64."""
+    if (kind := source.peek(4)) not in (b"RIFF", b"RIFX", b"RF64", b"BW64", _WAVE64):
         return None
     # Wave64's names have 16 bytes, and its sizes count the chunk's own head.
     position, naming, head, counted, alignment = (40, 16, 24, 24, 8) if kind == _WAVE64 else (12, 4, 8, 0, 2)
-    long_size, auxi = None, b""
+    order: ByteOrder = "big" if kind == b"RIFX" else "little"
+    long_size, contents = None, {b"fmt ": b"", b"auxi": b""}
     for _ in range(_MOST_CHUNKS):
         if position > _LARGEST_HEADER:
             raise ValueError(f"its chunks claim over {_LARGEST_HEADER >> 20} MiB before the samples")
         if len(chunk := source.peek(position + head + 40)[position:]) < head:
             break
-        name, size = chunk[:4], max(int.from_bytes(chunk[naming:head], "little") - counted, 0)
+        name, size = chunk[:4], max(int.from_bytes(chunk[naming:head], order) - counted, 0)
         if name == b"data":
-            return Header(position + head, long_size if size == _OPEN_ENDED else size, auxi)
+            return Header(position + head, long_size if size == _OPEN_ENDED else size, order, *contents.values())
         long_size = int.from_bytes(chunk[16:24], "little") if name == b"ds64" else long_size
-        auxi = chunk[head:][:size] if name == b"auxi" else auxi
+        if name in contents:
+            contents[name] = source.peek(position + head + min(size, _LARGEST_CHUNK))[position + head :]
         position += head + size + -size % alignment
     return None
 
@@ -80,7 +86,7 @@ def header_of(source: Source) -> Header | None:
 def size_on_disk(source: Source, header: Header) -> int:
     if source.peek(4) == _WAVE64 and header.declared and _follows_wave64(source, header.start + header.declared):
         return header.declared
-    size = _end_of_samples(source.whole(), header.start, header.declared) - header.start
+    size = _end_of_samples(source.whole(), header) - header.start
     source.whole()
     return size
 

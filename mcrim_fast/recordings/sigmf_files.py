@@ -1,24 +1,30 @@
 """SigMF recordings: a pair of files, in a folder or in an archive."""
 
+import collections
 import contextlib
+import functools
 import hashlib
 import math
 import os
 import re
 import tarfile
 import tempfile
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
 from mcrim_fast.recordings import containers, raw, sigmf_meta
-from mcrim_fast.recordings.recording import Content
+from mcrim_fast.recordings.recording import USUAL_RATE, Content
 from mcrim_fast.recordings.source import COMPRESSED_ENDINGS, COMPRESSIONS, Source, uncompressed
+from mcrim_fast.recordings.wishes import Wishes
 from mcrim_fast.support import files
 from mcrim_fast.support.arrays import AnyArray, Samples
+from mcrim_fast.support.sharing import Task
 
 _ENDING = re.compile(r"\.sigmf(-meta|-data|\.zip)?\Z", re.IGNORECASE)
 META, DATA = ".sigmf-meta", ".sigmf-data"
+_FORGIVING = Wishes("cf32", sample_rate=USUAL_RATE, is_format_for_raw=True)  # of any field that an option can replace
 Exists = Callable[[str], bool]
 
 
@@ -54,7 +60,7 @@ def parts(name: str) -> list[str]:
     with contextlib.suppress(OSError, ValueError, TypeError):
         if os.path.isfile(names[0]):
             with open(names[0], "rb") as file:
-                dataset = sigmf_meta.parse(file.read(sigmf_meta.LARGEST + 1)).dataset
+                dataset = sigmf_meta.parse(file.read(sigmf_meta.LARGEST + 1), _FORGIVING, name).dataset
             names += [os.path.join(os.path.dirname(name), dataset)] if dataset else []
     return names
 
@@ -64,9 +70,38 @@ def _unpacked(source: Source) -> Source:
     return source.unpacked(kind) if kind in COMPRESSIONS else source
 
 
-def read(name: str, open_file: Callable[[str], Source], exists: Exists) -> Content:
+class _Hashed:
+    """A data file whose bytes are hashed as they pass, on a helper: that can take as long as decoding them."""
+
+    def __init__(self, source: Source, sha512: str | None) -> None:
+        self._source, self._expected = source, sha512
+        self._digest = hashlib.sha512()
+        self._hashing = Task[None](lambda: None)
+
+    def pieces(self, size: float, most: int = 1 << 20) -> Iterator[bytes]:
+        for piece in self._source.pieces(size, most):
+            if self._expected:
+                self._hashing.result()
+                self._hashing = Task(functools.partial(self._digest.update, piece))
+                self._hashing.offer(threads=2)
+            yield piece
+
+    def skip(self, size: float) -> None:
+        collections.deque(self.pieces(size), maxlen=0)
+
+    def finish(self) -> None:
+        """Read to the end, where a compressed stream also checks itself."""
+        self.skip(math.inf)
+        self._hashing.result()
+        if self._expected not in (None, self._digest.hexdigest()):
+            cause = "it was damaged, cut short or changed"
+            warnings.warn(f"{self._source.label} does not match its core:sha512: {cause}", stacklevel=1)
+
+
+def read(name: str, open_file: Callable[[str], Source], exists: Exists, wishes: Wishes) -> Content:
     """`name` is that of either file."""
-    layout = sigmf_meta.parse(_unpacked(open_file(sibling(name, META, exists))).read(sigmf_meta.LARGEST + 1))
+    meta = _unpacked(open_file(sibling(name, META, exists)))
+    layout = sigmf_meta.parse(meta.read(sigmf_meta.LARGEST + 1), wishes, name)
     data_name = os.path.join(os.path.dirname(name), layout.dataset) if layout.dataset else sibling(name, DATA, exists)
     data = _unpacked(open_file(data_name))
     if layout.trailing and data.size is None:
@@ -76,10 +111,11 @@ def read(name: str, open_file: Callable[[str], Source], exists: Exists) -> Conte
         containers.check_bare(data, insisted=False)
 
     def blocks() -> Iterator[Samples]:
+        hashed = _Hashed(data, layout.sha512)
         for first, size in spans:
-            data.skip(first - data.position)
-            yield from raw.next_blocks(data, layout.kind, size)
-        data.skip(math.inf)  # to any checksum
+            hashed.skip(first - data.position)
+            yield from raw.blocks_of(hashed.pieces(size, raw.block_bytes(layout.kind)), layout.kind)
+        hashed.finish()
 
     return Content(blocks(), layout.kind, layout.sample_rate, layout.captures, layout.settings, layout.annotations)
 

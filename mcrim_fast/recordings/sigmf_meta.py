@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcrim_fast import __version__
-from mcrim_fast.recordings.recording import Capture, checked_center, checked_rate, iso_time, plausible_time
+from mcrim_fast.recordings.recording import USUAL_RATE, Capture, checked_center, iso_time, plausible_time
+from mcrim_fast.recordings.wishes import Wishes
 from mcrim_fast.support import checks
 
 VERSION = 1
@@ -28,6 +29,7 @@ class Layout(NamedTuple):
     trailing: int
     captures: list[Capture]
     annotations: list[dict[str, Any]]
+    sha512: str | None  # of the whole data file
 
     def spans(self, size: float) -> list[tuple[int, float]]:
         """(first byte, bytes) of each run of samples in a data file of this size."""
@@ -51,15 +53,20 @@ class About(NamedTuple):
     annotations: Sequence[Mapping[str, Any]]
 
 
-def _kind(datatype: Any) -> np.dtype[Any]:
+def _kind(fields: Mapping[str, Any], wishes: Wishes, label: str) -> np.dtype[Any]:
+    """Two real channels are I and Q: the sigmf package describes a WAV so."""
     from sigmf.sigmffile import dtype_info
 
-    if not isinstance(datatype, str) or not re.fullmatch(r"[cr](f32|f64|[iu](8|16|32))(_le|_be)?", datatype):
-        raise ValueError(f"core:datatype must be one that SigMF defines, such as cf32_le; got {checks.shown(datatype)}")
-    if datatype.startswith("r"):
-        raise ValueError(f"its samples must be complex; got the real-valued type {datatype}")
-    kind: np.dtype[Any] = dtype_info(datatype)["component_dtype"]
-    return kind
+    datatype = fields.get("core:datatype")
+    is_known = isinstance(datatype, str) and re.fullmatch(r"[cr](f32|f64|[iu](8|16|32))(_le|_be)?", datatype)
+    is_real = isinstance(datatype, str) and datatype.startswith("r")
+    channels = checks.count("core:num_channels", fields.get("core:num_channels", 1), 1, 1 + is_real, "one antenna")
+    if not is_known:
+        rule = "must be one that SigMF defines, such as cf32_le"
+        return wishes.kind(label, None, f"core:datatype {rule}; got {checks.shown(datatype)}")
+    if is_real and channels == 1:
+        return wishes.kind(label, None, f"its samples must be complex; got the real-valued type {datatype}")
+    return wishes.kind(label, dtype_info(datatype)["component_dtype"])
 
 
 def _count(section: Mapping[str, Any], field: str) -> int:
@@ -76,9 +83,14 @@ def _sections(captures: Any, offset: int) -> tuple[list[tuple[int, dict[str, Any
     return sorted(zip((start - first for start in starts), captures, strict=True), key=lambda pair: pair[0]), first
 
 
-def _captures(sections: list[tuple[int, dict[str, Any]]]) -> list[Capture]:
-    """A value that cannot be read says nothing, since the samples are good without it."""
+def _captures(sections: list[tuple[int, dict[str, Any]]], offset: int, rate: float) -> list[Capture]:
+    """A value that cannot be read says nothing, since the samples are good without it.
+
+    core:global_index counts the samples that the recorder lost too, so a jump in it moves the time.
+    """
     captures = {0: Capture()}
+    missed = offset  # how far the global index is ahead of the file's samples
+    time_of_index_0 = None
     for start, fields in sections:
         center = time = None
         with contextlib.suppress(ValueError, TypeError):
@@ -86,6 +98,13 @@ def _captures(sections: list[tuple[int, dict[str, Any]]]) -> list[Capture]:
         with contextlib.suppress(ValueError, TypeError, OverflowError):
             moment = datetime.datetime.fromisoformat(fields.get("core:datetime", ""))
             time = plausible_time(moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp())
+        missed_before = missed
+        with contextlib.suppress(ValueError, TypeError):
+            missed = checks.count("core:global_index", fields.get("core:global_index"), 0, _MOST_BYTES) - start
+        if time is not None:
+            time_of_index_0 = time - (start + missed) / rate
+        elif time_of_index_0 is not None and missed > missed_before:
+            time = plausible_time(time_of_index_0 + (start + missed) / rate)
         captures[start] = Capture(start, center, time)
     return list(captures.values())
 
@@ -116,7 +135,7 @@ def _number(spelling: str) -> float:
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
-def parse(content: bytes) -> Layout:
+def parse(content: bytes, wishes: Wishes, label: str) -> Layout:
     """Other fields are not checked, since real recorders break the schema in harmless ways."""
     if len(content) > LARGEST:
         raise ValueError(f"its metadata is larger than {LARGEST >> 20} MiB")
@@ -127,7 +146,7 @@ def parse(content: bytes) -> Layout:
         raise ValueError(f"its metadata is not whole JSON: {error}") from None
     if not isinstance(document, dict) or not isinstance(fields := document.get("global"), dict):
         raise ValueError('its metadata lacks "global"')
-    checks.count("core:num_channels", fields.get("core:num_channels", 1), 1, 1, "one antenna")
+    kind = _kind(fields, wishes, label)
     _check_extensions(fields.get("core:extensions"))
     settings = {name.removeprefix("mcrim:"): value for name, value in fields.items() if name.startswith("mcrim:")}
     if settings and (version := settings.pop("version", None)) != VERSION:
@@ -135,10 +154,12 @@ def parse(content: bytes) -> Layout:
     rate, dataset = fields.get("core:sample_rate"), fields.get("core:dataset")
     if dataset is not None and not (isinstance(dataset, str) and re.fullmatch(r"[^/\\\0]+", dataset)):
         raise ValueError(f"core:dataset must name a file in the same folder; got {checks.shown(dataset)}")
+    rate = wishes.sample_rate if rate is None else wishes.rate("core:sample_rate", rate)
+    sha512 = fields.get("core:sha512")
     captures, offset = _sections(document.get("captures", []), _count(fields, "core:offset"))
     return Layout(
-        _kind(fields.get("core:datatype")),
-        None if rate is None else checked_rate("core:sample_rate", rate),
+        kind,
+        rate,
         settings,
         dataset,
         [
@@ -147,8 +168,9 @@ def parse(content: bytes) -> Layout:
             if (size := capture.get("core:header_bytes") and _count(capture, "core:header_bytes"))
         ],
         _count(fields, "core:trailing_bytes"),
-        _captures(captures),
+        _captures(captures, offset, rate or USUAL_RATE),
         _annotations(document.get("annotations"), offset),
+        sha512.lower() if sha512 and isinstance(sha512, str) else None,
     )
 
 

@@ -1,31 +1,29 @@
 """Two-channel sound files, with I on the left."""
 
+import codecs
 import contextlib
 import datetime
 import errno
-import io
 import math
 import os
+import re
 import struct
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from mcrim_fast.recordings import raw, riff
-from mcrim_fast.recordings.recording import BLOCK, Capture, Content, checked_rate, plausible_time
+from mcrim_fast.recordings.recording import BLOCK, Capture, Content, plausible_time
 from mcrim_fast.recordings.source import Source
+from mcrim_fast.recordings.wishes import Wishes
 from mcrim_fast.support import files
 from mcrim_fast.support.arrays import AnyArray, Samples
 
 _SUBTYPES = {"cf32": "FLOAT", "cs16": "PCM_16", "cu8": "PCM_U8"}
-_PLAIN: dict[str, np.dtype[Any]] = {
-    **{subtype: raw.FORMATS[format] for format, subtype in _SUBTYPES.items()},
-    "PCM_24": raw.INT24,
-    "PCM_32": np.dtype("<i4"),
-    "DOUBLE": np.dtype("<f8"),
-}
+_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE  # format tags
+_PLAIN = {(_PCM, 1): "u1", (_PCM, 2): "i2", (_PCM, 4): "i4", (_FLOAT, 4): "f4", (_FLOAT, 8): "f8"}  # by tag and bytes
 _LARGEST_WAV = 2**32 - 1024  # bytes of samples
 
 
@@ -33,24 +31,59 @@ def is_named(name: str) -> bool:
     return name.lower().endswith((".wav", ".wave", ".rf64"))
 
 
+def _check_channels(channels: int) -> None:
+    if channels != 2:
+        got = "mono" if channels == 1 else f"{channels} channels"
+        raise ValueError(f"it must have two channels, I and Q; got {got}")
+
+
 @contextlib.contextmanager
-def _opened(file: IO[bytes] | int) -> Iterator[Any]:
+def _opened(descriptor: int) -> Iterator[Any]:
     import soundfile
 
+    class ForwardOnly(soundfile.SoundFile):  # type: ignore[misc]
+        """Else each read ends in a seek, which fails in a FLAC whose encoder did not know its length."""
+
+        def seekable(self) -> bool:
+            return False
+
     try:
-        with soundfile.SoundFile(file) as sound:
-            if sound.channels != 2:
-                got = "mono" if sound.channels == 1 else f"{sound.channels} channels"
-                raise ValueError(f"it must have two channels, I and Q; got {got}")
+        with ForwardOnly(descriptor) as sound:
+            _check_channels(sound.channels)
             yield sound
     except soundfile.LibsndfileError as error:
         raise ValueError(f"it is damaged or is no sound file: {error.error_string}") from None
 
 
+def _rate_and_kind(header: riff.Header) -> tuple[int, np.dtype[Any] | None]:
+    """From the fmt chunk. The kind is None unless the samples are plain numbers that fill their bytes."""
+    order = "<" if header.order == "little" else ">"
+    tag, channels, rate, _, pair_bytes, bits = struct.unpack_from(f"{order}HHIIHH", header.fmt)
+    _check_channels(channels)
+    if tag == _EXTENSIBLE and len(header.fmt) >= 28:
+        tag = max(struct.unpack_from(f"{order}HH", header.fmt, 24))  # big-endian writers differ in the half they use
+    size = -(-bits // 8)
+    if pair_bytes != 2 * size:
+        return rate, None
+    if (tag, size) == (_PCM, 3):
+        return rate, raw.INT24[order]
+    return rate, np.dtype(order + _PLAIN[tag, size]) if (tag, size) in _PLAIN else None
+
+
+def _capture_in_xml(auxi: bytes) -> Capture:
+    text = auxi.decode("utf-16-le" if b"\0" in auxi[:4] else "utf-8", "replace")
+
+    def number(attribute: str) -> float:
+        found = re.search(rf"""\b{attribute}\s*=\s*["'](\d{{1,12}}(\.\d+)?)["']""", text, re.ASCII)
+        return float(found[1]) if found else 0
+
+    return Capture(0, number("RadioCenterFreq") or None, plausible_time(number("UTCSeconds")))
+
+
 def _capture(auxi: bytes) -> Capture:
     """Two Windows SYSTEMTIMEs, for the start and the stop, and then the centre. SDR Console puts XML here."""
-    if len(auxi) < 36 or auxi.startswith((b"<", b"\xff\xfe")):
-        return Capture()
+    if len(auxi) < 36 or auxi.startswith((b"<", codecs.BOM_UTF16_LE, codecs.BOM_UTF8)):
+        return _capture_in_xml(auxi)
     year, month, _, day, hour, minute, second, milliseconds, center = struct.unpack_from("<8H16xI", auxi)
     try:
         start = datetime.datetime(year, month, day, hour, minute, second, 1000 * milliseconds, datetime.UTC)
@@ -74,7 +107,7 @@ def _streamed(source: Source, header: riff.Header) -> Iterator[bytes]:
         _warn_of_size(source, source.position - header.start, header.declared)
 
 
-def _decoded(source: Source) -> Content:
+def _decoded(source: Source, wishes: Wishes) -> Content:
     """libsndfile gets a descriptor of its own: it may close a lent one, and Ctrl-C is lost in a file's callbacks."""
     descriptor = os.dup(source.on_disk().fileno())
     os.lseek(descriptor, 0, os.SEEK_SET)
@@ -84,17 +117,18 @@ def _decoded(source: Source) -> Content:
         while (pairs := sound.read(BLOCK, "float32")).size:
             yield pairs.view(np.complex64)[:, 0]
 
-    return Content(blocks(), None, checked_rate("its sample rate", sound.samplerate))
+    return Content(blocks(), None, wishes.rate("its sample rate", sound.samplerate))
 
 
-def read(source: Source) -> Content:
-    """libsndfile reads the header. It believes a stale size, and takes 128 for zero, so plain samples are ours."""
-    if (header := riff.header_of(source)) is None:
-        return _decoded(source)
-    with _opened(io.BytesIO(source.peek(header.start + 4096))) as sound:
-        rate, kind = checked_rate("its sample rate", sound.samplerate), _PLAIN.get(sound.subtype)
-    if kind is None:
-        return _decoded(source)._replace(captures=[_capture(header.auxi)])
+def read(source: Source, wishes: Wishes) -> Content:
+    """Plain samples are ours: libsndfile believes a stale size, takes 128 for zero, and trips on big-endian files."""
+    if (header := riff.header_of(source)) is None or len(header.fmt) < 16:
+        wishes.ignore_format(source.label)
+        return _decoded(source, wishes)
+    stored_rate, own_kind = _rate_and_kind(header)
+    if own_kind is None and (wishes.format is None or wishes.is_format_for_raw):
+        return _decoded(source, wishes)._replace(captures=[_capture(header.auxi)])
+    rate, kind = wishes.rate("its sample rate", stored_rate), wishes.kind(source.label, own_kind)
     if source.size is None:
         pieces = _streamed(source, header)
     else:
@@ -117,7 +151,8 @@ def write(name: str, blocks: Iterable[AnyArray], rate: float, format: str) -> No
             files.replacing(name) as draft,
             soundfile.SoundFile(os.fsencode(draft), "w", int(rate), 2, _SUBTYPES[format], format=container) as sound,
         ):
-            for values in raw.encoded(blocks, raw.FORMATS["cf32" if format == "cf32" else "cs16"]):
+            for block in raw.with_level_check(blocks, raw.FORMATS[format]):
+                values = raw.quantised(block, raw.FORMATS["cf32" if format == "cf32" else "cs16"])
                 size += values.size * raw.FORMATS[format].itemsize
                 if container == "WAV" and size > _LARGEST_WAV:
                     raise ValueError(f"{name}: WAV holds 4 GiB at most; end the name with .rf64")

@@ -97,3 +97,10 @@ def test_channel_and_ber_share_their_effects(run):
     row = json.loads(run(f"ber --ebn0 9 {effects} --max-symbols 2000 --json")[0])["rows"][0]
     assert row["bit_errors"] == simulate(Modem(), 9, Rician(4), max_symbols=2000, channel=path).bit_errors[0] > 0
     assert "--multipath must be" in run("ber --multipath city", 2)[1]
+
+
+def test_among_several_inputs_the_format_is_for_the_raw_ones(run):
+    recordings.write("a.bin", np.full(4000, 0.25), 1e6, "cs16")
+    recordings.write("b.wav", np.full(4000, 0.25), 1e6, "cf32")
+    run("channel a.bin b.wav mix.cf32 --format cs16")
+    assert np.median(np.fromfile("mix.cf32", np.complex64).real) == pytest.approx(0.5)

@@ -109,3 +109,9 @@ def test_the_plot_shows_the_samples_and_the_packets(run, monkeypatch):
     for axes, (low, high) in ((above, (137.5, 262.5)), (below, (2.65, 3.35))):
         (box,) = axes.collections[0].get_paths()
         np.testing.assert_allclose(box.get_extents().get_points().T, [span, (low, high)], rtol=0.01)
+
+
+def test_a_stored_field_that_an_option_replaces_is_no_error(run):
+    settings = {"offset_hz": "far", "users": 0, "bandwidth": "wide"}
+    recordings.write("a.sigmf", Transmitter(Modem()).frame(b"a"), 1e6, settings=settings)
+    assert "1 packet" in run("rx a.sigmf --offset-hz 0 --users 2 --bandwidth 125e3")[1]

@@ -52,10 +52,11 @@ def pmt(value):
     return b"".join(b"\x09\x07" + pmt(key) + pmt(item) for key, item in value.items()) + b"\6"
 
 
-def meta_header(size, time=(0, 0.0), **tags):
+def meta_header(size, time=(0, 0.0), kind=(5, 8, True), rate=RATE, **tags):
+    """`kind` is the number of the type, the bytes of an item, and whether it is complex."""
     extra, small = pmt(tags), lambda name, value: b"\x09\x07" + pmt(name) + struct.pack(">Bi", 3, value)
-    fields = {"strt": 149 + len(extra), "bytes": size, "rx_time": time, "cplx": True, "rx_rate": float(RATE)}
-    return small("version", 0) + small("type", 5) + small("size", 8) + pmt(fields) + extra
+    fields = {"strt": 149 + len(extra), "bytes": size, "rx_time": time, "cplx": kind[2], "rx_rate": float(rate)}
+    return small("version", 0) + small("type", kind[0]) + small("size", kind[1]) + pmt(fields) + extra
 
 
 def tagged(first, data, *tags):
@@ -63,9 +64,23 @@ def tagged(first, data, *tags):
     return struct.pack("<HBQQ", 0x5FF0, 1, first, len(tags)) + listed + data
 
 
-def sdriq(data, bits=16, start=1_700_000_000_500):
-    head = struct.pack("<IQQII", RATE, 868_000_000, start, bits, 0)
+def sdriq(data, bits=16, start=1_700_000_000_500, rate=RATE, center=868_000_000):
+    head = struct.pack("<IQQII", rate, center, start, bits, 0)
     return head + struct.pack("<I", zlib.crc32(head)) + data
+
+
+def wav(data, bits, tag=1, size=None, channels=2, rate=RATE, after=b"", auxi=bytes(68), order="<", extension=b""):
+    def chunk(name, content, size=None):
+        return name + struct.pack(f"{order}I", len(content) if size is None else size) + content
+
+    width = channels * bits // 8
+    chunks = [
+        chunk(b"JUNK", b"odd") + b"\0",
+        chunk(b"fmt ", struct.pack(f"{order}HHIIHH", tag, channels, rate, rate * width, width, bits) + extension),
+        chunk(b"auxi", auxi),
+        chunk(b"data", data, size) + after,
+    ]
+    return chunk(b"RIFF" if order == "<" else b"RIFX", b"WAVE" + b"".join(chunks), size)
 
 
 def saved(save, *arguments, **options):

@@ -19,3 +19,11 @@ def test_the_true_type_is_named_and_a_right_one_is_not_doubted(rng, iq, kind, tr
     for declared in TYPES:
         guess = guessing.likelier_datatype(raw.decoded(data, raw.kind_of(declared)), declared)
         assert guess == (None if declared == true else true), declared
+
+
+@pytest.mark.parametrize(("datatype", "step"), [("cf32_le", 1 / 128), ("cf32_le", 1 / 127.5), ("ci16_le", 1 / 128)])
+@pytest.mark.parametrize("noise_steps", [1.5, 20])
+def test_samples_of_a_converter_with_fewer_bits_are_not_doubted(rng, iq, datatype, step, noise_steps):
+    signal = np.pad(iq, 20_000) / 2 + samples(rng, iq.size + 40_000) * noise_steps * step
+    coarse = (np.round(signal / step) * step).astype(np.complex64)
+    assert guessing.likelier_datatype(coarse, datatype) is None

@@ -98,7 +98,7 @@ def test_a_drop_or_a_stall_keeps_the_packets_so_far(hear, air, monkeypatch, wait
 
     monkeypatch.setattr(buffer, "STALL_SECONDS", 60 if not wait else 0.3)
     with serving(serve) as address:
-        status, packets, lines = hear(f"rtl_tcp://{address}")
+        status, packets, lines = hear(f"rtl_tcp://{address}", "--center", 868e6)
     assert (status, len(packets), len(lines)) == (2, 1, 2)
     assert lines[1].startswith(f"mcrim: error: rtl_tcp://{address}: ")
     assert cause in lines[1]
@@ -207,3 +207,29 @@ def test_the_flowgraph_in_gnu_radio(hear, air, tmp_path, tags):
     times = [packet["time_s"] for packet in packets if packet["crc_ok"]]
     assert (status, len(times) >= 4) == (0, True)
     np.testing.assert_allclose(np.diff(times), 0.25, atol=1e-6)
+
+
+@pytest.mark.parametrize(("sample_format", "datatype"), [(1, "cu8"), (2, "ci16")])
+def test_rsp_tcp_in_extended_mode(hear, air, sample_format, datatype):
+    def serve(client):
+        about = struct.pack(">4s5IB13si3B", b"RSP0", 1, 0x81, 0, 255, sample_format, 1, b"", 0, 1, 20, 59)
+        client.sendall(GREETING + about[:2])
+        client.recv(99)
+        client.sendall(about[2:] + stored(air, datatype))
+        client.recv(1)
+
+    with serving(serve) as address:
+        status, packets, lines = hear(f"rtl_tcp://{address}", "--seconds", 0.2)
+    assert (status, [round(packet["time_s"], 3) for packet in packets]) == (0, [0.02])
+    assert "100 MHz; to change that, give --center" in lines[0]
+
+
+def test_a_rate_in_the_tags_is_mentioned_where_another_was_assumed(mcrim, air):
+    with publishing([tagged(0, air.tobytes(), (0, "rx_rate", float(RATE)))]) as address:
+        assert f"tags give a sample rate of {RATE}" in mcrim("rx", address, "--seconds", 0.05)[2]
+
+
+def test_a_given_centre_outranks_the_first_tag(hear, air):
+    with publishing([tagged(0, air.tobytes(), (0, "rx_freq", 993e6))]) as address:
+        (packet,) = hear(address, "--center", 868e6, "--seconds", 0.2)[1]
+    assert packet["frequency_hz"] == 868e6

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from recording_helpers import floats_of, gnu_radio_python, meta_header, pmt
+from recording_helpers import assert_holds, floats_of, gnu_radio_python, meta_header, pmt, stored
 
 from mcrim_fast import recordings
 from mcrim_fast.recordings import Capture
@@ -75,3 +75,10 @@ def test_a_centre_that_comes_later_is_waited_for(tmp_path, mcrim, iq):
     assert (status, out.count("900.000000"), "centre is 800 MHz, and no --frequency" in err) == (0, 1, True)
     status, _, err = mcrim("rx", tmp_path / "a", "--frequency", 7e8)
     assert (status, "700 MHz lies outside" in err) == (2, True)
+
+
+@pytest.mark.parametrize(("number", "datatype"), [(0, "ci8"), (1, "ci16"), (5, "cf32")])
+def test_items_of_two_real_values_are_i_and_q(tmp_path, iq, number, datatype):
+    data = stored(iq, datatype)
+    (tmp_path / "a.dat").write_bytes(meta_header(len(data), kind=(number, len(data) // iq.size, False)) + data)
+    assert_holds(tmp_path / "a.dat", iq)

@@ -20,6 +20,13 @@ NOON = 1_577_880_000  # of 1 January 2020
         ("baseband_868100000Hz_12-00-00_01-01-2020.wav", None, 868.1e6, None),
         ("RTL-SDR-20200101_120000-433_92MHz-2_4MSps-1MHz.complex16s", 2.4e6, 433.92e6, None),
         ("lora_fc868.1MHz_fs2.4Msps.cf32", 2.4e6, 868.1e6, None),
+        ("cap_fs2.4MHz_fc868.1MHz.cf32", 2.4e6, 868.1e6, None),
+        ("fs_2e6_fc=433920000_bw_125k.cf32", 2e6, 433.92e6, None),
+        ("bw2MHz_2MHz_915MHz_sr4M.cs16", 4e6, 915e6, None),
+        ("lora_125kHz_868MHz.cf32", None, 868e6, None),
+        ("lora_125k_868.1M_1024k.cs16", 1024e3, 868.1e6, None),
+        ("lora_868.1M_1024k_125k.cu8", 1024e3, 868.1e6, None),
+        ("fs2_868MHz_0k_99999Gsps.cf32", None, 868e6, None),
         ("gfile_1024k.cu8", 1024e3, None, None),
         *((name, None, None, None) for name in ("d_1.5m.cf32", "sf7_125k.cf32", "cfo_500Hz_250k.cs8", "walk_10M.cf32")),
         *((name, None, None, None) for name in ("rec_2,4Msps.cu8", "a_2_4Msps.cu8", "x2.4Msps.cu8")),
@@ -27,14 +34,14 @@ NOON = 1_577_880_000  # of 1 January 2020
     ],
 )
 def test_names_of_real_recorders(name, rate, center, time):
-    assert names.in_name(name)[1:] == (rate, center, time)
+    assert names.in_name(name)[1:4] == (rate, center, time)
 
 
 @given(
     st.lists(st.sampled_from([*"019._-kMZ٣", "Hz", "sps", "gqrx_", "20200101_120000", "_fc", "9" * 400])).map("".join)
 )
 def test_any_name_gives_numbers_or_nothing(name):
-    assert all(value is None or value >= 0 for value in names.in_name(name)[1:])
+    assert all(value is None or 1 <= value <= 1e12 for value in names.in_name(name)[1:4])
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])
@@ -49,12 +56,22 @@ def test_a_portapack_note(tmp_path, encoding):
         recordings.read(tmp_path / "BBD_0001.C16")
 
 
+def test_a_note_and_a_name_add_up(tmp_path):
+    (tmp_path / "a_2Msps.c16").touch()
+    (tmp_path / "a_2Msps.txt").write_text("center_frequency=868100000")
+    recording = recordings.read(tmp_path / "a_2Msps.c16")
+    assert (recording.sample_rate, recording.center_hz) == (2e6, 868.1e6)
+
+
 @pytest.mark.parametrize("start", [1_700_000_000, 1_700_000_000_000])
-def test_a_header_outranks_the_caller_who_outranks_the_name(tmp_path, start):
+def test_a_header_outranks_the_name(tmp_path, start):
     (tmp_path / "a_433M_1000k.cs16").write_bytes(sdriq(b"", start=start))
-    with pytest.warns(UserWarning, match="own centre"):
-        recording = recordings.read(tmp_path / "a_433M_1000k.cs16", center_hz=915e6)
-    assert (recording.sample_rate, recording.captures, recording.assumptions) == (RATE, [Capture(0, 868e6, 1.7e9)], [])
-    (tmp_path / "a_433M_1000k.cs16").write_bytes(b"")
-    recording = recordings.read(tmp_path / "a_433M_1000k.cs16", sample_rate=2e6, center_hz=915e6)
-    assert (recording.sample_rate, recording.center_hz, recording.assumptions) == (2e6, 915e6, [])
+    recording = recordings.read(tmp_path / "a_433M_1000k.cs16")
+    assert (recording.sample_rate, recording.captures) == (RATE, [Capture(0, 868e6, 1.7e9)])
+    assert (recording.assumptions, recording.other_rates) == ([], [])
+
+
+def test_the_other_readings_of_a_name_are_kept(tmp_path):
+    (tmp_path / "a_500k_433M_2000k.cs16").touch()
+    assert recordings.read(tmp_path / "a_500k_433M_2000k.cs16").other_rates == [500e3, 1e6]
+    assert recordings.read(tmp_path / "a_500k_433M_2000k.cs16", sample_rate=3e6).other_rates == []

@@ -1,4 +1,5 @@
 import contextlib
+import warnings
 
 import numpy as np
 import pytest
@@ -60,10 +61,8 @@ def test_numpy_values_and_a_bare_array(tmp_path, iq):
     assert recordings.read(tmp_path / "a.sigmf").settings == {"users": 3}
 
 
-def test_a_format_is_for_raw_files_only(tmp_path, iq):
+def test_data_that_has_lost_its_metadata_is_raw(tmp_path, iq):
     recordings.write(tmp_path / "a.sigmf-meta", iq, RATE, "cs16")
-    with pytest.warns(UserWarning, match="says itself what it holds"):
-        assert_holds(tmp_path / "a.sigmf-data", iq, RATE, "cu8")
     (tmp_path / "a.sigmf-meta").unlink()
     assert_holds(tmp_path / "a.sigmf-data", iq, None, "cs16")
 
@@ -72,3 +71,15 @@ def test_a_replaced_file_keeps_its_permissions(tmp_path, iq):
     (tmp_path / "a.cf32").touch(0o600)
     recordings.write(tmp_path / "a.cf32", iq, RATE)
     assert (tmp_path / "a.cf32").stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize(
+    ("name", "format", "level"),
+    [("a.cs8", None, 3e-3), ("a.cu8", None, 3e-3), ("a.sigmf", "cs16", 1e-5), ("a.wav", "cu8", 3e-3)],
+)
+def test_a_level_that_rounds_to_silence_gives_a_warning(tmp_path, iq, name, format, level):
+    with pytest.warns(UserWarning, match="little or nothing of the signal is left"):
+        recordings.write(tmp_path / name, iq * level, RATE, format)
+    with warnings.catch_warnings(action="error"):
+        recordings.write(tmp_path / name, iq * level * 10, RATE, format)
+        recordings.write(tmp_path / name, iq * 0, RATE, format)

@@ -1,14 +1,16 @@
 import gzip
+import hashlib
 import io
 import json
 import tarfile
+import warnings
 import zipfile
 
 import pytest
 import sigmf
 from hypothesis import given
 from hypothesis import strategies as st
-from recording_helpers import RATE, assert_holds, stored
+from recording_helpers import RATE, assert_holds, floats_of, stored
 
 from mcrim_fast import Modem, Transmitter, recordings
 
@@ -139,3 +141,30 @@ def test_a_required_extension_is_named_and_an_optional_one_ignored(tmp_path, iq)
     for extensions in ([{"name": "packed", "version": "1.0.0", "optional": False}], {"packed": "v1.0.0"}):
         with pytest.raises(ValueError, match="requires the SigMF extension 'packed'"):
             recordings.read(path(extensions))
+
+
+def test_two_real_channels_are_i_and_q(tmp_path, iq):
+    assert_holds(pair(tmp_path, stored(iq, "ci16"), metadata("ri16_le", num_channels=2)), iq)
+
+
+def test_a_jump_in_the_global_index_moves_the_time(tmp_path):
+    captures = [
+        {"core:sample_start": 0, "core:global_index": 500, "core:datetime": "2020-01-01T12:00:00Z"},
+        {"core:sample_start": 100, "core:global_index": 600},
+        {"core:sample_start": RATE, "core:global_index": 500 + 3 * RATE},
+        {"core:sample_start": 2 * RATE, "core:frequency": 868e6},
+        {"core:sample_start": 3 * RATE, "core:global_index": 500 + 9 * RATE},
+    ]
+    times = [capture.time for capture in recordings.read(pair(tmp_path, b"", metadata(captures=captures))).captures]
+    assert [time and round(time - 1_577_880_000, 5) for time in times] == [0, None, 3, None, 9]
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_checksum_that_does_not_match_gives_a_warning(tmp_path, rng, pack):
+    data = rng.bytes(1_000_012)
+    captures = [{"core:sample_start": 0, "core:header_bytes": 8}]
+    text = metadata("cu8", captures, sha512=hashlib.sha512(data).hexdigest().upper(), trailing_bytes=4)
+    with warnings.catch_warnings(action="error"):
+        assert floats_of(pair(tmp_path, pack(data), text)).size == 1_000_000
+    with pytest.warns(UserWarning, match="does not match its core:sha512"):
+        assert floats_of(pair(tmp_path, pack(data[:999] + b"?" + data[1000:]), text)).size == 1_000_000

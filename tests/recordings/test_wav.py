@@ -3,20 +3,9 @@ import struct
 import numpy as np
 import pytest
 import soundfile
-from recording_helpers import RATE, assert_holds, floats_of, stored
+from recording_helpers import RATE, assert_holds, floats_of, stored, wav
 
 from mcrim_fast import recordings
-
-
-def wav(data, bits, tag=1, size=None, channels=2, rate=RATE, after=b""):
-    width = channels * bits // 8
-    chunks = [
-        b"JUNK" + struct.pack("<I", 3) + b"odd\0",
-        b"fmt " + struct.pack("<IHHIIHH", 16, tag, channels, rate, rate * width, width, bits),
-        b"auxi" + struct.pack("<I", 68) + bytes(68),
-        b"data" + struct.pack("<I", len(data) if size is None else size) + data + after,
-    ]
-    return b"RIFF" + struct.pack("<I", 4 + sum(map(len, chunks)) if size is None else size) + b"WAVE" + b"".join(chunks)
 
 
 @pytest.mark.filterwarnings("ignore:.*where its header says")
@@ -40,7 +29,11 @@ def test_other_wav_containers(tmp_path, iq, container):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(wav(bytes(80), 16, channels=1), "got mono"), (wav(bytes(80), 16, rate=0), "damaged"), (b"", "damaged")],
+    [
+        (wav(bytes(80), 16, channels=1), "got mono"),
+        (wav(bytes(80), 16, rate=0), "its sample rate must be"),
+        (b"", "damaged"),
+    ],
     ids=["mono", "no rate", "empty"],
 )
 def test_bad_wav_is_refused(tmp_path, content, message):
@@ -85,7 +78,7 @@ def test_8_bits_come_back_without_a_bias(tmp_path, rng):
 
 def test_auxi_gives_the_centre_and_the_time(pipe):
     auxi = struct.pack("<8H16xI32x", 2020, 1, 3, 1, 12, 0, 0, 250, 868_100_000)
-    content = wav(bytes(8), 16).replace(bytes(68) + b"data", auxi + b"data")
+    content = wav(bytes(8), 16, auxi=auxi)
     assert recordings.read(pipe(content)).captures == [recordings.Capture(0, 868.1e6, 1_577_880_000.25)]
 
 
@@ -94,3 +87,30 @@ def test_auxi_gives_the_centre_and_the_time(pipe):
 def test_a_pipe_gives_all_samples_whatever_the_size(pipe, rng, size, after):
     values = rng.integers(-(2**15), 2**15, 2000).astype("<i2")
     np.testing.assert_array_equal(floats_of(pipe(wav(values.tobytes(), 16, size=size, after=after))), values / 2**15)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16", "utf-8"])
+def test_auxi_as_sdr_console_writes_it(pipe, encoding):
+    xml = f'<?xml version="1.0"?><Definition Notes="{"-" * 900}" RadioCenterFreq="868100000" UTCSeconds="1767323045"/>'
+    content = wav(bytes(8), 16, auxi=(xml + " " * (len(xml) % 2)).encode(encoding))
+    assert recordings.read(pipe(content)).captures == [recordings.Capture(0, 868.1e6, 1_767_323_045)]
+
+
+@pytest.mark.parametrize("bits", [16, 24, 32])
+@pytest.mark.parametrize("subformat", [None, b"\0\1\0\0", b"\0\0\0\1"], ids=["plain", "sox", "libsndfile"])
+def test_big_endian(tmp_path, iq, bits, subformat):
+    data = np.frombuffer(stored(iq, "ci32_be"), np.uint8).reshape(-1, 4)[:, : bits // 8].tobytes()
+    extension = struct.pack(">HHI", 22, bits, 3) + subformat + bytes(12) if subformat else b""
+    content = wav(data, bits, 0xFFFE if subformat else 1, order=">", extension=extension, after=b"LIST\0\0\0\4INFO")
+    (tmp_path / "a.wav").write_bytes(content)
+    assert_holds(tmp_path / "a.wav", iq)
+
+
+def test_flac_from_an_encoder_that_did_not_know_its_length(tmp_path, iq):
+    soundfile.write(tmp_path / "a.flac", np.tile(iq, 20).view(np.float32).reshape(-1, 2), RATE, "PCM_16")
+    whole, content = floats_of(tmp_path / "a.flac"), bytearray((tmp_path / "a.flac").read_bytes())
+    content[21] &= 0xF0  # STREAMINFO's 36 bits of length, and its MD5
+    content[22:42] = bytes(20)
+    (tmp_path / "a.flac").write_bytes(content)
+    np.testing.assert_array_equal(floats_of(tmp_path / "a.flac"), whole)
+    assert whole.size == 40 * iq.size

@@ -65,7 +65,7 @@ class _Channel:
 class Stream:
     """An exception leaves it anywhere within a step, so after one it is good only for `halt` and `take_packets`."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, is_compiled: bool) -> None:
         offsets_hz = [band.offset_hz for band in design.bands]
         self._front_end = FrontEnd(design.bands[0], offsets_hz, design.conjugate, design.fourier)
         self._channels = [
@@ -77,13 +77,13 @@ class Stream:
         self._filtering: list[Task[list[Samples]]] = []  # one for each block
         self._hearing: list[Task[list[list[Sighting]]]] = []  # one for each channel
         self._packets: list[Packet] = []
-        self._is_compiled = False  # or a helper could hold the compiler's lock after `feed`, when the caller forks
+        self.is_compiled = is_compiled  # or a helper could hold the compiler's lock after `feed`, when the caller forks
         self._is_halted = False
 
     def feed(self, samples: AnyArray, threads: int) -> None:
         for job in self._front_end.feed(samples):
             self._filtering.append(Task(job))
-            self._filtering[-1].offer(threads if self._is_compiled else 1)
+            self._filtering[-1].offer(threads if self.is_compiled else 1)
             if len(self._filtering) == _MOST_BLOCKS:
                 self._hear(_MOST_BLOCKS, threads, last=False)
         if blocks := len(self._filtering) // self._batch_blocks * self._batch_blocks:
@@ -109,7 +109,7 @@ class Stream:
     def _hear(self, blocks: int, threads: int, last: bool) -> None:
         filtered = results_of(self._filtering[:blocks])
         del self._filtering[:blocks]
-        self._is_compiled = True
+        self.is_compiled = True
         self._hearing = [
             Task(functools.partial(self._hear_channel, channel, own_blocks, last))
             for channel, *own_blocks in zip(self._channels, *filtered, strict=True)

@@ -108,6 +108,7 @@ class WidebandReceiver(Pickled):
         cleaner = Cleaner(senders, bands[0].pulse.samples_per_chip, fourier)
         self._design = Design(bands, searches, cleaner, fourier, gateways[0].method, gateways[0].phases, conjugate)
         self._stream: Stream | None = None
+        self._is_compiled = False
         self._loss: str | None = None  # why the stream cannot go on
         self._earlier_counts: collections.Counter[str] = collections.Counter()
 
@@ -137,7 +138,7 @@ class WidebandReceiver(Pickled):
         samples = checks.stream("chunk", chunk)
         if self._loss:
             raise RuntimeError(f"the receiver cannot go on, as {self._loss}; flush() ends that stream for a new one")
-        stream = self._stream = self._stream or Stream(self._design)
+        stream = self._stream = self._stream or Stream(self._design, self._is_compiled)
         self._loss = _INTERRUPTED  # unless the last line is reached
         try:
             stream.feed(samples, self._workers())
@@ -164,6 +165,7 @@ class WidebandReceiver(Pickled):
         if loss:
             warnings.warn(f"the frames that were under way are lost, as {loss}", stacklevel=2)
         self._earlier_counts = collections.Counter(self.stats)
+        self._is_compiled = stream.is_compiled if stream else self._is_compiled
         packets = stream.take_packets() if stream else []
         self._stream = self._loss = None
         return packets

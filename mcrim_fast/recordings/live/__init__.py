@@ -2,20 +2,14 @@
 
 import re
 import urllib.parse
-from typing import NamedTuple
 
 from mcrim_fast.recordings import raw
 from mcrim_fast.recordings.live import rtl_tcp, zeromq
 from mcrim_fast.recordings.live.buffer import buffered
-from mcrim_fast.recordings.recording import Capture, Content
+from mcrim_fast.recordings.recording import USUAL_RATE, Capture, Content
+from mcrim_fast.recordings.wishes import Wishes
 
 _PORTS = {"rtl_tcp": 1234, "zmq": None}
-
-
-class Tuning(NamedTuple):
-    sample_rate: float | None
-    center_hz: float | None
-    gain_db: float | None
 
 
 def is_address(name: str) -> bool:
@@ -34,17 +28,22 @@ def _split(name: str) -> tuple[str, str, int]:
     return scheme.lower(), host, port
 
 
-def open_address(name: str, format: str | None, tuning: Tuning) -> Content:
+def assumptions(name: str, wishes: Wishes) -> list[str]:
+    is_untuned = _split(name)[0] == "rtl_tcp" and wishes.center_hz is None
+    return ["that the server is tuned already; by default it is at 100 MHz"] if is_untuned else []
+
+
+def open_address(name: str, wishes: Wishes, gain_db: float | None) -> Content:
     scheme, host, port = _split(name)
-    rate, captures = tuning.sample_rate, [Capture(0, tuning.center_hz)]
+    rate, captures = wishes.sample_rate, [Capture(0, wishes.center_hz)]
     if scheme == "zmq":
-        if tuning.gain_db is not None:
+        if gain_db is not None:
             raise ValueError("only rtl_tcp takes a gain")
-        kind = raw.kind_of(format or "cf32")
+        kind = raw.kind_of(wishes.format or "cf32")
         # A publisher drops in silence what is not taken at once, so it is never made to wait.
-        return Content(
-            buffered(zeromq.events(name, host, port, kind, rate), float("inf")), kind, rate, captures, may_retune=True
-        )
-    rate, kind = rate or rtl_tcp.SAMPLE_RATE, raw.kind_of(format or "cu8")
-    commands = rtl_tcp.commands(rate, tuning.center_hz, tuning.gain_db)
-    return Content(buffered(rtl_tcp.events(name, host, port, kind, commands), rate), kind, rate, captures)
+        events = buffered(zeromq.events(name, host, port, kind, rate or USUAL_RATE), float("inf"))
+        return Content(events, kind, rate, captures, may_retune=True)
+    rate = rate or USUAL_RATE
+    commands = rtl_tcp.commands(rate, wishes.center_hz, gain_db)
+    events = buffered(rtl_tcp.events(name, host, port, wishes.format, commands), rate)
+    return Content(events, raw.kind_of(wishes.format or "cu8"), rate, captures)

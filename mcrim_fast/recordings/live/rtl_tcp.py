@@ -1,11 +1,11 @@
 """The client of rtl_tcp: a greeting of 12 bytes, then samples; a command is a byte and a big-endian word."""
 
+import itertools
 import socket
 import struct
 import time
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -13,10 +13,12 @@ from mcrim_fast.recordings import names, raw
 from mcrim_fast.recordings.live import buffer
 from mcrim_fast.recordings.recording import Capture, Event
 from mcrim_fast.support import checks
+from mcrim_fast.support.arrays import Samples
 
-SAMPLE_RATE = 1e6
 _CENTER, _RATE, _MANUAL_GAIN, _GAIN = 1, 2, 3, 4
 _GREETING = 12
+# SDRplay's rsp_tcp in extended mode goes on with "RSP0", four words, the sample format, and more that we do not use.
+_RSP_MARK, _RSP_ABOUT, _RSP_16_BITS = b"RSP0", struct.Struct(">20xI21x"), 2
 
 
 def commands(rate: float, center_hz: float | None, gain_db: float | None) -> bytes:
@@ -49,24 +51,36 @@ def _received(connection: socket.socket) -> Iterator[bytes]:
         last = time.monotonic()
 
 
-def _samples(connection: socket.socket, settings: bytes) -> Iterator[bytes]:
-    head, pieces = b"", _received(connection)
-    while len(head) < _GREETING:
+def _fill(head: bytearray, size: int, pieces: Iterator[bytes]) -> Iterator[Samples]:
+    """It yields empty blocks meanwhile, so that it can be stopped."""
+    while len(head) < size:
         head += next(pieces)
+        yield np.empty(0, np.complex64)
+
+
+def _blocks(connection: socket.socket, settings: bytes, format: str | None) -> Iterator[Samples]:
+    head, pieces = bytearray(), _received(connection)
+    for nothing in _fill(head, _GREETING, pieces):
         if not b"RTL0".startswith(head[:4]):
-            raise ConnectionError(f"this is no rtl_tcp server: it began with {head[:_GREETING]!r}")
-        yield b""
+            raise ConnectionError(f"this is no rtl_tcp server: it began with {bytes(head[:_GREETING])!r}")
+        yield nothing
     connection.sendall(settings)
-    yield head[_GREETING:]
-    yield from pieces
+    del head[:_GREETING]
+    yield from _fill(head, len(_RSP_MARK), pieces)
+    if head.startswith(_RSP_MARK):
+        yield from _fill(head, _RSP_ABOUT.size, pieces)
+        if _RSP_ABOUT.unpack_from(head) == (_RSP_16_BITS,):
+            format = format or "cs16"
+        del head[: _RSP_ABOUT.size]
+    yield from raw.blocks_of(itertools.chain([bytes(head)], pieces), raw.kind_of(format or "cu8"))
 
 
-def events(name: str, host: str, port: int, kind: np.dtype[Any], settings: bytes) -> Iterator[Event]:
+def events(name: str, host: str, port: int, format: str | None, settings: bytes) -> Iterator[Event]:
     try:
         with socket.create_connection((host, port), buffer.STALL_SECONDS) as connection:
             connection.settimeout(buffer.POLL_SECONDS)
             started = False
-            for block in raw.blocks_of(_samples(connection, settings), kind):
+            for block in _blocks(connection, settings, format):
                 if block.size and not started:
                     started = True
                     yield Capture(time=time.time())

@@ -107,7 +107,8 @@ class _Stream:
 
     def _capture(self, sample: int, tags: dict[str, Any]) -> Capture:
         if self._rate and isinstance(rate := tags.get("rx_rate"), float) and abs(rate / self._rate - 1) > 1e-4:
-            warnings.warn(f"the stream's tags give a sample rate of {rate:g}, and not {self._rate:g}", stacklevel=1)
+            mismatch = f"the stream's tags give a sample rate of {rate:g}, and not {self._rate:g}"
+            warnings.warn(f"{mismatch}; if they are right, give that as --sample-rate", stacklevel=1)
             self._rate = None
         return dataclasses.replace(pmt.capture_of(tags), sample=sample)
 

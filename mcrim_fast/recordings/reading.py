@@ -1,0 +1,109 @@
+"""A file or an address to a `Recording`: what the caller says, else what a header says, else what the name says."""
+
+import dataclasses
+import os
+import warnings
+from collections.abc import Callable, Iterator
+
+from mcrim_fast.recordings import live, names, opening, raw, sigmf_files
+from mcrim_fast.recordings.recording import (
+    USUAL_RATE,
+    Capture,
+    Content,
+    Event,
+    Recording,
+    blocks_in,
+    checked_center,
+    checked_rate,
+    iso_time,
+    recentred,
+    with_captures,
+)
+from mcrim_fast.recordings.wishes import Wishes
+from mcrim_fast.support.files import StrPath
+
+
+def _checked(wishes: Wishes) -> Wishes:
+    if wishes.sample_rate is not None:
+        wishes = wishes._replace(sample_rate=checked_rate("sample_rate", wishes.sample_rate))
+    if wishes.center_hz is not None:
+        wishes = wishes._replace(center_hz=checked_center("center_hz", wishes.center_hz))
+    if wishes.format is not None:
+        raw.kind_of(wishes.format)
+    return wishes
+
+
+def read(path: StrPath, wishes: Wishes, gain_db: float | None = None) -> Recording:
+    name, wishes = os.fspath(path), _checked(wishes)
+    if live.is_address(name):
+        return _from_network(name, wishes, gain_db)
+    if gain_db is not None:
+        raise ValueError("only rtl_tcp takes a gain")
+    return _from_file(sigmf_files.find(name), wishes)
+
+
+def _from_network(name: str, wishes: Wishes, gain_db: float | None) -> Recording:
+    if wishes.member is not None:
+        raise ValueError("--member picks from an archive or a MAT-file, and this is neither")
+
+    def again() -> Content:
+        return live.open_address(name, wishes, gain_db)
+
+    recording = _recording(again(), again, wishes.center_hz)
+    return dataclasses.replace(recording, assumptions=live.assumptions(name, wishes))
+
+
+def _from_file(name: str, wishes: Wishes) -> Recording:
+    content, hints, piped = opening.open_file(name, wishes)
+
+    def again() -> Content:
+        return content if piped else opening.open_file(name, wishes).content
+
+    first, rate = content.captures[0], wishes.sample_rate or content.sample_rate
+    center = wishes.center_hz if first.center_hz is None else first.center_hz
+    lacking = names.Hints(
+        hints.origin,
+        hints.sample_rate if rate is None else None,
+        hints.center_hz if center is None else None,
+        hints.time if first.time is None else None,
+    )
+    first = Capture(0, lacking.center_hz if center is None else center, first.time or lacking.time)
+    completed = content._replace(sample_rate=rate or lacking.sample_rate, captures=[first, *content.captures[1:]])
+    others = dict.fromkeys([*hints.other_rates, USUAL_RATE] if lacking.sample_rate else [])
+    return dataclasses.replace(
+        _recording(completed, again, wishes.center_hz),
+        assumptions=_assumptions(lacking),
+        other_rates=[other for other in others if other != lacking.sample_rate],
+    )
+
+
+def _assumptions(taken: names.Hints) -> list[str]:
+    assumed = []
+    if taken.sample_rate is not None:
+        assumed.append(f"{taken.sample_rate:.10g} samples a second")
+    if taken.center_hz is not None:
+        assumed.append(f"a centre of {taken.center_hz / 1e6:.10g} MHz")
+    if taken.time is not None:
+        assumed.append(f"a start at {iso_time(taken.time)}")
+    return [f"{' and '.join(assumed)}, from {taken.origin}"] if assumed else []
+
+
+def _recording(content: Content, again: Callable[[], Content], center_hz: float | None) -> Recording:
+    unread = [content]
+
+    def events() -> Iterator[Event]:
+        with warnings.catch_warnings(action="ignore"):  # opening it has given them
+            source = unread.pop() if unread else again()
+        placed = with_captures(source.events, content.captures)
+        yield from placed if center_hz is None else recentred(placed, center_hz)
+
+    return Recording(
+        blocks=lambda: blocks_in(events()),
+        sample_rate=content.sample_rate,
+        settings=content.settings,
+        captures=content.captures if center_hz is None else list(recentred(content.captures, center_hz)),
+        annotations=content.annotations,
+        datatype=None if content.kind is None else raw.datatype_of(content.kind),
+        may_retune=content.may_retune,
+        _events=events,
+    )

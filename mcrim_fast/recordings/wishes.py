@@ -1,0 +1,47 @@
+"""What the caller says of a recording. It outranks a header, so a bad field that it replaces is no error."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcrim_fast.recordings import raw
+from mcrim_fast.recordings.recording import checked_center, checked_rate
+
+
+class Wishes(NamedTuple):
+    format: str | None = None
+    member: str | None = None
+    sample_rate: float | None = None
+    center_hz: float | None = None
+    is_format_for_raw: bool = False  # it is meant for other files, so a sample type in a header stands
+
+    def rate(self, field: str, stored: Any) -> float:
+        """The sample rate that holds, where a header has this value."""
+        return self.sample_rate or checked_rate(field, stored)
+
+    def own_center(self, field: str, stored: Any) -> float | None:
+        """The header's, also if another is wished for: later retunes count from it."""
+        try:
+            return checked_center(field, stored)
+        except (ValueError, TypeError):
+            if self.center_hz is None:
+                raise
+            return None
+
+    def kind(self, label: str, own: np.dtype[Any] | None, fault: str = "") -> np.dtype[Any]:
+        """The type of I and Q that holds. `own` is None where the header's cannot be read, and `fault` says why."""
+        if self.format is None or (self.is_format_for_raw and own is not None):
+            if own is None:
+                raise ValueError(fault)
+            return own
+        kind = raw.kind_of(self.format)
+        if own is not None and own != kind:
+            message = f"{label} is read as {self.format}, though its header says {raw.datatype_of(own)}"
+            warnings.warn(message, stacklevel=1)
+        return kind
+
+    def ignore_format(self, label: str) -> None:
+        """For a file whose samples do not lie in it as interleaved I and Q."""
+        if self.format is not None and not self.is_format_for_raw:
+            warnings.warn(f"{label} says itself what it holds, so the format {self.format} is not used", stacklevel=1)

@@ -1,0 +1,68 @@
+"""A radio whose crystal is off, and the advice that leads to its frames."""
+
+import re
+
+import numpy as np
+import pytest
+from airwaves import at_snr, noise, shifted, stretched
+from command_helpers import packets
+
+from mcrim_fast import Modem, Transmitter, recordings
+from mcrim_fast.cli import trials
+
+CENTER = 868e6
+
+
+def record(rng, ppm, offset_hz=0, sf=7, rate=1e6, count=3, lead=0):
+    """A slow crystal tunes low, and takes fewer samples of a frame. Returns the frames' true period."""
+    frame = np.pad(at_snr(Transmitter(Modem(sf), sample_rate=rate).frame(b"off"), 15), 20_000)
+    air = shifted(np.pad(np.tile(frame, count), (lead, 0)), offset_hz - CENTER * ppm * 1e-6, rate)
+    air = stretched(air, ppm)
+    recordings.write("a.cf32", air + noise(rng, air.size, rate), rate)
+    return frame.size / rate
+
+
+@pytest.mark.parametrize(("ppm", "sf", "count"), [(-50, 7, 3), (120, 8, 3), (-70, 12, 1)])
+def test_the_measured_ppm_is_advised_and_finds_the_frames(run, rng, ppm, sf, count):
+    period_s = record(rng, ppm, 100e3, sf, count=count)
+    command = f"rx a.cf32 --sf {sf} --center {CENTER} --frequency {CENTER + 100e3} --json"
+    out, err = run(command)
+    (advised,) = re.findall(r"run with --ppm (\S+);", err)
+    assert (out, float(advised)) == ("", pytest.approx(ppm, abs=0.2))
+    heard = packets(run(f"{command} --ppm {advised}")[0])
+    assert [(p["crc_ok"], p["offset_hz"], p["frequency_hz"]) for p in heard] == [(True, 100e3, CENTER + 100e3)] * count
+    assert all(abs(packet["cfo_hz"]) < 200 for packet in heard)
+    assert np.diff([packet["time_s"] for packet in heard]) == pytest.approx([period_s] * (count - 1), abs=1e-6)
+
+
+def test_advice_counts_the_ppm_that_was_given(run, rng):
+    record(rng, -50)
+    assert "run with --ppm -50.0;" in run(f"rx a.cf32 --center {CENTER} --ppm 50")[1]
+
+
+def test_a_channel_at_the_edge_of_the_band_is_heard_from_as_near_as_can_be(run, rng):
+    record(rng, -60, rate=250e3)
+    heard = packets(run(f"rx a.cf32 --sample-rate 250e3 --center {CENTER} --ppm -60 --json")[0])
+    assert [(packet["crc_ok"], round(packet["cfo_hz"], -2)) for packet in heard] == [(True, 0)] * 3
+
+
+def test_without_a_centre_the_offset_is_advised(run, rng):
+    record(rng, 50)
+    (advised,) = re.findall(r"43.4 kHz below .* --offset-hz (\S+), .* --center and --ppm", run("rx a.cf32")[1])
+    assert "3 packets" in run(f"rx a.cf32 --offset-hz {advised}")[1]
+    assert "--ppm needs the centre" in run("rx a.cf32 --ppm 50", 2)[1]
+
+
+def test_no_crystal_is_blamed_for_another_channel_or_for_noise(run, rng):
+    record(rng, 0, 230e3)
+    err = run(f"rx a.cf32 --center {CENTER}")[1]
+    assert ("--offset-hz 2" in err, "--ppm" in err) == (True, False)
+    recordings.write("a.cf32", noise(rng, 500_000, 1e6), 1e6)
+    assert "out of range" not in run(f"rx a.cf32 --center {CENTER}")[1]
+
+
+def test_frames_far_into_a_stream_get_their_advice_once_and_at_once(run, rng, monkeypatch):
+    monkeypatch.setattr(trials, "_FEWEST_SAMPLES", 300_000)
+    record(rng, -50, sf=9, lead=2_000_000, count=6)
+    *_, advice, summary = run(f"rx a.cf32 --sf 9 --center {CENTER}")[1].splitlines()
+    assert ("--ppm -50.0" in advice, "0 packets" in summary) == (True, True)

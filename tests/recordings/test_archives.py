@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from recording_helpers import floats_of, tarred, zipped
+
+from mcrim_fast import recordings
+from mcrim_fast.recordings import archives
+
+META = b'{"global": {"core:datatype": "ci8"}}'
+
+
+def first_value(path, member, format=None):
+    return 128 * next(recordings.read(path, format, member=member).blocks())[0].real
+
+
+@pytest.mark.parametrize("pack", [tarred, zipped])
+def test_every_member_of_a_long_list_counts(tmp_path, pack):
+    (tmp_path / "night").write_bytes(pack({f"g{number:04}.cs8": bytes([number // 100, 0]) for number in range(1500)}))
+    assert first_value(tmp_path / "night", "g1400") == 14
+    with pytest.raises(ValueError, match=r"it holds 1,500 recordings; .* and 1,492 more"):
+        recordings.read(tmp_path / "night")
+
+
+def test_a_list_past_the_limit_is_refused_and_not_cut(tmp_path, monkeypatch):
+    monkeypatch.setattr(archives, "MOST_MEMBERS", 3)
+    (tmp_path / "a.tar").write_bytes(tarred({"a.cs8": b"\1\2", "b.txt": b"", "c.txt": b""}))
+    np.testing.assert_array_equal(128 * floats_of(tmp_path / "a.tar"), [1, 2])
+    (tmp_path / "a.tar").write_bytes(tarred({"a.cs8": b"", "b.txt": b"", "c.txt": b"", "d.cs8": b""}))
+    with pytest.raises(ValueError, match="more than 3 members"):
+        recordings.read(tmp_path / "a.tar")
+
+
+@pytest.mark.parametrize(
+    ("member", "value"),
+    [(None, 1), ("a", 1), ("in/a.sigmf-data", 1), ("in/b.cs8", 2), ("b", 2), (".c.cs8", 3), ("d.bin", 4)],
+)
+def test_a_member_that_is_named_is_read_whatever_lies_beside_it(tmp_path, member, value):
+    samples = {"in/a.sigmf-data": b"\1\0", "in/b.cs8": b"\2\0", ".c.cs8": b"\3\0", "d.bin": b"\4\0"}
+    (tmp_path / "a.zip").write_bytes(zipped({"in/a.sigmf-meta": META, **samples}))
+    assert first_value(tmp_path / "a.zip", member, "cs8") == value
