@@ -1,5 +1,6 @@
-"""What to tell a user whose recording gives no packet. A remedy is named only after it was tried, and worked."""
+"""What to tell a user whose recording gives no packet. A remedy is named only where a trial found a frame."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -45,6 +46,8 @@ def _on_tuning(plan: Plan, events: Sequence[Event]) -> str | None:
     if abs(miss_hz) < _IN_RANGE * channels.bandwidth:
         return None
     finding = f"a frame lies {abs(miss_hz) / 1e3:.1f} kHz {'above' if miss_hz > 0 else 'below'} the channel"
+    room = math.floor(room_hz(channels.sample_rate, channels.bandwidth))
+    offset_hz = min(max(offset_hz, -room), room)
     there = f"--frequency {center + offset_hz:.0f}" if center and channels.are_rf else f"--offset-hz {offset_hz:.0f}"
     if not center:
         return f"{finding}, out of range: run with {there}, or if the radio's crystal is off, with --center and --ppm"
@@ -76,14 +79,17 @@ class Adviser:
         """None if the advice has been given."""
         if self._found:
             return None
-        plan, first = self._plan, self._excerpts.first
-        if trials.first_header(plan._replace(conjugate=not plan.conjugate), first):
+        stretches = [self._excerpts.first, *[self._excerpts.latest] * self._excerpts.is_first_whole]
+        return next(filter(None, map(self._remedy, stretches)), None) or self._checklist()
+
+    def _remedy(self, events: Sequence[Event]) -> str | None:
+        plan = self._plan
+        if trials.first_header(plan._replace(conjugate=not plan.conjugate), events):
             way = "without" if plan.conjugate else "with"
             return f"I and Q are swapped, or the spectrum is mirrored: run {way} --conjugate"
-        if rate := trials.rate_that_decodes(plan, self._recording.other_rates, first):
+        if rate := trials.rate_that_decodes(plan, self._recording.other_rates, events):
             return f"frames decode at another rate than the name gave: run with --sample-rate {rate:.10g}"
-        stretches = [first, self._excerpts.latest] if self._excerpts.is_first_whole else [first]
-        return next(filter(None, (_on_tuning(plan, events) for events in stretches)), None) or self._checklist()
+        return _on_tuning(plan, events)
 
     def _checklist(self) -> str:
         blocks = [event for event in self._excerpts.first if not isinstance(event, Capture)]

@@ -36,12 +36,17 @@ def _for_each(option: str, text: str, inputs: int, low: float, high: float) -> l
 
 
 def _at_its_true_rate(path: Path, wishes: "Wishes", bandwidth: float | None, recording: "Recording") -> "Recording":
-    """This command knows no modem, so it tries the usual ones."""
+    """This command knows no modem, so it tries the usual ones.
+
+    A frame proves only the rate over the bandwidth. Unless that is given, a name yields only if it looks like that.
+    """
     from mcrim_fast.cli import listening, trials
     from mcrim_fast.modem import Modem
     from mcrim_fast.recordings import reading
     from mcrim_fast.support import checks
 
+    if bandwidth is None and recording.sample_rate != link_setup.BANDWIDTH:
+        return recording
     bandwidth = checks.bandwidth(link_setup.first_of(bandwidth, link_setup.BANDWIDTH))
     channels = listening.Channels([0], False, link_setup.SAMPLE_RATE, bandwidth)
     plan = listening.Plan([Modem(sf) for sf in range(7, 13)], channels)

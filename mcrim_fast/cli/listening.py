@@ -58,19 +58,39 @@ class Channels(NamedTuple):
         offsets = () if center_hz is None else (round(hz - center_hz, 6) for hz in self.hz)
         return tuple(hz for hz in offsets if abs(hz) <= room_hz(self.sample_rate, self.bandwidth))
 
+    def _tuning(self, offset_hz: float, center_hz: float | None) -> float:
+        """Where in the samples a channel shows, or the nearest place that a receiver can tune to."""
+        if abs(offset_hz) > room_hz(self.sample_rate, self.bandwidth):
+            return offset_hz  # for the receiver to refuse by its own value
+        room = room_hz(self.true_rate, self.bandwidth)
+        return min(max(offset_hz + self.error_hz(center_hz), -room), room) + 0.0
+
     def tunings(self, center_hz: float | None) -> tuple[float, ...]:
-        """Where in the samples each of the `offsets` shows, or the nearest place that a receiver can tune to."""
-        tunings = []
+        """For the `offsets`. Those that `ppm` moves past an edge of the band share one."""
+        tunings = [self._tuning(hz, center_hz) for hz in self.offsets(center_hz)]
+        return tuple(dict.fromkeys(tunings) if self.ppm else tunings)
+
+    def corrected(self, packet: Packet, center_hz: float | None) -> Packet:
+        """As a radio with a true crystal would have given it."""
+        if not self.ppm:
+            return packet
+        carrier_hz = packet.offset_hz + packet.cfo_hz - self.error_hz(center_hz)
+        offset_hz = min(self.offsets(center_hz), key=lambda hz: abs(carrier_hz - hz))
+        return dataclasses.replace(packet, offset_hz=float(offset_hz), cfo_hz=carrier_hz - offset_hz)
+
+    def _warn_of_lost_channels(self, center_hz: float) -> None:
         for hz in self.offsets(center_hz):
-            is_refused = abs(hz) > room_hz(self.sample_rate, self.bandwidth)  # by the receiver, which says why
-            room = room_hz(self.true_rate, self.bandwidth)
-            tunings.append(hz if is_refused else min(max(hz + self.error_hz(center_hz), -room), room) + 0.0)
-        return tuple(tunings)
+            miss_hz = abs(hz + self.error_hz(center_hz) - self._tuning(hz, center_hz))
+            if miss_hz > self.bandwidth / 4 and abs(hz) <= room_hz(self.sample_rate, self.bandwidth):
+                message = f"with this --ppm, the channel at an offset of {hz:g} Hz lies outside the sampled band"
+                warnings.warn(f"{message}; tune nearer to it, or sample faster", stacklevel=1)
 
     def check(self, centers: Sequence[float]) -> None:
         if self.need_center and not centers:
             option = "--frequency" if self.are_rf else "--ppm"
             raise ValueError(f"{option} needs the centre, which the source does not give; add --center")
+        for center in centers:
+            self._warn_of_lost_channels(center)
         for hz in self.hz if self.are_rf else ():
             if not any(self._replace(hz=[hz]).offsets(center) for center in centers):
                 nearest, room = (
@@ -183,11 +203,8 @@ class Listener:
         reports = []
         for packet in packets:
             time_s = packet.time_s + self._origin / self._rate
-            offset_hz = self._channels.offsets(self._center)[self._tunings.index(packet.offset_hz)]
-            error_hz = self._channels.error_hz(self._center)
-            cfo_hz = packet.cfo_hz + (packet.offset_hz - offset_hz - error_hz)
-            placed = dataclasses.replace(packet, time_s=time_s, offset_hz=float(offset_hz), cfo_hz=cfo_hz)
-            frequency = None if self._center is None else self._center + offset_hz
+            placed = dataclasses.replace(self._channels.corrected(packet, self._center), time_s=time_s)
+            frequency = None if self._center is None else self._center + placed.offset_hz
             clocks = (utc + time_s - since for since, utc in reversed(self._clocks) if since <= max(time_s, 0))
-            reports.append(Report(placed, frequency, next(clocks, None), error_hz))
+            reports.append(Report(placed, frequency, next(clocks, None), self._channels.error_hz(self._center)))
         return reports

@@ -93,7 +93,8 @@ def at_its_true_rate(plan: Plan, recording: Recording, read_at: Callable[[float]
                 break
     if (rate := rate_that_decodes(plan, recording.other_rates, excerpts.first)) is None:
         return recording
-    reason = f"at which frames decode, and not the {recording.sample_rate:.10g} of its name"
+    proof = f"at which frames decode with a bandwidth of {plan.channels.bandwidth:g}"
+    reason = f"{proof}, and not the {recording.sample_rate:.10g} of its name"
     corrected = read_at(rate)
     return dataclasses.replace(
         corrected, assumptions=[f"{rate:.10g} samples a second, {reason}", *corrected.assumptions]

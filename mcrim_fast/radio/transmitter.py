@@ -52,14 +52,14 @@ class Transmitter(Pickled):
     ) -> None:
         modem = checked_radio_modem(modem)
         user = checks.integer("user", user, 0, modem.max_users - 1, "the chirp rates allow no more")
-        self._modem, self._user = modem, user
+        self.__sender = {"modem": modem, "user": user}  # under a name that no subclass has taken
         self._framing, self._band = Framing(for_user(modem, user)), Band(sample_rate, bandwidth, offset_hz)
         self._coding = checks.integer("coding", coding, 0, MOST_CODING)
         overshoot = 1 if sample_rate == bandwidth else float(np.abs(self._band.pulse.taps[:, ::2]).sum(axis=1).max())
         self._scale = np.float32(_FULL_SCALE * math.sqrt(modem.length / modem.tones) / overshoot)
 
     def _arguments(self) -> dict[str, Any]:
-        return {"modem": self._modem, "user": self._user, **_band_arguments(self._band), "coding": self._coding}
+        return {**self.__sender, **_band_arguments(self._band), "coding": self._coding}
 
     def __setstate__(self, state: Any) -> None:
         if isinstance(state, dict) and "_framing" in state:  # release 0.1 stored its parts, on the user's own rates

@@ -2,6 +2,7 @@
 
 import math
 import tarfile
+import warnings
 import zipfile
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import PurePosixPath
@@ -38,12 +39,17 @@ def members_of(source: Source, kind: str) -> dict[str, Member]:
             if not entry.is_dir():
                 add(zipped.open, entry, entry.filename, entry.file_size)
         return members
-    tarred = source.stack.enter_context(tarfile.open(fileobj=source.whole(), mode="r:"))  # noqa: SIM115
+    file = source.whole()
+    tarred = source.stack.enter_context(tarfile.open(fileobj=file, mode="r:"))  # noqa: SIM115
     for number, item in enumerate(tarred):
         if number == MOST_MEMBERS:
             raise ValueError(f"it has more than {MOST_MEMBERS:,} members; unpack the one that you want")
         if item.isfile():
             add(tarred.extractfile, item, item.name, item.size)
+    file.seek(tarred.offset)
+    if file.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):  # tarfile takes a bad header for the end
+        cause = "is damaged or cut short, so members may be missing"
+        warnings.warn(f"{source.label} {cause} after the first {len(members):,}", stacklevel=1)
     if source.size is None:
         source.skip(math.inf)  # a compressed stream checks itself only at its end
     return members
@@ -51,7 +57,7 @@ def members_of(source: Source, kind: str) -> dict[str, Member]:
 
 def without_clutter(members: Mapping[str, Member]) -> list[str]:
     """macOS adds hidden files, such as a ._ twin for each, and an .npz has a member for each scalar."""
-    visible = [name for name in members if not PurePosixPath(name).name.startswith(".")]
+    visible = [name for name in members if not PurePosixPath(name).name.startswith(".")] or list(members)
     return [name for name in visible if members[name].size > _SCALAR or not name.endswith(".npy")] or visible
 
 

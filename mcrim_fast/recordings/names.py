@@ -6,9 +6,10 @@ import datetime
 import decimal
 import os
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from mcrim_fast.recordings.recording import HIGHEST_HZ, LOWEST_RATE
+from mcrim_fast.recordings.recording import HIGHEST_HZ, LOWEST_RATE, USUAL_RATE
 from mcrim_fast.recordings.source import Source
 from mcrim_fast.recordings.wishes import Wishes
 
@@ -59,12 +60,18 @@ def _quantities(name: str) -> dict[str, list[float]]:
     return found
 
 
+def _from_name(rates: Sequence[float], center_hz: float | None, stamp: str) -> Hints:
+    """The likeliest rate comes first. The name may also mean none of them."""
+    rate, *others = dict.fromkeys([*rates, USUAL_RATE])
+    return Hints("its name", rate if rates else None, center_hz, _time(stamp), tuple(others))
+
+
 def in_name(name: str) -> Hints:
     """Much as rtl_433 reads it: 250k or 2Msps is the rate, and 868M or 868000kHz the centre."""
     name = os.path.basename(name)
     if gqrx := _GQRX.match(name):
         found = _quantities(f"{gqrx[2]}Hz_{gqrx[3]}sps")
-        return Hints("its name", max(found["rate"], default=None), max(found["hz"], default=None), _time(gqrx[1]))
+        return _from_name(found["rate"], max(found["hz"], default=None), gqrx[1])
     if re.search(r"hz-[\d_]+[kmg]?sps", name, re.IGNORECASE):
         name = _URH_POINT.sub(r"\1.\2", name)
     found = _quantities(name)
@@ -75,9 +82,9 @@ def in_name(name: str) -> Hints:
     lowest = 0 if name.lower().startswith(_TUNERS) else _LOWEST_CENTER
     centers = ([hz for hz in group if hz >= lowest] for group in (found["center"], found["hz"] + bare_centers))
     center = max(next(filter(None, centers), []), default=None)  # a lower one is a bandwidth or a rate
-    rates = list(dict.fromkeys(found["rate"] + rtl_rates + (bare_rates if center else [])))
+    rates = found["rate"] + rtl_rates + (bare_rates if center else [])
     stamp = _UTC.search(name)
-    return Hints("its name", next(iter(rates), None), center, _time(stamp[1]) if stamp else None, tuple(rates[1:]))
+    return _from_name(rates, center, stamp[1] if stamp else "")
 
 
 def _in_note(note: Source, wishes: Wishes) -> Hints:

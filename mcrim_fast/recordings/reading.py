@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 
 from mcrim_fast.recordings import live, names, opening, raw, sigmf_files
 from mcrim_fast.recordings.recording import (
-    USUAL_RATE,
     Capture,
     Content,
     Event,
@@ -69,11 +68,10 @@ def _from_file(name: str, wishes: Wishes) -> Recording:
     )
     first = Capture(0, lacking.center_hz if center is None else center, first.time or lacking.time)
     completed = content._replace(sample_rate=rate or lacking.sample_rate, captures=[first, *content.captures[1:]])
-    others = dict.fromkeys([*hints.other_rates, USUAL_RATE] if lacking.sample_rate else [])
     return dataclasses.replace(
         _recording(completed, again, wishes.center_hz),
         assumptions=_assumptions(lacking),
-        other_rates=[other for other in others if other != lacking.sample_rate],
+        other_rates=list(hints.other_rates) if rate is None else [],
     )
 
 

@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import datetime
 import errno
+import functools
 import math
 import os
 import re
@@ -24,6 +25,7 @@ from mcrim_fast.support.arrays import AnyArray, Samples
 _SUBTYPES = {"cf32": "FLOAT", "cs16": "PCM_16", "cu8": "PCM_U8"}
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE  # format tags
 _PLAIN = {(_PCM, 1): "u1", (_PCM, 2): "i2", (_PCM, 4): "i4", (_FLOAT, 4): "f4", (_FLOAT, 8): "f8"}  # by tag and bytes
+_UNKNOWN_LENGTH = 2**62  # libsndfile then gives about as many samples as it can count
 _LARGEST_WAV = 2**32 - 1024  # bytes of samples
 
 
@@ -37,18 +39,27 @@ def _check_channels(channels: int) -> None:
         raise ValueError(f"it must have two channels, I and Q; got {got}")
 
 
+@functools.cache
+def _sound_file() -> Any:
+    import soundfile
+
+    class SoundFile(soundfile.SoundFile):  # type: ignore[misc]
+        def seekable(self) -> bool:
+            """Else each read ends in a seek, which fails in a FLAC whose encoder did not know its length."""
+            return False
+
+        def __del__(self) -> None:
+            """`with` closes it. After Ctrl-C within that, closing it again would free its memory twice."""
+
+    return SoundFile
+
+
 @contextlib.contextmanager
 def _opened(descriptor: int) -> Iterator[Any]:
     import soundfile
 
-    class ForwardOnly(soundfile.SoundFile):  # type: ignore[misc]
-        """Else each read ends in a seek, which fails in a FLAC whose encoder did not know its length."""
-
-        def seekable(self) -> bool:
-            return False
-
     try:
-        with ForwardOnly(descriptor) as sound:
+        with _sound_file()(descriptor) as sound:
             _check_channels(sound.channels)
             yield sound
     except soundfile.LibsndfileError as error:
@@ -114,8 +125,12 @@ def _decoded(source: Source, wishes: Wishes) -> Content:
     sound = source.stack.enter_context(_opened(descriptor))
 
     def blocks() -> Iterator[Samples]:
+        count = 0
         while (pairs := sound.read(BLOCK, "float32")).size:
+            count += len(pairs)
             yield pairs.view(np.complex64)[:, 0]
+        if count < sound.frames < _UNKNOWN_LENGTH:
+            raise ValueError(f"its header promises {sound.frames:,} samples, and {count:,} follow")
 
     return Content(blocks(), None, wishes.rate("its sample rate", sound.samplerate))
 
@@ -149,7 +164,7 @@ def write(name: str, blocks: Iterable[AnyArray], rate: float, format: str) -> No
     try:
         with (
             files.replacing(name) as draft,
-            soundfile.SoundFile(os.fsencode(draft), "w", int(rate), 2, _SUBTYPES[format], format=container) as sound,
+            _sound_file()(os.fsencode(draft), "w", int(rate), 2, _SUBTYPES[format], format=container) as sound,
         ):
             for block in raw.with_level_check(blocks, raw.FORMATS[format]):
                 values = raw.quantised(block, raw.FORMATS["cf32" if format == "cf32" else "cs16"])

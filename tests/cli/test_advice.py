@@ -66,3 +66,16 @@ def test_frames_far_into_a_stream_get_their_advice_once_and_at_once(run, rng, mo
     record(rng, -50, sf=9, lead=2_000_000, count=6)
     *_, advice, summary = run(f"rx a.cf32 --sf 9 --center {CENTER}")[1].splitlines()
     assert ("--ppm -50.0" in advice, "0 packets" in summary) == (True, True)
+
+
+def test_an_advised_offset_is_one_that_fits_the_band(run, rng):
+    record(rng, -70, rate=250e3)
+    (advised,) = re.findall(r"--offset-hz (\S+),", run("rx a.cf32 --sample-rate 250e3")[1])
+    assert "3 packets" in run(f"rx a.cf32 --sample-rate 250e3 --offset-hz {advised}")[1]
+
+
+def test_channels_that_the_crystal_moves_past_the_edge(run, rng):
+    record(rng, -50, 400e3)
+    out, err = run(f"rx a.cf32 --center {CENTER} --ppm -50 --offset-hz 380e3,400e3,420e3 --json")
+    assert [(packet["offset_hz"], round(packet["cfo_hz"], -2)) for packet in packets(out)] == [(400e3, 0)] * 3
+    assert re.findall(r"offset of (\d+) Hz lies outside", err) == ["420000"]

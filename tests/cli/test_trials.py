@@ -54,3 +54,9 @@ def test_channel_finds_the_rate_too(run):
     run("tx m lora_868MHz_125k.cf32 --sf 8")
     run("channel lora_868MHz_125k.cf32 heard.wav --snr 0")
     assert recordings.read("heard.wav").sample_rate == 1e6
+
+
+def test_channel_keeps_a_true_rate_whose_frames_have_another_bandwidth(run):
+    run("tx m wide_2Msps.cf32 --sample-rate 2e6 --bandwidth 250e3")
+    run("channel wide_2Msps.cf32 heard.wav")
+    assert recordings.read("heard.wav").sample_rate == 2e6

@@ -37,3 +37,15 @@ def test_a_member_that_is_named_is_read_whatever_lies_beside_it(tmp_path, member
     samples = {"in/a.sigmf-data": b"\1\0", "in/b.cs8": b"\2\0", ".c.cs8": b"\3\0", "d.bin": b"\4\0"}
     (tmp_path / "a.zip").write_bytes(zipped({"in/a.sigmf-meta": META, **samples}))
     assert first_value(tmp_path / "a.zip", member, "cs8") == value
+
+
+@pytest.mark.parametrize("damage", [lambda tar: tar[:1124], lambda tar: tar[:1024] + b"?" + tar[1025:]])
+def test_a_list_that_ends_in_damage_gives_a_warning(tmp_path, damage):
+    (tmp_path / "a.tar").write_bytes(damage(tarred({"a.cs8": b"\1\0", "b.cs8": b"\2\0"})))
+    with pytest.warns(UserWarning, match="members may be missing after the first 1"):
+        assert first_value(tmp_path / "a.tar", None) == 1
+
+
+def test_our_own_archive_under_a_hidden_name(tmp_path):
+    recordings.write(tmp_path / ".a.sigmf", np.full(3, 0.5), 1e6)
+    assert first_value(tmp_path / ".a.sigmf", None) == 64

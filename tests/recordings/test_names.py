@@ -51,6 +51,7 @@ def test_a_portapack_note(tmp_path, encoding):
     recording = recordings.read(tmp_path / "BBD_0001.C16")
     assert (recording.sample_rate, recording.center_hz) == (500e3, 868.1e6)
     assert recording.assumptions == ["500000 samples a second and a centre of 868.1 MHz, from BBD_0001.TXT"]
+    assert recording.other_rates == []
     (tmp_path / "BBD_0001.TXT").write_text("sample_rate=fast")
     with pytest.raises(ValueError, match=r"sample_rate in .* must be a number"):
         recordings.read(tmp_path / "BBD_0001.C16")

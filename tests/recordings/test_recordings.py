@@ -42,7 +42,7 @@ def test_clipping_is_announced(tmp_path):
     assert np.fromfile(tmp_path / "a.cs8", np.int8).tolist() == [127, -128, 127, -128]
 
 
-@pytest.mark.filterwarnings("ignore:the last", "ignore:.*where its header says")
+@pytest.mark.filterwarnings("ignore:the last", "ignore:.*(where its header says|may be missing|does not match)")
 @pytest.mark.parametrize("name", ["a.wav", "a.rf64", "a.sigmf", "a.sigmf-meta", "a.cs16"])
 @given(edits=st.lists(st.tuples(st.integers(0, 6000), st.binary(max_size=8)), max_size=6), end=st.integers(1, 20_000))
 def test_any_damage_gives_samples_or_a_clear_error(tmp_path, name, edits, end):

@@ -1,3 +1,4 @@
+import gc
 import struct
 
 import numpy as np
@@ -114,3 +115,26 @@ def test_flac_from_an_encoder_that_did_not_know_its_length(tmp_path, iq):
     (tmp_path / "a.flac").write_bytes(content)
     np.testing.assert_array_equal(floats_of(tmp_path / "a.flac"), whole)
     assert whole.size == 40 * iq.size
+
+
+def test_a_flac_that_ends_between_its_frames_is_not_taken_for_whole(tmp_path, iq):
+    soundfile.write(tmp_path / "a.flac", iq.view(np.float32).reshape(-1, 2), RATE, "PCM_16")
+    content = bytearray((tmp_path / "a.flac").read_bytes())
+    content[22:26] = struct.pack(">I", 2 * iq.size)
+    (tmp_path / "a.flac").write_bytes(content)
+    with pytest.raises(ValueError, match=f"promises {2 * iq.size:,} samples, and {iq.size:,} follow"):
+        floats_of(tmp_path / "a.flac")
+
+
+def test_a_sound_file_whose_closing_was_interrupted_is_not_closed_again(tmp_path, monkeypatch):
+    def interrupted(sound):
+        closed.append(sound.name)
+        raise KeyboardInterrupt
+
+    soundfile.write(tmp_path / "a.flac", np.zeros((9, 2)), RATE)
+    closed = []
+    monkeypatch.setattr(soundfile.SoundFile, "close", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        floats_of(tmp_path / "a.flac")
+    gc.collect()
+    assert len(closed) == 1

@@ -109,7 +109,7 @@ def test_a_pool_builds_frames():
 class Beacon(Transmitter):
     def __init__(self, call_sign):
         super().__init__(MODEM, 1, 250e3)
-        self.call_sign = call_sign
+        self.call_sign = self._user = call_sign
 
 
 def test_a_subclass_and_added_attributes_are_kept():
