@@ -38,18 +38,20 @@ def _for_each(option: str, text: str, inputs: int, low: float, high: float) -> l
 def _at_its_true_rate(path: Path, wishes: "Wishes", bandwidth: float | None, recording: "Recording") -> "Recording":
     """This command knows no modem, so it tries the usual ones.
 
-    A frame proves only the rate over the bandwidth. Unless that is given, a name yields only if it looks like that.
+    A frame proves only the ratio of rate to bandwidth. So unless the bandwidth is given, the name's rate is doubted
+    only if it equals the usual bandwidth.
     """
-    from mcrim_fast.cli import listening, trials
+    from mcrim_fast.cli import trials
+    from mcrim_fast.cli.plan import Channels, Plan
     from mcrim_fast.modem import Modem
     from mcrim_fast.recordings import reading
     from mcrim_fast.support import checks
 
-    if bandwidth is None and recording.sample_rate != link_setup.BANDWIDTH:
+    if not recording.other_rates or (bandwidth is None and recording.sample_rate != link_setup.BANDWIDTH):
         return recording
     bandwidth = checks.bandwidth(link_setup.first_of(bandwidth, link_setup.BANDWIDTH))
-    channels = listening.Channels([0], False, link_setup.SAMPLE_RATE, bandwidth)
-    plan = listening.Plan([Modem(sf) for sf in range(7, 13)], channels)
+    channels = Channels([0], False, link_setup.SAMPLE_RATE, bandwidth)
+    plan = Plan([Modem(sf) for sf in range(7, 13)], channels)
     return trials.at_its_true_rate(plan, recording, lambda rate: reading.read(path, wishes._replace(sample_rate=rate)))
 
 
@@ -60,7 +62,7 @@ def _rereadable(path: Path, wishes: "Wishes", bandwidth: float | None, stack: co
 
     recording = reading.read(path, wishes)
     if not files.is_piped(path):
-        return _at_its_true_rate(path, wishes, bandwidth, recording) if recording.other_rates else recording
+        return _at_its_true_rate(path, wishes, bandwidth, recording)
     copy, captures = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "pipe.cf32"), []
 
     def blocks() -> Iterator["Samples"]:
@@ -119,7 +121,6 @@ def channel(
     from mcrim_fast.channel.levels import DECIBEL_LIMIT
     from mcrim_fast.channel.noise import NoiseSource
     from mcrim_fast.cli import mixing
-    from mcrim_fast.recordings.recording import checked_rate
     from mcrim_fast.recordings.wishes import Wishes
     from mcrim_fast.support import checks
 
@@ -139,8 +140,7 @@ def channel(
         for source, recording in zip(sources, inputs, strict=True):
             for assumption in recording.assumptions:
                 output.say(f"{source}: assuming {assumption}{options.overruling(assumption, has_center=False)}")
-        rate = _agreed("sample rate", [one.sample_rate for one in inputs])
-        rate = checked_rate("sample_rate", link_setup.first_of(rate, link_setup.SAMPLE_RATE))
+        rate = _agreed("sample rate", [one.sample_rate for one in inputs]) or link_setup.SAMPLE_RATE
         surveys = [mixing.survey(recording) for recording in inputs]
         inputs = [
             mixing.aligned(one, rate, hz) for one, hz in zip(inputs, mixing.shifts_hz(surveys, rate), strict=True)

@@ -9,9 +9,8 @@ import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mcrim_fast.modem import Modem
+from mcrim_fast.cli.plan import Plan
 from mcrim_fast.radio import Packet, WidebandReceiver
-from mcrim_fast.radio.band import MOST_OVERSAMPLING, room_hz
 from mcrim_fast.recordings import Capture
 from mcrim_fast.recordings.recording import Event
 
@@ -24,111 +23,6 @@ class Report(NamedTuple):
     frequency_hz: float | None  # of its channel
     utc: float | None
     error_hz: float = 0  # how much higher than the packet says the frame lies in the samples
-
-
-class Channels(NamedTuple):
-    """Either offsets from the centre, whatever that is, or RF frequencies."""
-
-    hz: Sequence[float]
-    are_rf: bool
-    sample_rate: float
-    bandwidth: float
-    ppm: float = 0  # how fast the radio's crystal runs, which sets both its centre and its sample rate
-
-    @property
-    def need_center(self) -> bool:
-        return self.are_rf or bool(self.ppm)
-
-    @property
-    def true_rate(self) -> float:
-        """The nominal one where a receiver would refuse any other, as with one sample a chip."""
-        rate = self.sample_rate * (1 + self.ppm * 1e-6)
-        lowest, highest = sorted([rate, self.sample_rate])
-        is_free = room_hz(lowest, self.bandwidth) > 0 and highest <= MOST_OVERSAMPLING * self.bandwidth
-        return rate if is_free else self.sample_rate
-
-    def error_hz(self, center_hz: float | None) -> float:
-        """How much higher than they are the radio shows all signals."""
-        return -(center_hz or 0) * self.ppm * 1e-6
-
-    def offsets(self, center_hz: float | None) -> tuple[float, ...]:
-        """Of those that can be heard at this centre."""
-        if not self.are_rf:
-            return tuple(self.hz)
-        offsets = () if center_hz is None else (round(hz - center_hz, 6) for hz in self.hz)
-        return tuple(hz for hz in offsets if abs(hz) <= room_hz(self.sample_rate, self.bandwidth))
-
-    def _tuning(self, offset_hz: float, center_hz: float | None) -> float:
-        """Where in the samples a channel shows, or the nearest place that a receiver can tune to."""
-        if abs(offset_hz) > room_hz(self.sample_rate, self.bandwidth):
-            return offset_hz  # for the receiver to refuse by its own value
-        room = room_hz(self.true_rate, self.bandwidth)
-        return min(max(offset_hz + self.error_hz(center_hz), -room), room) + 0.0
-
-    def tunings(self, center_hz: float | None) -> tuple[float, ...]:
-        """For the `offsets`. Those that `ppm` moves past an edge of the band share one."""
-        tunings = [self._tuning(hz, center_hz) for hz in self.offsets(center_hz)]
-        return tuple(dict.fromkeys(tunings) if self.ppm else tunings)
-
-    def corrected(self, packet: Packet, center_hz: float | None) -> Packet:
-        """As a radio with a true crystal would have given it."""
-        if not self.ppm:
-            return packet
-        carrier_hz = packet.offset_hz + packet.cfo_hz - self.error_hz(center_hz)
-        offset_hz = min(self.offsets(center_hz), key=lambda hz: abs(carrier_hz - hz))
-        return dataclasses.replace(packet, offset_hz=float(offset_hz), cfo_hz=carrier_hz - offset_hz)
-
-    def _warn_of_lost_channels(self, center_hz: float) -> None:
-        for hz in self.offsets(center_hz):
-            miss_hz = abs(hz + self.error_hz(center_hz) - self._tuning(hz, center_hz))
-            if miss_hz > self.bandwidth / 4 and abs(hz) <= room_hz(self.sample_rate, self.bandwidth):
-                message = f"with this --ppm, the channel at an offset of {hz:g} Hz lies outside the sampled band"
-                warnings.warn(f"{message}; tune nearer to it, or sample faster", stacklevel=1)
-
-    def check(self, centers: Sequence[float]) -> None:
-        if self.need_center and not centers:
-            option = "--frequency" if self.are_rf else "--ppm"
-            raise ValueError(f"{option} needs the centre, which the source does not give; add --center")
-        for center in centers:
-            self._warn_of_lost_channels(center)
-        for hz in self.hz if self.are_rf else ():
-            if not any(self._replace(hz=[hz]).offsets(center) for center in centers):
-                nearest, room = (
-                    min(centers, key=lambda center: abs(center - hz)),
-                    room_hz(self.sample_rate, self.bandwidth),
-                )
-                band = f"{(nearest - room) / 1e6:.10g} to {(nearest + room) / 1e6:.10g} MHz"
-                raise ValueError(
-                    f"--frequency {hz / 1e6:.10g} MHz lies outside the band, where channels fit from {band}"
-                )
-
-
-class Plan(NamedTuple):
-    """What to listen for, and how."""
-
-    modems: Sequence[Modem]
-    channels: Channels
-    users: int | None = None
-    conjugate: bool = False
-    threads: int | None = None
-    method: str = "joint"
-    phases: int = 8
-
-    def receiver(self, offsets_hz: Sequence[float]) -> WidebandReceiver:
-        return WidebandReceiver(
-            self.modems,
-            offsets_hz,
-            self.users,
-            self.channels.true_rate,
-            self.channels.bandwidth,
-            self.threads,
-            method=self.method,
-            phases=self.phases,
-            conjugate=self.conjugate,
-        )
-
-    def at_rate(self, sample_rate: float) -> "Plan":
-        return self._replace(channels=self.channels._replace(sample_rate=sample_rate))
 
 
 class Listener:

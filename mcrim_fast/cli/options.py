@@ -128,6 +128,9 @@ def numbers(option: str, text: str, most: int) -> list[float]:
 
 def overruling(assumption: str, has_center: bool) -> str:
     """The end of a sentence, which names the options that replace what was assumed."""
-    names = ["--sample-rate"] * ("samples a second" in assumption)
-    names += ["--center"] * (has_center and "MHz" in assumption)
+    names = []
+    if "samples a second" in assumption:
+        names.append("--sample-rate")
+    if has_center and "MHz" in assumption:
+        names.append("--center")
     return f"; to change that, give {' or '.join(names)}" if names else ""

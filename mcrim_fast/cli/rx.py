@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from mcrim_fast.recordings.recording import Event
 
 _LIST = "One, a list with commas, or START:STOP:STEP."
-_MOST_PPM = 1000
+_MOST_PPM = 1000  # no crystal is worse, so a larger value is a mistake
 
 
 def _spreading_factors(text: str | None, chosen: options.ModemOptions) -> list[options.ModemOptions]:
@@ -78,8 +78,9 @@ def rx(
     from mcrim_fast import recordings
     from mcrim_fast.cli import trials
     from mcrim_fast.cli.advice import Adviser
-    from mcrim_fast.cli.listening import Channels, Listener, Plan
+    from mcrim_fast.cli.listening import Listener
     from mcrim_fast.cli.packet_table import PacketTable
+    from mcrim_fast.cli.plan import Channels, Plan
     from mcrim_fast.radio import reassembly, spectrogram
     from mcrim_fast.radio.receiver import rehearsal, wideband
     from mcrim_fast.recordings import live
@@ -121,7 +122,9 @@ def rx(
     rate = recording.sample_rate or setup.sample_rate
     plan = plan.at_rate(rate)
     listener = Listener(plan, live=on_network or piped)
-    assumed = [*recording.assumptions, *[f"{rate:g} samples a second"] * (recording.sample_rate is None)]
+    assumed = list(recording.assumptions)
+    if recording.sample_rate is None:
+        assumed.append(f"{rate:g} samples a second")
     try:
         listener.prepare(recording.captures, recording.may_retune and not on_network)
     except ValueError:

@@ -8,17 +8,15 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from mcrim_fast.cli.listening import Listener, Plan, Report
+from mcrim_fast.cli.listening import Listener, Report
+from mcrim_fast.cli.plan import Plan
 from mcrim_fast.recordings import Capture, Recording
+from mcrim_fast.recordings.live.buffer import weight_of
 from mcrim_fast.recordings.recording import Event
 
 _SYMBOLS = 96  # hold a lead-in and a header, and the receiver's delay in giving up on them
-_FEWEST_SAMPLES, _MOST_SAMPLES = 1 << 22, 1 << 24
-_CAPTURE_WEIGHT = 64  # samples that any event counts for, so that memory is bounded
-
-
-def _weight(event: Event) -> int:
-    return _CAPTURE_WEIGHT if isinstance(event, Capture) else max(event.size, _CAPTURE_WEIGHT)
+_FEWEST_SAMPLES = 1 << 22  # in an excerpt: 4 s at the usual rate, since the first frame may come late
+_MOST_SAMPLES = 1 << 24  # 128 MiB
 
 
 def _is_digital_silence(event: Event) -> bool:
@@ -44,11 +42,11 @@ class Excerpts:
         if not self.is_first_whole:
             self.first.append(event)
         self._latest.append(event)
-        self._held += _weight(event)
+        self._held += weight_of(event)
         self.is_first_whole = self.is_first_whole or self._held >= self._size
-        while self._held - _weight(self._latest[0]) >= self._size:
+        while self._held - weight_of(self._latest[0]) >= self._size:
             oldest = self._latest.popleft()
-            self._held -= _weight(oldest)
+            self._held -= weight_of(oldest)
             if isinstance(oldest, Capture) and oldest.center_hz is not None:
                 self._center_before_latest = oldest.center_hz
 

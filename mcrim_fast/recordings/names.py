@@ -80,8 +80,9 @@ def in_name(name: str) -> Hints:
     # Alone, 125k may be a bandwidth, and 10M a distance.
     bare_centers = found["M"] if found["rate"] or bare_rates else []
     lowest = 0 if name.lower().startswith(_TUNERS) else _LOWEST_CENTER
-    centers = ([hz for hz in group if hz >= lowest] for group in (found["center"], found["hz"] + bare_centers))
-    center = max(next(filter(None, centers), []), default=None)  # a lower one is a bandwidth or a rate
+    marked_centers = [hz for hz in found["center"] if hz >= lowest]
+    other_centers = [hz for hz in found["hz"] + bare_centers if hz >= lowest]
+    center = max(marked_centers or other_centers, default=None)  # a lower one is a bandwidth or a rate
     rates = found["rate"] + rtl_rates + (bare_rates if center else [])
     stamp = _UTC.search(name)
     return _from_name(rates, center, stamp[1] if stamp else "")
@@ -108,8 +109,10 @@ def hints(source: Source, wishes: Wishes) -> Hints:
     """A note beside the file counts as a header, so it outranks the name."""
     stem, ending = os.path.splitext(source.name)
     paths = [stem + text for text in (".TXT", ".txt") if ending.lower() in (".c16", ".c8")]
-    note, named = next(filter(None, map(source.beside, paths)), None), in_name(source.name)
-    if note is None or not any((noted := _in_note(note, wishes))[1:]):
+    note = next(filter(None, map(source.beside, paths)), None)
+    named = in_name(source.name)
+    noted = _in_note(note, wishes) if note else Hints("")
+    if not (noted.sample_rate or noted.center_hz):
         return named
     if noted.sample_rate is None and named.sample_rate is not None:
         return named._replace(origin=f"its name and {noted.origin}", center_hz=noted.center_hz)

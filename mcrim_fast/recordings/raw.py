@@ -98,12 +98,8 @@ def blocks_of(pieces: Iterable[bytes], kind: np.dtype[Any]) -> Iterator[Samples]
         warnings.warn(f"the last {len(partial)} bytes are part of a sample, and are left out", stacklevel=1)
 
 
-def block_bytes(kind: np.dtype[Any]) -> int:
-    return BLOCK * 2 * kind.itemsize
-
-
 def next_blocks(source: Source, kind: np.dtype[Any], size: float = math.inf) -> Iterator[Samples]:
-    return blocks_of(source.pieces(size, block_bytes(kind)), kind)
+    return blocks_of(source.pieces(size, BLOCK * 2 * kind.itemsize), kind)
 
 
 def promised_blocks(source: Source, kind: np.dtype[Any], size: int) -> Iterator[Samples]:

@@ -75,7 +75,8 @@ def header_of(source: Source) -> Header | None:
             break
         name, size = chunk[:4], max(int.from_bytes(chunk[naming:head], order) - counted, 0)
         if name == b"data":
-            return Header(position + head, long_size if size == _OPEN_ENDED else size, order, *contents.values())
+            declared = long_size if size == _OPEN_ENDED else size
+            return Header(position + head, declared, order, contents[b"fmt "], contents[b"auxi"])
         long_size = int.from_bytes(chunk[16:24], "little") if name == b"ds64" else long_size
         if name in contents:
             contents[name] = source.peek(position + head + min(size, _LARGEST_CHUNK))[position + head :]

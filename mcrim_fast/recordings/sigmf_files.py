@@ -1,6 +1,5 @@
 """SigMF recordings: a pair of files, in a folder or in an archive."""
 
-import collections
 import contextlib
 import functools
 import hashlib
@@ -70,32 +69,21 @@ def _unpacked(source: Source) -> Source:
     return source.unpacked(kind) if kind in COMPRESSIONS else source
 
 
-class _Hashed:
-    """A data file whose bytes are hashed as they pass, on a helper: that can take as long as decoding them."""
+class _Checksum:
+    """SHA-512, on a helper thread: it can take as long as decoding the samples."""
 
-    def __init__(self, source: Source, sha512: str | None) -> None:
-        self._source, self._expected = source, sha512
+    def __init__(self) -> None:
         self._digest = hashlib.sha512()
         self._hashing = Task[None](lambda: None)
 
-    def pieces(self, size: float, most: int = 1 << 20) -> Iterator[bytes]:
-        for piece in self._source.pieces(size, most):
-            if self._expected:
-                self._hashing.result()
-                self._hashing = Task(functools.partial(self._digest.update, piece))
-                self._hashing.offer(threads=2)
-            yield piece
-
-    def skip(self, size: float) -> None:
-        collections.deque(self.pieces(size), maxlen=0)
-
-    def finish(self) -> None:
-        """Read to the end, where a compressed stream also checks itself."""
-        self.skip(math.inf)
+    def update(self, piece: bytes) -> None:
         self._hashing.result()
-        if self._expected not in (None, self._digest.hexdigest()):
-            cause = "it was damaged, cut short or changed"
-            warnings.warn(f"{self._source.label} does not match its core:sha512: {cause}", stacklevel=1)
+        self._hashing = Task(functools.partial(self._digest.update, piece))
+        self._hashing.offer(threads=2)
+
+    def hexdigest(self) -> str:
+        self._hashing.result()
+        return self._digest.hexdigest()
 
 
 def read(name: str, open_file: Callable[[str], Source], exists: Exists, wishes: Wishes) -> Content:
@@ -111,11 +99,16 @@ def read(name: str, open_file: Callable[[str], Source], exists: Exists, wishes: 
         containers.check_bare(data, insisted=False)
 
     def blocks() -> Iterator[Samples]:
-        hashed = _Hashed(data, layout.sha512)
+        checksum = _Checksum()
+        if layout.sha512:
+            data.on_read = checksum.update
         for first, size in spans:
-            hashed.skip(first - data.position)
-            yield from raw.blocks_of(hashed.pieces(size, raw.block_bytes(layout.kind)), layout.kind)
-        hashed.finish()
+            data.skip(first - data.position)
+            yield from raw.next_blocks(data, layout.kind, size)
+        data.skip(math.inf)  # for our checksum, and that of any compression
+        if layout.sha512 and layout.sha512 != checksum.hexdigest():
+            cause = "it was damaged, cut short or changed"
+            warnings.warn(f"{data.label} does not match its core:sha512: {cause}", stacklevel=1)
 
     return Content(blocks(), layout.kind, layout.sample_rate, layout.captures, layout.settings, layout.annotations)
 

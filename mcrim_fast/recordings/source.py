@@ -39,6 +39,7 @@ class Source:
         self.name, self.size, self.piped, self.stack = uncompressed(name), size, piped, stack
         self.label = "standard input" if name == "-" else self.name
         self.beside: Callable[[str], Source | None] = self._on_disk  # another file of its folder or its archive
+        self.on_read: Callable[[bytes], None] | None = None  # sees all bytes that are taken or skipped
         self._file, self._ahead, self.position = file, b"", 0
 
     @classmethod
@@ -60,6 +61,8 @@ class Source:
     def read(self, size: int) -> bytes:
         data = self.peek(size)
         self._ahead, self.position = self._ahead[size:], self.position + len(data)
+        if self.on_read:
+            self.on_read(data)
         return data
 
     def pieces(self, size: float, most: int = _PIECE) -> Iterator[bytes]:

@@ -25,6 +25,7 @@ from mcrim_fast.support.arrays import AnyArray, Samples
 _SUBTYPES = {"cf32": "FLOAT", "cs16": "PCM_16", "cu8": "PCM_U8"}
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE  # format tags
 _PLAIN = {(_PCM, 1): "u1", (_PCM, 2): "i2", (_PCM, 4): "i4", (_FLOAT, 4): "f4", (_FLOAT, 8): "f8"}  # by tag and bytes
+_SUBFORMAT_AT = 24  # bytes into an extensible fmt chunk, where its true format tag lies
 _UNKNOWN_LENGTH = 2**62  # libsndfile then gives about as many samples as it can count
 _LARGEST_WAV = 2**32 - 1024  # bytes of samples
 
@@ -71,8 +72,9 @@ def _rate_and_kind(header: riff.Header) -> tuple[int, np.dtype[Any] | None]:
     order = "<" if header.order == "little" else ">"
     tag, channels, rate, _, pair_bytes, bits = struct.unpack_from(f"{order}HHIIHH", header.fmt)
     _check_channels(channels)
-    if tag == _EXTENSIBLE and len(header.fmt) >= 28:
-        tag = max(struct.unpack_from(f"{order}HH", header.fmt, 24))  # big-endian writers differ in the half they use
+    if tag == _EXTENSIBLE and len(header.fmt) >= _SUBFORMAT_AT + 4:
+        halves = struct.unpack_from(f"{order}HH", header.fmt, _SUBFORMAT_AT)
+        tag = max(halves)  # big-endian writers differ in the half they use, and leave the other 0
     size = -(-bits // 8)
     if pair_bytes != 2 * size:
         return rate, None

@@ -16,6 +16,8 @@ from mcrim_fast.support.arrays import Doubles
 _SHARES = np.array([0.6, 0.25, 0.15])
 _MEAN_EBN0 = np.array([2.5, 10, np.inf])
 _TILT_FRACTIONS = np.array([1, 0.5, 0])  # of the best tilt; symbols whose tones overlap fail in milder fades
+_LEAST_TILT = 0.01  # it changes the density by 1% at the mean power, which is as good as no tilt
+_TILTS_TRIED = 400  # in equal ratios; any tilt gives an unbiased estimate, so the best need only be near
 MOST_WEIGHT = float(1 / _SHARES[-1])
 RAREST = 1e-100  # error rate; squares of scores must not underflow
 
@@ -47,7 +49,7 @@ class FadeTilt:
 
     def __init__(self, fading: Fading, exponent: float, rivals: float) -> None:
         self._fading = fading
-        rhos = np.geomspace(min(1 / exponent, 1) / 100, 1, 400)
+        rhos = np.geomspace(min(1 / exponent, 1) * _LEAST_TILT, 1, _TILTS_TRIED)
         log_bounds = rhos * math.log(rivals) + log_laplace(fading, rhos * exponent)
         self._tilts = _TILT_FRACTIONS * exponent * rhos[log_bounds.argmin()]
         self.is_within_reach = bool(log_bounds.min() > math.log(RAREST))

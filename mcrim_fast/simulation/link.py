@@ -204,16 +204,17 @@ class Link:
     def _send_tilted(self, bits: Bytes, gains: Samples, air: _Air) -> _Decisions:
         assert self.tilter
         indices, iq = self.scheme.encode(bits.reshape(-1)), self._modulated(0, bits[0]).reshape(-1, self.samples)
-        symbol_gains = np.ones(len(iq), np.complex64)
+        variances = np.full(len(iq), air.variance)
         if self.fading:
-            symbol_gains = np.repeat(gains.reshape(-1), len(iq) // gains.size)
-        variances = air.variance / np.abs(symbol_gains.astype(complex)) ** 2
-        fade(iq, symbol_gains)
+            fade(iq, gains)
         air.noise.add_to(iq)
-        fade(iq, 1 / symbol_gains)  # the tilter takes symbols at the level and the phase that they were sent with
+        if self.fading:  # the tilter takes symbols at the level and the phase that they were sent with
+            fade(iq, 1 / gains)
+            variances /= np.repeat(np.abs(gains.astype(complex)) ** 2, len(iq) // gains.size)
         for part in self.tilter.parts(len(iq)):
             air.noise_weights.append(self.tilter.tilt(indices[part], iq[part], variances[part], air.rng))
-        fade(iq, symbol_gains)
+        if self.fading:
+            fade(iq, gains)
         yield bits.shape[1], [self.scheme.demodulate(iq)]
 
     def _collide(self, bits: Bytes, gains: Samples, air: _Air) -> _Decisions:

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import zmq
+from helpers import samples
 from hypothesis import given
 from hypothesis import strategies as st
 from recording_helpers import RATE, gnu_radio_python, stored, tagged
@@ -233,3 +234,24 @@ def test_a_given_centre_outranks_the_first_tag(hear, air):
     with publishing([tagged(0, air.tobytes(), (0, "rx_freq", 993e6))]) as address:
         (packet,) = hear(address, "--center", 868e6, "--seconds", 0.2)[1]
     assert packet["frequency_hz"] == 868e6
+
+
+@pytest.mark.parametrize("scheme", ["rtl_tcp", "zmq"])
+def test_a_radio_whose_crystal_is_slow_gets_advice_that_works(hear, air, rng, scheme):
+    high = air * np.exp(2j * np.pi * 43.4e3 / RATE * np.arange(air.size)) / 2
+    high = (high + 0.02 * samples(rng, air.size)).astype(np.complex64)
+
+    def serve(client):
+        client.sendall(GREETING + stored(high, "cu8"))
+        while client.recv(99):
+            pass
+
+    def listen(*options):
+        with serving(serve) if scheme == "rtl_tcp" else publishing([high.tobytes()]) as address:
+            return hear(f"{scheme}://{address.split('//')[-1]}", "--center", 868e6, "--seconds", 0.2, *options)
+
+    _, packets, lines = listen()
+    assert (packets, sum("--ppm -50.0" in line for line in lines)) == ([], 1)
+    _, (packet,), _ = listen("--ppm", -50)
+    assert (packet["crc_ok"], packet["frequency_hz"]) == (True, 868e6)
+    assert abs(packet["cfo_hz"]) < 50

@@ -15,7 +15,8 @@ POLL_SECONDS = 0.1  # a source yields an empty block this often, so that it can 
 _LEAST_WEIGHT = 64  # samples that any event counts for
 
 
-def _weight(event: Event) -> int:
+def weight_of(event: Event) -> int:
+    """In samples, for a bound on the memory that events take."""
     return _LEAST_WEIGHT if isinstance(event, Capture) else max(event.size, _LEAST_WEIGHT)
 
 
@@ -58,7 +59,7 @@ class _Buffer:
             return
         self._close_gap()
         self.events.append(event)
-        self.held += _weight(event)
+        self.held += weight_of(event)
         self.changed.notify_all()
 
     def _close_gap(self) -> None:
@@ -71,7 +72,7 @@ class _Buffer:
             self.changed.wait_for(lambda: self.events or self.ended)
             if not self.events:
                 return None
-            self.held -= _weight(event := self.events.popleft())
+            self.held -= weight_of(event := self.events.popleft())
             self.changed.notify_all()
             return event
 
