@@ -10,8 +10,8 @@ import numpy as np
 from airwaves import BANDWIDTH, Sent, contents, good, scene
 
 from mcrim_fast import Modem, Receiver, Transmitter
-from mcrim_fast.kernels import visiting
-from mcrim_fast.kernels.tracking import Lock
+from mcrim_fast.kernels.sic import frame_iteration
+from mcrim_fast.kernels.sync.tracking import Lock
 from mcrim_fast.radio.receiver import search
 from mcrim_fast.radio.receiver.cancellation import Residual
 from mcrim_fast.radio.receiver.search import Candidate, Search
@@ -29,11 +29,11 @@ def _told(sent: Sent) -> Iterator[None]:
     def candidates(_: Search, residual: Residual, chips: Samples, first: int, stop: int) -> list[Candidate]:
         return [Candidate(0, sent.user, lock)] if first <= lock.start / 2 < stop else []
 
-    learn = visiting.learn
+    learn = frame_iteration.learn
     with (
         mock.patch.multiple(Search, candidates=candidates, lock_on=lambda *_: lock),
         mock.patch.object(search, "is_lead_in", return_value=True),
-        mock.patch.object(visiting, "learn", lambda *arguments: (lock, *learn(*arguments)[1:])),
+        mock.patch.object(frame_iteration, "learn", lambda *arguments: (lock, *learn(*arguments)[1:])),
     ):
         yield
 

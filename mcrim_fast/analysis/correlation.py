@@ -33,7 +33,8 @@ def cross_sf_correlation(sf: int, rate: int, lower_sf: int, lower_rate: int) -> 
     A delay of the shorter symbol within the longer only permutes the rows, so this covers all delays.
     """
     sf = checks.integer("sf", sf, 4, _LARGEST_SF)
-    longer, shorter = _chirp(sf, rate), _chirp(checks.integer("lower_sf", lower_sf, 3, sf - 1), lower_rate)
+    longer = _chirp(sf, rate)
+    shorter = _chirp(checks.integer("lower_sf", lower_sf, 3, sf - 1), lower_rate)
     n = np.arange(shorter.size)
     products = longer[: n.size, None].conj() * shorter[:, None] * np.exp(2j * np.pi * np.outer(n, n) / n.size)
     return np.asarray(np.abs(np.fft.fft(products, longer.size, axis=0)) / np.sqrt(longer.size * n.size))

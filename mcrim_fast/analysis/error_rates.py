@@ -34,7 +34,8 @@ def _faded(rate: Callable[[Doubles], Doubles], snr: float, fading: Fading | None
         shares = np.exp(special.xlogy(counts, fading.k) - fading.k - special.gammaln(counts + 1))
         parts = (_faded(rate, snr * m / (fading.k + 1), channel.Nakagami(m)) for m in (counts + 1).tolist())
         return float(shares @ np.fromiter(parts, float))
-    m, (roots, weights) = fading.m, _hermite()
+    m = fading.m
+    (roots, weights) = _hermite()
     width = math.sqrt(2 * _TAIL / m) + _TAIL / m
     low, high = -(math.log1p(snr / (2 * m)) + width) / 2, math.log1p(width) / 2
     scale = (high - low) / (2 * roots[-1])
@@ -46,7 +47,8 @@ def _faded(rate: Callable[[Doubles], Doubles], snr: float, fading: Fading | None
 def _orthogonal_in_awgn(order: int, snrs: Doubles) -> Doubles:
     """The Rice density of the right bin, times the chance that another is larger; the usual sum cancels badly."""
     roots, weights = _legendre()
-    radii, peaks = 20 * (roots + 1), np.sqrt(snrs)[:, None]
+    radii = 20 * (roots + 1)
+    peaks = np.sqrt(snrs)[:, None]
     beaten = -np.expm1((order - 1) * np.log1p(-np.exp(-(radii**2))))
     rice = 2 * radii * np.exp(-((radii - peaks) ** 2)) * special.i0e(2 * radii * peaks)
     return np.asarray(rice @ (20 * weights * beaten))
@@ -69,7 +71,8 @@ def orthogonal_ser(order: int, esn0_db: ArrayLike, fading: Fading | None = None)
     3.3690e-03
     """
     rate = functools.partial(_orthogonal_in_awgn, checks.integer("order", order, 2, 1 << 40))
-    levels, fading = checked_levels("esn0_db", esn0_db), checked_fading(fading)
+    levels = checked_levels("esn0_db", esn0_db)
+    fading = checked_fading(fading)
     return np.array([_faded(rate, 10 ** (level / 10), fading) for level in levels])
 
 
@@ -113,13 +116,15 @@ def _simplified_moments(kappa: Doubles) -> tuple[Doubles, Doubles]:
 
 def _symbol_error(u: _Magnitudes, simplified: bool, snrs: Doubles) -> Doubles:
     """1 - (1 - P_Ai)(1 - P_An), with the products summed as logarithms."""
-    moments, kappa = _simplified_moments if simplified else _rice_moments, np.outer(snrs, u.others**2)
+    moments = _simplified_moments if simplified else _rice_moments
+    kappa = np.outer(snrs, u.others**2)
     interfering = u.counts * (kappa > _INTERFERENCE)
     quiet = u.counts - interfering
     size = quiet.sum(axis=1)
     mean_quiet = 0 if simplified else (quiet * np.sqrt(kappa)).sum(axis=1) / np.maximum(size, 1)
     ceiling = np.sqrt((mean_quiet**2 + 1) * np.maximum(special.digamma(size + 1) + np.euler_gamma, 0))
-    (means, variances), log_right = moments(kappa), np.zeros(snrs.size)
+    (means, variances) = moments(kappa)
+    log_right = np.zeros(snrs.size)
     for peak in u.signal:
         mean, variance = moments(snrs * peak**2)
         margins = (mean[:, None] - means) / np.sqrt(variance[:, None] + variances)
@@ -146,7 +151,8 @@ def closed_form_ber(
         advice = "use exact_ber for" if core.is_orthogonal else "there is no formula for"
         raise ValueError(f"the closed form is for the strongest bins overall; {advice} {scheme!r}")
     simplified = checks.choice("form", form, ("simplified", "hypergeometric")) == "simplified"
-    levels, fading = checked_levels("ebn0_db", ebn0_db), checked_fading(fading)
+    levels = checked_levels("ebn0_db", ebn0_db)
+    fading = checked_fading(fading)
     shape = checks.integer("symbols", symbols, 1, 100_000), scheme.bits_per_symbol
     sent = scheme.encode(np.random.default_rng(checks.integer("seed", seed, 0)).integers(0, 2, shape))
     rates = [functools.partial(_symbol_error, _magnitudes(scheme, indices), simplified) for indices in sent]

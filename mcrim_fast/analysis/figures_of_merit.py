@@ -46,9 +46,12 @@ def operation_counts(modem: Modem, users: int = 1, phases: int = 8) -> dict[str,
 
     These are the algorithm's operations as written; the kernels need fewer.
     """
-    users, phases = checks.integer("users", users, 1), checks.integer("phases", phases, 1)
+    users = checks.integer("users", users, 1)
+    phases = checks.integer("phases", phases, 1)
     transforms = checked_modem(modem).rates / 2 * (phases + 5 - (phases + 3) / users)
-    searches, length, bins = 1 if users == 1 else 2, modem.length, modem.rates << modem.sf
+    searches = 1 if users == 1 else 2
+    length = modem.length
+    bins = modem.rates << modem.sf
     return {
         "dechirps": transforms,
         "transforms": transforms,

@@ -101,7 +101,8 @@ class PSKLoRa(_Coherent):
     """c_1·t_k times one of `phases` Gray-coded points on the unit circle; `phases` is up to 64."""
 
     def __init__(self, sf: int = 7, phases: int = 4) -> None:
-        sf, steps = checked_sf(sf), np.arange(phases := checks.power_of_two("phases", phases, 2, _MOST))
+        sf = checked_sf(sf)
+        steps = np.arange(phases := checks.power_of_two("phases", phases, 2, _MOST))
         points = np.exp(2j * np.pi * np.argsort(steps ^ steps >> 1) / phases)
         super().__init__({"sf": sf, "phases": phases}, LayeredCore(sf, [Layer()], points=points))
 

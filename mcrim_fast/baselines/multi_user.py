@@ -16,7 +16,7 @@ from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Bytes, Indices, Samples
 from mcrim_fast.support.pickling import Pickled
 
-_MOST_USERS = 64
+_MAX_USERS = 64
 
 
 def _shuffled(key: list[int], chips: int) -> Indices:
@@ -53,11 +53,14 @@ class Flipping:
     """Symbols on two slopes in turn. Each call begins a frame."""
 
     def __init__(self, first: _OneSlope, second: _OneSlope) -> None:
-        self.slopes, self.bits_per_symbol, self.samples_per_symbol = (first, second), first.sf, 1 << first.sf
+        self.slopes = (first, second)
+        self.bits_per_symbol = first.sf
+        self.samples_per_symbol = 1 << first.sf
 
     def modulate(self, bits: ArrayLike) -> Samples:
         rows = inputs.bit_rows(bits, self.bits_per_symbol)
-        indices, out = self.slopes[0].encode(rows), np.empty((len(rows), self.samples_per_symbol), np.complex64)
+        indices = self.slopes[0].encode(rows)
+        out = np.empty((len(rows), self.samples_per_symbol), np.complex64)
         for turn, slope in enumerate(self.slopes):
             out[turn::2] = slope.synthesize(indices[turn::2]).reshape(-1, self.samples_per_symbol)
         return out.reshape(-1)
@@ -75,7 +78,8 @@ class Flipping:
 
 class _Model(Pickled):
     def __init__(self, text: str, modems: Sequence[ToneModem | Flipping]) -> None:
-        self._text, self.modems = text, tuple(modems)
+        self._text = text
+        self.modems = tuple(modems)
 
     def __repr__(self) -> str:
         return self._text
@@ -86,7 +90,8 @@ class _Model(Pickled):
 
     def demodulate(self, iq: ArrayLike, starts: Sequence[int | None], symbols: int | Sequence[int]) -> list[Bytes]:
         """As `Gateway.demodulate`."""
-        samples, width = checks.stream("iq", iq), self.modems[0].samples_per_symbol
+        samples = checks.stream("iq", iq)
+        width = self.modems[0].samples_per_symbol
         require_finite(samples[None])
         frames = checks.frames(len(self.modems), starts, symbols, width, samples.size)
         return [
@@ -102,8 +107,10 @@ class OrthoRaModel(_Model):
     """
 
     def __init__(self, sf: int = 7, users: int = 2, streams: int = 1, seed: int = 0) -> None:
-        sf, seed = checked_sf(sf), checks.integer("seed", seed, 0)
-        users, streams = checks.integer("users", users, 1, _MOST_USERS), checks.integer("streams", streams, 1, 16)
+        sf = checked_sf(sf)
+        seed = checks.integer("seed", seed, 0)
+        users = checks.integer("users", users, 1, _MAX_USERS)
+        streams = checks.integer("streams", streams, 1, 16)
         modems = [_Shuffling(sf, streams, seed, user) for user in range(users)]
         super().__init__(f"OrthoRaModel({sf=}, {users=}, {streams=}, {seed=})", modems)
 
@@ -115,7 +122,8 @@ class FlipLoRaModel(_Model):
     """
 
     def __init__(self, sf: int = 7, users: int = 2) -> None:
-        sf, users = checked_sf(sf), checks.integer("users", users, 1, _MOST_USERS)
+        sf = checked_sf(sf)
+        users = checks.integer("users", users, 1, _MAX_USERS)
         slopes = _OneSlope(sf, 1), _OneSlope(sf, -1)
         super().__init__(
             f"FlipLoRaModel({sf=}, {users=})", [Flipping(*slopes[:: (-1) ** user]) for user in range(users)]

@@ -103,7 +103,8 @@ class GainControl:
     def __call__(self, iq: Samples, rng: np.random.Generator) -> Samples:
         import scipy.signal
 
-        share, powers = 1 / (self.time_s * self.sample_rate), np.abs(iq).astype(float) ** 2
+        share = 1 / (self.time_s * self.sample_rate)
+        powers = np.abs(iq).astype(float) ** 2
         start = powers[:, : int(1 / share) + 1].mean(axis=1, keepdims=True)
         level_db = 10 * np.log10(scipy.signal.lfilter([share], [1, share - 1], powers, zi=start)[0] + 1e-30)
         level_db = np.round(level_db / self.step_db) * self.step_db if self.step_db else level_db

@@ -8,7 +8,7 @@ from scipy import special
 
 from mcrim_fast.channel.noise import generator
 from mcrim_fast.jit import threads
-from mcrim_fast.kernels import synthesis
+from mcrim_fast.kernels.channel import flat_fading
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Doubles, Samples, read_only
 from mcrim_fast.support.pickling import Pickled
@@ -100,9 +100,11 @@ def draw_powers(
 
 
 def with_random_phase(powers: Doubles, rng: np.random.Generator) -> Samples:
-    angles, radii = rng.random(powers.shape, np.float32) * np.float32(2 * np.pi), np.sqrt(powers.astype(np.float32))
+    angles = rng.random(powers.shape, np.float32) * np.float32(2 * np.pi)
+    radii = np.sqrt(powers.astype(np.float32))
     gains = np.empty(powers.shape, np.complex64)
-    gains.real, gains.imag = radii * np.cos(angles), radii * np.sin(angles)
+    gains.real = radii * np.cos(angles)
+    gains.imag = radii * np.sin(angles)
     return gains
 
 
@@ -115,4 +117,4 @@ def fade(iq: Samples, gains: Samples) -> None:
     """Multiply equal runs of the contiguous `iq` by these gains, in place."""
     if iq.size:
         rows = iq.reshape(gains.size, -1)
-        threads.run(synthesis.fade, len(rows), rows.shape[1] / 8, read_only(gains.reshape(-1), np.complex64), rows)
+        threads.run(flat_fading.fade, len(rows), rows.shape[1] / 8, read_only(gains.reshape(-1), np.complex64), rows)

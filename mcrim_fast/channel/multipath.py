@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from mcrim_fast.channel.effects import checked_frames
 from mcrim_fast.channel.noise import generator
-from mcrim_fast.dsp.pulse import SINC_REACH, windowed_sinc
+from mcrim_fast.dsp.pulse import SINC_HALF_SPAN_SAMPLES, windowed_sinc
 from mcrim_fast.jit import threads
-from mcrim_fast.kernels import paths
+from mcrim_fast.kernels.channel import paths
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Doubles, Samples, read_only
 from mcrim_fast.support.pickling import Pickled
@@ -25,15 +25,17 @@ PROFILES = {
     "EVA": ((0, 30, 150, 310, 370, 710, 1090, 1730, 2510), (0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9)),
     "ETU": ((0, 50, 120, 200, 230, 500, 1600, 2300, 5000), (-1, -1, -1, 0, 0, 0, -3, -5, -7)),
 }
-_MOST_TAPS, _LONGEST, _MOST_RAYS = 256, 4096, 1024
+_MAX_TAPS = 256
+_LONGEST = 4096
+_MAX_RAYS = 1024
 _KNOTS = 48  # in each cycle of the Doppler
 _NEGLIGIBLE = 1e-6  # of the power
 
 
 def _numbers(name: str, values: Any, low: float, high: float, why: str = "") -> tuple[float, ...]:
     array = checks.numeric(name, values, "iuf", "real numbers")
-    if array.ndim != 1 or not 0 < array.size <= _MOST_TAPS:
-        raise ValueError(f"{name} must list 1 to {_MOST_TAPS} taps; got shape {array.shape}")
+    if array.ndim != 1 or not 0 < array.size <= _MAX_TAPS:
+        raise ValueError(f"{name} must list 1 to {_MAX_TAPS} taps; got shape {array.shape}")
     return tuple(checks.number(name, value, low, high, why) for value in array)
 
 
@@ -58,7 +60,8 @@ class Multipath(Pickled):
     ) -> None:
         if (profile is None) == (delays_s is None) or (profile is not None and gains_db is not None):
             raise ValueError("give either a profile, or delays_s and gains_db")
-        self._rate, self._text = checks.bandwidth(bandwidth), repr(profile)
+        self._rate = checks.bandwidth(bandwidth)
+        self._text = repr(profile)
         if profile is not None:
             nanoseconds, gains_db = PROFILES[checks.choice("profile", profile, list(PROFILES))]
             delays_s = 1e-9 * np.array(nanoseconds)
@@ -87,8 +90,9 @@ class Multipath(Pickled):
     @functools.cached_property
     def _filters(self) -> Doubles:
         """Taps within a sample of each other act as a few, and an orthogonal mix of independent gains is as good."""
-        delays, powers = self._rate * np.array(self._delays), 10 ** (np.array(self._gains) / 10)
-        lateness = np.arange(math.ceil(delays.max()) + SINC_REACH, -SINC_REACH - 1, -1)
+        delays = self._rate * np.array(self._delays)
+        powers = 10 ** (np.array(self._gains) / 10)
+        lateness = np.arange(math.ceil(delays.max()) + SINC_HALF_SPAN_SAMPLES, -SINC_HALF_SPAN_SAMPLES - 1, -1)
         filters = np.sqrt(powers / powers.sum())[:, None] * windowed_sinc(lateness - delays[:, None])
         if np.ptp(delays) >= len(delays) - 1:
             return np.asarray(filters)
@@ -98,14 +102,17 @@ class Multipath(Pickled):
 
     def _paths(self, samples: int) -> paths.Paths:
         """Rays at Chebyshev's angles give J0 exactly, over a time that grows with their number."""
-        filters, shift = self._filters[np.square(self._filters).sum(axis=1) > _NEGLIGIBLE], self._doppler / self._rate
+        filters = self._filters[np.square(self._filters).sum(axis=1) > _NEGLIGIBLE]
+        shift = self._doppler / self._rate
         before, after = (np.square(side).cumsum(axis=1) < _NEGLIGIBLE / 2 for side in (filters, filters[:, ::-1]))
         extents = np.column_stack([before.sum(axis=1), filters.shape[1] - after.sum(axis=1)])
         half_turns = math.pi * shift * samples
-        rays = min(math.ceil(half_turns + 3 * half_turns ** (1 / 3)) + 2, _MOST_RAYS) if shift else 1
+        rays = min(math.ceil(half_turns + 3 * half_turns ** (1 / 3)) + 2, _MAX_RAYS) if shift else 1
         turns = shift * np.cos(np.pi * (np.arange(rays) + 0.5) / rays)
         spacing = max(int(min(1 / (_KNOTS * shift + 1e-30), 1 << 16)), 1)
-        return paths.Paths(filters.astype(np.float32), extents, filters.shape[1] - SINC_REACH - 1, turns, spacing)
+        return paths.Paths(
+            filters.astype(np.float32), extents, filters.shape[1] - SINC_HALF_SPAN_SAMPLES - 1, turns, spacing
+        )
 
     def _drawn(self, frames: int, samples: int, rng: np.random.Generator) -> tuple[paths.Paths, Samples]:
         found = self._paths(samples)
@@ -114,7 +121,8 @@ class Multipath(Pickled):
 
 
 def _propagated(rows: Samples, start: int, found: paths.Paths, amplitudes: Samples) -> Samples:
-    out, cost = np.empty(rows.shape, np.complex64), rows.shape[1] * (1 + np.diff(found.extents).sum() / 20)
+    out = np.empty(rows.shape, np.complex64)
+    cost = rows.shape[1] * (1 + np.diff(found.extents).sum() / 20)
     threads.run(paths.propagate, len(rows), cost, read_only(rows, np.complex64), start, found, amplitudes, out)
     return out
 
@@ -124,10 +132,14 @@ def stream_through(
 ) -> Iterator[Samples]:
     """One frame of `size` samples that comes in blocks. Its last echoes are cut, as in a call."""
     found, amplitudes = channel._drawn(1, size, rng)  # noqa: SLF001
-    held, start, done = np.empty(0, np.complex64), 0, 0
-    for block in itertools.chain(blocks, [np.zeros(SINC_REACH, np.complex64)]):
+    held = np.empty(0, np.complex64)
+    start = 0
+    done = 0
+    for block in itertools.chain(blocks, [np.zeros(SINC_HALF_SPAN_SAMPLES, np.complex64)]):
         held = np.concatenate([held, block])
-        ready = max(start + held.size - SINC_REACH, done)
+        ready = max(start + held.size - SINC_HALF_SPAN_SAMPLES, done)
         yield _propagated(held[None], start, found, amplitudes)[0, done - start : ready - start]
         kept = max(ready - found.latest, start)
-        held, start, done = held[kept - start :], kept, ready
+        held = held[kept - start :]
+        start = kept
+        done = ready

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcrim_fast.jit import threads
-from mcrim_fast.kernels import noise
+from mcrim_fast.kernels.channel import noise
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Samples
 

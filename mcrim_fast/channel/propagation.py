@@ -10,7 +10,7 @@ import numpy as np
 from mcrim_fast.channel.noise import NoiseSource
 from mcrim_fast.dsp.conversion import Mixer
 from mcrim_fast.dsp.pulse import pulse
-from mcrim_fast.dsp.window import Window
+from mcrim_fast.dsp.sample_buffer import SampleBuffer
 from mcrim_fast.support.arrays import Samples
 
 _BLOCK = 1 << 16
@@ -31,10 +31,12 @@ def levels(blocks: Iterable[Samples]) -> Levels:
         if not np.isfinite(powers).all():
             raise ValueError(f"samples must be finite; sample {size + np.argmin(np.isfinite(powers))} is not")
         starts = np.arange(0, block.size, _GROUP)
-        energies, counts = np.add.reduceat(powers, starts), np.diff(starts, append=block.size)
+        energies = np.add.reduceat(powers, starts)
+        counts = np.diff(starts, append=block.size)
         exponents = np.frexp(energies / counts + 1e-300)[1] + 1024
         tally += np.bincount(exponents, energies, 2048), np.bincount(exponents, counts, 2048)
-        size, peak = size + block.size, max(peak, math.sqrt(powers.max()))
+        size = size + block.size
+        peak = max(peak, math.sqrt(powers.max()))
     strongest = int(np.flatnonzero(tally[1]).max(initial=0))
     energy, count = tally[:, max(strongest + round(math.log2(_SILENT)), 0) :].sum(axis=1)
     return Levels(size, peak, float(energy / max(count, 1)))
@@ -60,13 +62,16 @@ class Route:
 
     def arriving(self, size: int) -> Iterator[Samples]:
         """The first `size` samples at the receiver, in blocks."""
-        window, sinc, mixer = Window(), pulse(1), Mixer(self.frequency)
+        window = SampleBuffer()
+        sinc = pulse(1)
+        mixer = Mixer(self.frequency)
         for first in range(0, size, _BLOCK):
-            count, position = min(_BLOCK, size - first), (first - self.delay) * self.pace
-            needed = position + count * self.pace + sinc.reach
+            count = min(_BLOCK, size - first)
+            position = (first - self.delay) * self.pace
+            needed = position + count * self.pace + sinc.half_span_samples
             while window.end < needed and (block := next(self.blocks, None)) is not None:
                 window.append(block)
-            window.keep_from(position - sinc.reach)
+            window.keep_from(position - sinc.half_span_samples)
             matched = sinc.match(window.samples, position - window.first, self.pace, count)
             yield mixer.shift(matched) * np.complex64(self.gain)
 

@@ -42,7 +42,8 @@ def apply(
     rows = checks.rows("iq", checks.numeric("iq", iq), scheme.samples_per_symbol, "samples").astype(
         np.complex64, order="C"
     )
-    rng, fading = generator(seed), checked_fading(fading)
+    rng = generator(seed)
+    fading = checked_fading(fading)
     source = NoiseSource(noise_variance(scheme, ebn0_db), rng)
     if fading:
         fade(rows, fading.gains(gains_in_a_frame(fading, 1, len(rows)), rng))

@@ -7,16 +7,16 @@ import numpy as np
 
 from mcrim_fast.cli import trials
 from mcrim_fast.cli.plan import Plan
-from mcrim_fast.radio.receiver.wideband import most_channels
+from mcrim_fast.radio.receiver.wideband import max_channels
 from mcrim_fast.recordings import Capture, Recording, guessing
 from mcrim_fast.recordings.recording import Event
 
 _SURE_RANGE = 0.2  # bandwidths on each side of a tuning, within which a receiver surely finds a carrier
-_LEAST_SCAN = 2  # bandwidths on each side of a channel
+_MIN_SCAN = 2  # bandwidths on each side of a channel
 _WORST_PPM = 200  # of a crystal; a frame that lies further off was sent there
-_MOST_SCAN_CHANNELS = 24  # each costs as much time as one of the user's
+_MAX_SCAN_CHANNELS = 24  # each costs as much time as one of the user's
 _SCAN_MEMORY_SHARE = 1 / 8  # of what a receiver may take; it leaves fewer channels for long symbols
-_MOST_EARLY_TRIES = 3  # each holds decoding up for a second or so
+_MAX_EARLY_TRIES = 3  # each holds decoding up for a second or so
 
 
 def _scan_offsets(plan: Plan, center_hz: float | None) -> list[float]:
@@ -29,10 +29,10 @@ def _scan_offsets(plan: Plan, center_hz: float | None) -> list[float]:
     steps = math.ceil(channels.max_offset_hz / step_hz)
     grid = np.linspace(-channels.max_offset_hz, channels.max_offset_hz, 2 * steps + 1)
     distances = np.abs(grid[:, None] - tunings).min(axis=1)
-    span_hz = max(_LEAST_SCAN * channels.bandwidth, _WORST_PPM * 1e-6 * abs(center_hz or 0))
+    span_hz = max(_MIN_SCAN * channels.bandwidth, _WORST_PPM * 1e-6 * abs(center_hz or 0))
     nearest = [float(grid[place]) for place in distances.argsort() if 0 < distances[place] <= span_hz]
-    affordable = int(_SCAN_MEMORY_SHARE * most_channels(max(modem.sf for modem in plan.modems)))
-    return nearest[: min(_MOST_SCAN_CHANNELS, affordable)]
+    affordable = int(_SCAN_MEMORY_SHARE * max_channels(max(modem.sf for modem in plan.modems)))
+    return nearest[: min(_MAX_SCAN_CHANNELS, affordable)]
 
 
 def _carrier_found(plan: Plan, events: Sequence[Event], center_hz: float | None) -> float | None:
@@ -73,7 +73,8 @@ class Adviser:
     """Is shown the recording until its first good packet."""
 
     def __init__(self, plan: Plan, recording: Recording) -> None:
-        self._plan, self._recording = plan, recording
+        self._plan = plan
+        self._recording = recording
         self._excerpts = trials.Excerpts(plan)
         self._out_of_range = self._tries = 0
         self._found: str | None = None
@@ -83,7 +84,7 @@ class Adviser:
         self._excerpts.add(event)
         is_news = out_of_range > self._out_of_range
         self._out_of_range = out_of_range
-        if not is_news or self._found or self._tries == _MOST_EARLY_TRIES:
+        if not is_news or self._found or self._tries == _MAX_EARLY_TRIES:
             return None
         self._tries += 1
         self._found = _tuning_advice(self._plan, self._excerpts.latest)
@@ -109,11 +110,13 @@ class Adviser:
 
     def _checklist(self) -> str:
         blocks = [event for event in self._excerpts.first if not isinstance(event, Capture)]
-        datatype, doubt = self._recording.datatype, ""
+        datatype = self._recording.datatype
+        doubt = ""
         if blocks and (likelier := guessing.likelier_datatype(np.concatenate(blocks), datatype)):
             short = likelier.removesuffix("_le").replace("i", "s")
             doubt = f"the samples look like {likelier} (--format {short}), and were read as {datatype}; "
-        modem, channels = self._plan.modems[0], self._plan.channels
+        modem = self._plan.modems[0]
+        channels = self._plan.channels
         return (
             f"{doubt}if there should be some, check --format, --sample-rate ({channels.sample_rate:g}), --bandwidth "
             f"({channels.bandwidth:g}), --offset-hz or --frequency, --users, --conjugate, and --sf, --rates and "

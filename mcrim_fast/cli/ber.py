@@ -36,7 +36,8 @@ _BASELINES = {
     "orthora-model": ("OrthoRaModel", "users", "streams"),
     "fliplora-model": ("FlipLoRaModel", "users"),
 }
-_CONNECT_SECONDS, _CLOSE_SECONDS = 10, 0.3
+_CONNECT_SECONDS = 10
+_CLOSE_SECONDS = 0.3
 
 
 def _scheme(name: str, chosen: options.ModemOptions, method: str, phases: int, more: dict[str, int | None]) -> Any:
@@ -142,7 +143,7 @@ def ber(
     import numpy as np
 
     from mcrim_fast import channel
-    from mcrim_fast.channel.levels import MOST_LEVELS
+    from mcrim_fast.channel.levels import MAX_LEVELS
     from mcrim_fast.cli.sweep_table import SweepTable
     from mcrim_fast.simulation import schemes, simulate
     from mcrim_fast.simulation.curve import document_of
@@ -154,13 +155,14 @@ def ber(
     if scheme == "psk-lora" and getattr(context.get_parameter_source("phases"), "name", "") != "DEFAULT":
         more["phases"] = phases
     link: Any = _scheme(scheme, chosen, method, phases, more)
-    model, axis = options.fading(fading, fading_per, effects.rician), "ebn0_db" if snr is None else "snr_db"
+    model = options.fading(fading, fading_per, effects.rician)
+    axis = "ebn0_db" if snr is None else "snr_db"
     offsets = channel.Offsets(cfo_hz, effects.delay_chips, bandwidth) if cfo_hz or effects.delay_chips else None
     chain = [effect for effect in (effects.echoes(bandwidth), offsets) if effect]
     if theory and chain:
         raise ValueError("--theory has no formula for multipath, Doppler or offsets")
     option, text = ("--ebn0", "0:5" if ebn0 is None else ebn0) if snr is None else ("--snr", snr)
-    levels = np.array(options.numbers(option, text, MOST_LEVELS))
+    levels = np.array(options.numbers(option, text, MAX_LEVELS))
     levels = levels if snr is None else channel.ebn0_from_snr(schemes.senders_of(link)[0], levels)
     # A checkpoint is a saved curve, so those may share a name.
     curves = {os.path.realpath(path): path for path in [*(out or []), checkpoint] if path}

@@ -63,7 +63,8 @@ def _rereadable(path: Path, wishes: "Wishes", bandwidth: float | None, stack: co
     recording = reading.read(path, wishes)
     if not files.is_piped(path):
         return _at_its_true_rate(path, wishes, bandwidth, recording)
-    copy, captures = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "pipe.cf32"), []
+    copy = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "pipe.cf32")
+    captures = []
 
     def blocks() -> Iterator["Samples"]:
         for event in recording.events():
@@ -128,9 +129,11 @@ def channel(
     if not sources:
         raise ValueError("give at least one input, and then the output")
     output_format = recordings.format_for(str(out), output_format)
-    count, rng = len(sources), np.random.default_rng(seed)
+    count = len(sources)
+    rng = np.random.default_rng(seed)
     files.check_outputs(recordings.files_of(out), [name for path in sources for name in recordings.files_of(path)])
-    delays, paces = _for_each("--delay", delay, count, 0, 3600), _for_each("--clock-ppm", clock_ppm, count, -1e3, 1e3)
+    delays = _for_each("--delay", delay, count, 0, 3600)
+    paces = _for_each("--clock-ppm", clock_ppm, count, -1e3, 1e3)
     gains = 10 ** (np.array(_for_each("--gain-db", gain_db, count, -DECIBEL_LIMIT, DECIBEL_LIMIT)) / 20)
     if flat := options.fading(fading, None, effects.rician):
         gains = gains * flat.gains(count, rng)
@@ -145,21 +148,24 @@ def channel(
         inputs = [
             mixing.aligned(one, rate, hz) for one, hz in zip(inputs, mixing.shifts_hz(surveys, rate), strict=True)
         ]
-        carriers, settings = _for_each("--cfo-hz", cfo_hz, count, -rate / 2, rate / 2), _shared_settings(inputs)
+        carriers = _for_each("--cfo-hz", cfo_hz, count, -rate / 2, rate / 2)
+        settings = _shared_settings(inputs)
         if bandwidth is not None:
             settings["bandwidth"] = checks.number("bandwidth", bandwidth, 1, rate)
         if effects.delay_chips:
             chip = 1 / checks.bandwidth(link_setup.first_of(settings.get("bandwidth"), link_setup.BANDWIDTH))
             delays = [delay + chip * checks.number("--delay-chips", effects.delay_chips, -1e6, 1e6) for delay in delays]
         echoes = effects.echoes(rate)
-        levels, variance = [survey.levels for survey in surveys], 0.0
+        levels = [survey.levels for survey in surveys]
+        variance = 0.0
         if snr is not None:
             if not levels[0].power:
                 raise ValueError(f"--snr needs a signal to refer to; {sources[0]} is silent")
             bandwidth = link_setup.first_of(settings.get("bandwidth"), link_setup.BANDWIDTH)
             oversampling = rate / checks.number("bandwidth", bandwidth, 1, rate)
             variance = levels[0].power * oversampling / 10 ** (checks.number("--snr", snr, -100, DECIBEL_LIMIT) / 10)
-        streams, headroom = [one.blocks() for one in inputs], _OVERSHOOT * (_FADING_PEAK if echoes else 1)
+        streams = [one.blocks() for one in inputs]
+        headroom = _OVERSHOOT * (_FADING_PEAK if echoes else 1)
         if echoes:
             sizes = (level.size for level in levels)
             streams = [

@@ -2,7 +2,8 @@
 
 from mcrim_fast.cli import options, output
 
-_PROBE_SYMBOLS, _PROBE_SAMPLES = 20_000, 1 << 22
+_PROBE_SYMBOLS = 20_000
+_PROBE_SAMPLES = 1 << 22
 
 
 @options.with_groups
@@ -15,8 +16,10 @@ def info(chosen: options.ModemOptions, bandwidth: options.Bandwidth = 125e3, as_
     from mcrim_fast.modem import Modem, core_of
     from mcrim_fast.support import checks
 
-    modem, bandwidth = chosen.modem(), checks.bandwidth(bandwidth)
-    bits, samples = modem.bits_per_symbol, modem.samples_per_symbol
+    modem = chosen.modem()
+    bandwidth = checks.bandwidth(bandwidth)
+    bits = modem.bits_per_symbol
+    samples = modem.samples_per_symbol
     symbols = max(16, min(_PROBE_SYMBOLS, _PROBE_SAMPLES // samples, 8 * _PROBE_SAMPLES // (samples * modem.rates)))
     sent = modem.encode(np.random.default_rng(0).integers(0, 2, (symbols, bits), np.uint8))
     iq = modem.synthesize(sent)

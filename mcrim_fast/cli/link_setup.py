@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from mcrim_fast.modem import Modem
     from mcrim_fast.recordings import Recording
 
-SAMPLE_RATE, BANDWIDTH = 1e6, 125e3
+SAMPLE_RATE = 1e6
+BANDWIDTH = 125e3
 _WAVEFORM = ("sf", "rates", "tones", "first_rate", "length")
 
 
@@ -44,7 +45,8 @@ def of_recording(
     """A stored field is not looked at where an option replaces it."""
     from mcrim_fast.support import checks
 
-    stored, waveform = recording.settings, recording.settings.get("modem", {})
+    stored = recording.settings
+    waveform = recording.settings.get("modem", {})
     if not isinstance(waveform, dict) or not set(waveform) <= set(_WAVEFORM):
         raise ValueError(f"mcrim:modem may hold {', '.join(_WAVEFORM)}; got {checks.shown(waveform)}")
     if chosen.sf not in (None, waveform.get("sf")):

@@ -14,8 +14,8 @@ from mcrim_fast.radio import Packet, WidebandReceiver
 from mcrim_fast.recordings import Capture
 from mcrim_fast.recordings.recording import Event
 
-_MOST_LAG = 5.0  # seconds
-_MOST_CLOCKS = 4096
+_MAX_LAG = 5.0  # seconds
+_MAX_CLOCKS = 4096
 
 
 class Report(NamedTuple):
@@ -29,13 +29,14 @@ class Listener:
     """No frame is joined across a hop or a loss: each ends the receiver's stream."""
 
     def __init__(self, plan: Plan, live: bool = False) -> None:
-        self._channels, self._rate = plan.channels, plan.channels.true_rate
+        self._channels = plan.channels
+        self._rate = plan.channels.true_rate
         self._receiver_for = functools.lru_cache(8)(plan.receiver)
         self._center: float | None = None
         self._tunings = plan.channels.tunings(None)
         self._visited: set[float | None] = set()
         self._was_deaf = False
-        self._clocks: collections.deque[tuple[float, float]] = collections.deque(maxlen=_MOST_CLOCKS)
+        self._clocks: collections.deque[tuple[float, float]] = collections.deque(maxlen=_MAX_CLOCKS)
         self._origin = self.samples = 0  # where the receiver's stream began, and how far the recording has come
         self._lag = 0.0 if live else -math.inf  # seconds by which the source is ahead; -inf where that is no news
 
@@ -52,7 +53,8 @@ class Listener:
     def take(self, event: Event) -> list[Report]:
         if isinstance(event, Capture):
             return self._follow(event)
-        self.samples, start = self.samples + event.size, time.monotonic()
+        self.samples = self.samples + event.size
+        start = time.monotonic()
         packets = self._receiver.feed(event) if self._receiver else []
         self._keep_pace(time.monotonic() - start - event.size / self._rate)
         return self._placed(packets)
@@ -60,7 +62,7 @@ class Listener:
     def _keep_pace(self, overdue: float) -> None:
         if self._lag > -math.inf:
             self._lag = max(self._lag + overdue, 0)
-        if self._lag > _MOST_LAG:
+        if self._lag > _MAX_LAG:
             advice = "try fewer channels, spreading factors or users, or more --threads"
             warnings.warn(f"decoding cannot keep up, and is {self._lag:.0f} s behind real time; {advice}", stacklevel=1)
             self._lag = -math.inf
@@ -78,7 +80,8 @@ class Listener:
         return self._receiver.stats["out_of_range"] if self._receiver else 0
 
     def _follow(self, capture: Capture) -> list[Report]:
-        reports, center = [], self._center if capture.center_hz is None else capture.center_hz
+        reports = []
+        center = self._center if capture.center_hz is None else capture.center_hz
         if capture.lost or (center != self._center and (self._center is not None or self._channels.need_center)):
             reports = self.flush()
             self._origin = self.samples = self.samples + capture.lost

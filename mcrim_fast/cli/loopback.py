@@ -29,7 +29,8 @@ def _send(
     from mcrim_fast.channel.noise import NoiseSource
     from mcrim_fast.channel.symbols import collide
 
-    clock, modem = [time.perf_counter()], gateway.modems[0]
+    clock = [time.perf_counter()]
+    modem = gateway.modems[0]
     width = modem.samples_per_symbol
     frames = [sender.modulate_bytes(data).reshape(1, -1, width) for sender in gateway.modems]
     clock.append(time.perf_counter())
@@ -67,12 +68,16 @@ def loopback(
     from mcrim_fast.gateway import Gateway
     from mcrim_fast.support import checks
 
-    modem, model, rng = chosen.modem(), options.fading(fading, fading_per), np.random.default_rng(seed)
-    gateway, bandwidth = Gateway(modem, users, method, phases), checks.bandwidth(bandwidth)
+    modem = chosen.modem()
+    model = options.fading(fading, fading_per)
+    rng = np.random.default_rng(seed)
+    gateway = Gateway(modem, users, method, phases)
+    bandwidth = checks.bandwidth(bandwidth)
     variance = channel.noise_variance(modem, ebn0)
     frame_bytes = max(1, _FRAME_SAMPLES // (8 * users * modem.samples_per_symbol)) * modem.bits_per_symbol
     size = 0
-    seconds, errors = np.zeros(3), np.zeros((users, 2), int)
+    seconds = np.zeros(3)
+    errors = np.zeros((users, 2), int)
     with io.BytesIO(_MESSAGE) if file is None else files.opened(file) as source:
         while data := source.read(frame_bytes):
             if not size:
@@ -82,8 +87,10 @@ def loopback(
             errors += np.column_stack(
                 [np.unpackbits(wrong, axis=1).sum(axis=1, dtype=int), np.count_nonzero(wrong, axis=1)]
             )
-            size, seconds = size + len(data), seconds + np.diff(clock)
-    bits, symbols = 8 * size * users, -(-8 * size // modem.bits_per_symbol)
+            size = size + len(data)
+            seconds = seconds + np.diff(clock)
+    bits = 8 * size * users
+    symbols = -(-8 * size // modem.bits_per_symbol)
     fields = {
         "modem": modem.parameters,
         "ebn0_db": ebn0,

@@ -9,7 +9,7 @@ from mcrim_fast.recordings import Capture, Recording
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Samples
 
-_LEAST_SHARED = 0.02  # of the band
+_MIN_SHARED = 0.02  # of the band
 
 
 class Survey(NamedTuple):
@@ -47,7 +47,7 @@ def shifts_hz(surveys: Sequence[Survey], rate: float) -> list[float]:
             warnings.warn("an input retunes, so the inputs are mixed as they are, and not aligned", stacklevel=1)
         return [0] * len(surveys)
     for (center,) in centers:
-        if abs(center - centers[0][0]) > (1 - _LEAST_SHARED) * rate:
+        if abs(center - centers[0][0]) > (1 - _MIN_SHARED) * rate:
             apart = f"{centers[0][0] / 1e6:.10g} and {center / 1e6:.10g} MHz"
             raise ValueError(f"the inputs must share part of their band; got centres of {apart}, at a rate of {rate:g}")
     return [one.centers[0] - centers[0][0] if one.centers else 0 for one in surveys]
@@ -68,7 +68,8 @@ def aligned(recording: Recording, rate: float, shift_hz: float) -> Recording:
 
 def captures(surveys: Sequence[Survey], routes: Sequence[propagation.Route], rate: float) -> list[Capture]:
     """The leader's. The mix starts when the leader does, so that a delay makes its samples late."""
-    route, (first, *later) = routes[_leader(surveys)], surveys[_leader(surveys)].captures
+    route = routes[_leader(surveys)]
+    (first, *later) = surveys[_leader(surveys)].captures
     start = first.time or next((one.captures[0].time for one in surveys if one.captures[0].time), None)
     moved = [
         Capture(route.arrival(one.sample), one.center_hz, one.time and one.time + route.delay / rate) for one in later

@@ -66,7 +66,8 @@ class ChannelOptions:
 
         if self.multipath is None and self.doppler_hz is None:
             return None
-        text, doppler_hz = "flat" if self.multipath is None else self.multipath, self.doppler_hz or 0
+        text = "flat" if self.multipath is None else self.multipath
+        doppler_hz = self.doppler_hz or 0
         if profile := {name.lower(): name for name in PROFILES}.get(text.lower()):
             return Multipath(profile, doppler_hz, sample_rate)
         try:

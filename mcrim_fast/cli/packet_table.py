@@ -17,7 +17,8 @@ def _preview(payload: bytes) -> str:
 
 
 def _cells(report: Report) -> dict[str, object]:
-    packet, utc = report.packet, iso_time(report.utc)
+    packet = report.packet
+    utc = iso_time(report.utc)
     return {
         "time s": f"{packet.time_s:z.6f}",
         "user": packet.user,
@@ -57,7 +58,9 @@ class PacketTable:
     """`placing` adds the columns that say where and when a packet was, as far as the first one knows."""
 
     def __init__(self, as_json: bool, placing: bool, printer: output.Printer) -> None:
-        self._as_json, self._widths, self._print = as_json, _WIDTHS | (_PLACE_WIDTHS if placing else {}), printer
+        self._as_json = as_json
+        self._widths = _WIDTHS | (_PLACE_WIDTHS if placing else {})
+        self._print = printer
         self.good = self._all = 0
 
     def add(self, report: Report) -> None:
@@ -69,7 +72,8 @@ class PacketTable:
                 self._widths = {title: width for title, width in self._widths.items() if cells[title] is not None}
                 self._row({title: title for title in cells}, "payload")
             self._row(cells, _preview(report.packet.payload))
-        self.good, self._all = self.good + report.packet.crc_ok, self._all + 1
+        self.good = self.good + report.packet.crc_ok
+        self._all = self._all + 1
 
     def summary(self) -> str:
         bad = self._all - self.good

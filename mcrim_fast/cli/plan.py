@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mcrim_fast.modem import Modem
 from mcrim_fast.radio import Packet, WidebandReceiver
-from mcrim_fast.radio.band import MOST_OVERSAMPLING, room_hz
+from mcrim_fast.radio.band import MAX_OVERSAMPLING, room_hz
 
 _CAPTURE_RANGE = 0.25  # bandwidths on each side of a receiver's tuning, within which it finds a carrier
 
@@ -34,7 +34,7 @@ class Channels(NamedTuple):
         """The crystal's sample rate; but the nominal one where a receiver takes no other, as at one sample a chip."""
         rate = self.sample_rate * (1 + self.ppm * 1e-6)
         lowest, highest = sorted([rate, self.sample_rate])
-        is_free = room_hz(lowest, self.bandwidth) > 0 and highest <= MOST_OVERSAMPLING * self.bandwidth
+        is_free = room_hz(lowest, self.bandwidth) > 0 and highest <= MAX_OVERSAMPLING * self.bandwidth
         return rate if is_free else self.sample_rate
 
     def error_hz(self, center_hz: float | None) -> float:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from mcrim_fast.recordings.recording import Event
 
 _LIST = "One, a list with commas, or START:STOP:STEP."
-_MOST_PPM = 1000  # no crystal is worse, so a larger value is a mistake
+_MAX_PPM = 1000  # no crystal is worse, so a larger value is a mistake
 
 
 def _spreading_factors(text: str | None, chosen: options.ModemOptions) -> list[options.ModemOptions]:
@@ -95,10 +95,10 @@ def rx(
     if frequency is not None and offset_hz is not None:
         raise ValueError("give --frequency or --offset-hz, and not both")
     option, text = ("--offset-hz", offset_hz) if frequency is None else ("--frequency", frequency)
-    listed = [] if text is None else options.numbers(option, text, wideband.MOST_CHANNELS)
+    listed = [] if text is None else options.numbers(option, text, wideband.MAX_CHANNELS)
     choices = _spreading_factors(sf, chosen)
     duration = math.inf if seconds is None else checks.number("--seconds", seconds, 0, 1e12)
-    checks.number("--ppm", ppm, -_MOST_PPM, _MOST_PPM)
+    checks.number("--ppm", ppm, -_MAX_PPM, _MAX_PPM)
     partial = [f"{out}.partial"] if out and not files.is_stream(out) else []
     files.check_outputs([*filter(None, (out, plot)), *partial, "-"], recordings.files_of(source))
     if plot:
@@ -116,7 +116,8 @@ def rx(
         users = max(least, *map(wideband.usual_users, modems))
     channels = Channels(listed or [setup.offset_hz], frequency is not None, setup.sample_rate, setup.bandwidth, ppm)
     plan = Plan(modems, channels, users, conjugate, threads, method, phases)
-    on_network, piped = live.is_address(source), files.is_piped(source)
+    on_network = live.is_address(source)
+    piped = files.is_piped(source)
     if not piped:
         recording = trials.at_its_true_rate(plan, recording, read_at)
     rate = recording.sample_rate or setup.sample_rate
@@ -135,7 +136,8 @@ def rx(
     events = recording.events()
     events = _first(buffered(events, 0) if piped else events, round(duration * rate, 0))
 
-    printer, feed = output.Printer(outlives_reader=bool(out or plot)), stopping.GentleInput()
+    printer = output.Printer(outlives_reader=bool(out or plot))
+    feed = stopping.GentleInput()
     adviser = Adviser(plan, recording)
     placing = on_network or frequency is not None or center is not None or len(modems) * len(channels.hz) > 1
     table = PacketTable(as_json, placing, printer)

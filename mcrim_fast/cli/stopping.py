@@ -19,7 +19,8 @@ class _Request:
 
     def __init__(self) -> None:
         self.since: float | None = None
-        self.patience, self.raised = 0.0, False
+        self.patience = 0.0
+        self.raised = False
         self.over = threading.Event()
         self.ticker: threading.Thread | None = None
 
@@ -81,10 +82,12 @@ def within(seconds: float) -> Iterator[None]:
     """A stage that is interrupted only so long after the signal."""
     outer = _request.patience
     try:
-        _request.patience, _request.raised = seconds, False
+        _request.patience = seconds
+        _request.raised = False
         yield
     finally:
-        _request.patience, _request.raised = outer, asked() and not outer
+        _request.patience = outer
+        _request.raised = asked() and not outer
 
 
 @contextlib.contextmanager

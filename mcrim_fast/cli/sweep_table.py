@@ -17,7 +17,10 @@ _LAYOUT = "{:>6} {:>9} {:>17} {:>8} {:>8} {:>7} {:>9} "
 
 class SweepTable:
     def __init__(self, axis: str, bandwidth: float, theory: Doubles | None, printer: Printer | None) -> None:
-        self._axis, self._bandwidth, self._theory, self._printer = axis, bandwidth, theory, printer
+        self._axis = axis
+        self._bandwidth = bandwidth
+        self._theory = theory
+        self._printer = printer
         self._printed = 0
         self._live = Live(console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty())
         self.curve: Curve | None = None
@@ -47,7 +50,8 @@ class SweepTable:
         finished = [row for row in rows if row["stopped_by"] != "unfinished"]
         self._print(finished)
         if rows and self._live.is_started:
-            setup, running = curve.configuration, rows[len(finished) :]
+            setup = curve.configuration
+            running = rows[len(finished) :]
             done = len(finished) + sum(self._share_done(row, setup) for row in running)
             bar = ProgressBar(len(setup["ebn0_db"]), done, width=78)
             self._live.update(Group(*(Text(self._line(row), no_wrap=True) for row in running), bar))

@@ -16,7 +16,7 @@ from mcrim_fast.recordings.recording import Event
 
 _SYMBOLS = 96  # hold a lead-in and a header, and the receiver's delay in giving up on them
 _FEWEST_SAMPLES = 1 << 22  # in an excerpt: 4 s at the usual rate, since the first frame may come late
-_MOST_SAMPLES = 1 << 24  # 128 MiB
+_MAX_SAMPLES = 1 << 24  # 128 MiB
 
 
 def _is_digital_silence(event: Event) -> bool:
@@ -29,7 +29,7 @@ class Excerpts:
 
     def __init__(self, plan: Plan) -> None:
         symbol = max(modem.length for modem in plan.modems) * plan.channels.sample_rate / plan.channels.bandwidth
-        self._size = min(max(_SYMBOLS * symbol, _FEWEST_SAMPLES), _MOST_SAMPLES)
+        self._size = min(max(_SYMBOLS * symbol, _FEWEST_SAMPLES), _MAX_SAMPLES)
         self.first: list[Event] = []
         self._latest: collections.deque[Event] = collections.deque()
         self._held = 0

@@ -58,12 +58,15 @@ def tx(
         for sequence in itertools.count():
             following = next(payloads, b"")
             frame = transmitter.frame(payload, sequence, last=not following, file_check=check.after(payload))
-            frames, size, samples = sequence + 1, size + len(payload), samples + frame.size
+            frames = sequence + 1
+            size = size + len(payload)
+            samples = samples + frame.size
             yield frame * gain
             if not following:
                 return
             yield from silence(between)
-            payload, samples = following, samples + between
+            payload = following
+            samples = samples + between
 
     if str(file) != "-":
         files.check_readable(file)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import soxr
 
-from mcrim_fast.kernels import filtering
+from mcrim_fast.kernels.frontend import mixer
 from mcrim_fast.support.arrays import Floats, Samples
 
 
@@ -13,11 +13,12 @@ class Mixer:
     """Shifts consecutive stretches of one stream, in place, by `frequency` turns a sample."""
 
     def __init__(self, frequency: float) -> None:
-        self._frequency, self._turns = frequency, 0.0
+        self._frequency = frequency
+        self._turns = 0.0
 
     def shift(self, samples: Samples) -> Samples:
         if self._frequency:
-            filtering.mix(samples, self._turns, self._frequency, samples)
+            mixer.mix(samples, self._turns, self._frequency, samples)
             self._turns = math.fmod(self._turns + self._frequency * samples.size, 1)
         return samples
 

@@ -11,13 +11,15 @@ from scipy.special import erfc
 
 from mcrim_fast.dsp.conversion import Mixer, Resampler
 from mcrim_fast.dsp.fourier import Fourier, flat
-from mcrim_fast.kernels import filtering
+from mcrim_fast.kernels.frontend import filter_bank
 from mcrim_fast.support.arrays import Doubles, Samples
 
 # A channel is flat to 7/16 of its rate, and 85 dB down from a half on. Its response fades as far within the margin.
-_EDGE, _SOFTNESS, _MARGIN = 15 / 32, 0.008, 64
+_EDGE = 15 / 32
+_SOFTNESS = 0.008
+_MARGIN = 64
 _WIDTH = 1024  # the fewest bins of a channel
-_MOST_NUMERATOR = 256  # of a ratio of rates that is met exactly
+_MAX_NUMERATOR = 256  # of a ratio of rates that is met exactly
 DELAY = 8192  # samples at the new rate that a transform and a resampler may hold back
 Job = Callable[[], list[Samples]]  # gives as many samples for each channel; jobs may run in any order, on any thread
 
@@ -25,7 +27,7 @@ Job = Callable[[], list[Samples]]  # gives as many samples for each channel; job
 def _simple_ratio(rate: float, new_rate: float) -> Fraction:
     """The ratio itself, or one just above it whose transforms are quick."""
     ratio = Fraction(new_rate) / Fraction(rate)
-    if ratio.numerator <= _MOST_NUMERATOR and ratio.denominator == scipy.fft.next_fast_len(ratio.denominator):
+    if ratio.numerator <= _MAX_NUMERATOR and ratio.denominator == scipy.fft.next_fast_len(ratio.denominator):
         return ratio
     return Fraction(_MARGIN, scipy.fft.prev_fast_len(math.floor(_MARGIN / ratio)))
 
@@ -35,18 +37,23 @@ class _Transforms:
 
     def __init__(self, ratio: Fraction, frequencies: Sequence[float], block: int, fourier: Fourier) -> None:
         self._fourier = fourier
-        down, up = ratio.denominator, ratio.numerator
+        down = ratio.denominator
+        up = ratio.numerator
         margin = -(-_MARGIN // up)
         units = 1 << (max(-(-_WIDTH // up), 8 * margin) - 1).bit_length()
-        self._ratio, self._size, self._width = ratio, units * down, units * up
-        self._hop, self._kept = (units - 2 * margin) * down, (units - 2 * margin) * up
+        self._ratio = ratio
+        self._size = units * down
+        self._width = units * up
+        self._hop = (units - 2 * margin) * down
+        self._kept = (units - 2 * margin) * up
         self._frequencies = np.array(frequencies)
         self._lowest = np.rint(self._frequencies * self._size).astype(np.int64) - self._width // 2
         self._rest = (self._lowest - self._frequencies * self._size) / self._width
         distances = np.abs(np.arange(self._width) / self._width - 0.5)
         weights = erfc((distances - _EDGE) / (_SOFTNESS * math.sqrt(2))) / (2 * self._size)
         self._weights = weights.repeat(2).astype(np.float32)
-        self._block, self._margin = block, margin * down
+        self._block = block
+        self._margin = margin * down
         self._stretch = np.zeros(self._margin + block, np.complex64)  # what is held back, then the room
         self._turns = self._frequencies * self._margin
 
@@ -59,7 +66,8 @@ class _Transforms:
         samples = np.pad(samples, (0, self._size)) if last else samples
         count = max((samples.size - self._size) // self._hop + 1, 0)
         turns = self._turns[:, None] - self._frequencies[:, None] * (self._hop * np.arange(count + 1))
-        held, self._turns = samples[count * self._hop :], turns[:, -1] % 1
+        held = samples[count * self._hop :]
+        self._turns = turns[:, -1] % 1
         self._stretch = np.empty(held.size + self._block, np.complex64)
         self._stretch[: held.size] = held
         return functools.partial(self._split, samples, count, turns, wanted)
@@ -69,8 +77,8 @@ class _Transforms:
         if count:
             spectra = self._fourier.spectra(samples, self._hop * np.arange(count), flat(self._size))
             bands = np.empty((len(out), count, self._width), np.complex64)
-            filtering.pick_bands(spectra.reshape(count, -1), self._lowest, self._weights, bands)
-            filtering.join_rows(self._fourier.inverse(bands), turns, self._rest, out)
+            filter_bank.pick_bands(spectra.reshape(count, -1), self._lowest, self._weights, bands)
+            filter_bank.join_rows(self._fourier.inverse(bands), turns, self._rest, out)
         return list(out.reshape(len(out), -1)[:, :wanted])
 
 
@@ -78,13 +86,15 @@ class _Mixers:
     """For a stream in which there is nothing to filter out."""
 
     def __init__(self, frequencies: Sequence[float], block: int) -> None:
-        self._mixers, self._stretch = [Mixer(-frequency) for frequency in frequencies], np.empty(block, np.complex64)
+        self._mixers = [Mixer(-frequency) for frequency in frequencies]
+        self._stretch = np.empty(block, np.complex64)
 
     def room(self) -> Samples:
         return self._stretch
 
     def take(self, size: int, last: bool) -> Job:
-        samples, self._stretch = self._stretch[:size], np.empty(self._stretch.size, np.complex64)
+        samples = self._stretch[:size]
+        self._stretch = np.empty(self._stretch.size, np.complex64)
         tuned = [mixer.shift(samples.copy() if len(self._mixers) > 1 else samples) for mixer in self._mixers]
         return functools.partial(list, tuned)
 
@@ -96,7 +106,8 @@ class FilterBank:
     """
 
     def __init__(self, rate: float, offsets_hz: Sequence[float], new_rate: float, block: int, fourier: Fourier) -> None:
-        frequencies, ratio = [offset / rate for offset in offsets_hz], Fraction(1)
+        frequencies = [offset / rate for offset in offsets_hz]
+        ratio = Fraction(1)
         if rate > new_rate:
             ratio = _simple_ratio(rate, new_rate)
         self._tuner = (

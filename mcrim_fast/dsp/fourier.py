@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from mcrim_fast.jit import fftw
-from mcrim_fast.kernels import filtering
+from mcrim_fast.kernels.frontend import spectra
 from mcrim_fast.support.arrays import Indices, Samples
 
 _NO_PLAN = fftw.Plan(0, 0)
@@ -34,7 +34,7 @@ class Fourier(NamedTuple):
         """
         size = padding * tapers.shape[1]
         plan = self._plan(size)
-        out = filtering.transform(samples, starts, stride, tapers, size, plan)
+        out = spectra.transform(samples, starts, stride, tapers, size, plan)
         return out if plan.execute else scipy.fft.fft(out)
 
     def inverse(self, rows: Samples) -> Samples:
@@ -44,4 +44,4 @@ class Fourier(NamedTuple):
         if not plan.execute:
             return scipy.fft.ifft(rows, norm="forward")
         starts = np.arange(0, rows.size, size)
-        return filtering.transform(rows.reshape(-1), starts, 1, flat(size), size, plan).reshape(rows.shape)
+        return spectra.transform(rows.reshape(-1), starts, 1, flat(size), size, plan).reshape(rows.shape)

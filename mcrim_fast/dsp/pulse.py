@@ -4,11 +4,11 @@ import functools
 
 import numpy as np
 
-from mcrim_fast.kernels import shaping
+from mcrim_fast.kernels.mapping import shaping
 from mcrim_fast.support.arrays import Doubles, Floats, Samples
 
 ROLL_OFF = 0.25
-SINC_REACH = 32  # samples
+SINC_HALF_SPAN_SAMPLES = 32  # samples
 
 
 def _root_raised_cosine(chips: Doubles) -> Doubles:
@@ -18,7 +18,7 @@ def _root_raised_cosine(chips: Doubles) -> Doubles:
 
 
 def windowed_sinc(chips: Doubles) -> Doubles:
-    inside = 1 - (chips / SINC_REACH) ** 2
+    inside = 1 - (chips / SINC_HALF_SPAN_SAMPLES) ** 2
     return np.asarray((inside >= 0) * np.sinc(chips) * np.i0(5 * np.sqrt(np.maximum(inside, 0))) / np.i0(5))
 
 
@@ -27,14 +27,17 @@ class Pulse:
 
     def __init__(self, samples_per_chip: int) -> None:
         self.samples_per_chip = samples_per_chip
-        shape, self.reach = (windowed_sinc, SINC_REACH) if samples_per_chip == 1 else (_root_raised_cosine, 16)
+        shape, self.half_span_samples = (
+            (windowed_sinc, SINC_HALF_SPAN_SAMPLES) if samples_per_chip == 1 else (_root_raised_cosine, 16)
+        )
         distances = (
-            np.arange(1 - self.reach, self.reach + 1) - np.arange(shaping.FRACTIONS)[:, None] / shaping.FRACTIONS
+            np.arange(1 - self.half_span_samples, self.half_span_samples + 1)
+            - np.arange(shaping.FRACTIONS)[:, None] / shaping.FRACTIONS
         )
         self.taps: Floats = shape(distances / samples_per_chip).astype(np.float32)
         self.matched = self.taps / np.float32(samples_per_chip)
         half_a_chip = shaping.FRACTIONS * samples_per_chip // 2 % shaping.FRACTIONS
-        self.core = self.matched[half_a_chip, self.reach // 2 : -self.reach // 2].copy()
+        self.coarse_taps = self.matched[half_a_chip, self.half_span_samples // 2 : -self.half_span_samples // 2].copy()
 
     def shape(self, chips: Samples, start: float, stretch: float, size: int) -> Samples:
         """`size` samples, with chip n centred on start + n·samples_per_chip·stretch."""

@@ -74,7 +74,8 @@ class Gateway(Pickled):
 
         A start of None is a silent user, who gets no bits. `iq` is not changed.
         """
-        samples, width = checks.stream("iq", iq), self.modems[0].samples_per_symbol
+        samples = checks.stream("iq", iq)
+        width = self.modems[0].samples_per_symbol
         frames = checks.frames(self.users, starts, symbols, width, samples.size)
         begins, counts = np.array(frames).T[..., None]
         return _decode(self, _working_copy(samples), begins, counts)
@@ -87,9 +88,11 @@ def demodulate_many(gateway: Gateway, iq: Samples, starts: Indices, symbols: int
 
 def _decode(gateway: Gateway, stream: Samples, starts: Indices, counts: Indices) -> list[Bytes]:
     """Each user's bits, from the start and the number of symbols of each (user, collision)."""
-    core, sizes = core_of(gateway.modems[0]), counts.ravel()
+    core = core_of(gateway.modems[0])
+    sizes = counts.ravel()
     offsets = (starts.ravel() - core.samples * (sizes.cumsum() - sizes)).repeat(sizes)
     offsets += core.samples * np.arange(offsets.size)
     indices = methods.decode(stream, gateway.modems, counts, offsets, gateway.method, gateway.phases)
-    bits, ends = core.bits_of(np.sort(indices)), [0, *counts.sum(axis=1).cumsum().tolist()]
+    bits = core.bits_of(np.sort(indices))
+    ends = [0, *counts.sum(axis=1).cumsum().tolist()]
     return [bits[first:stop].reshape(-1) for first, stop in itertools.pairwise(ends)]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mcrim_fast.jit import threads
-from mcrim_fast.kernels import cancellation
+from mcrim_fast.kernels.sic import k_phase
 from mcrim_fast.modem import Modem, core_of
 from mcrim_fast.support.arrays import Indices, Samples
 
@@ -23,19 +23,20 @@ class Track:
     """Symbol s starts at offsets[s] of the stream, in collision frames[s]."""
 
     def __init__(self, modem: Modem, offsets: Indices, frames: Indices) -> None:
-        self.modem, self.offsets, self.frames = modem, offsets, frames
+        self.modem = modem
+        self.offsets = offsets
+        self.frames = frames
         self.indices = np.zeros((offsets.size, modem.tones), np.int64)
         self.everything = np.arange(offsets.size)
-        self._core, self._scale = core_of(modem), modem.length**-0.5
+        self._core = core_of(modem)
+        self._scale = modem.length**-0.5
 
     def _lifted(self, stream: Samples, rows: Indices) -> Iterator[tuple[slice, Samples]]:
         """Parts of `rows`, with their windows."""
         samples = self.modem.samples_per_symbol
         # Overlapping rows, as `sliding_window_view` gives at ten times the cost.
-        windows, step = (
-            np.ndarray((max(stream.size - samples + 1, 0), samples), stream.dtype, stream, 0, (8, 8)),
-            batch_size(samples),
-        )
+        windows = np.ndarray((max(stream.size - samples + 1, 0), samples), stream.dtype, stream, 0, (8, 8))
+        step = batch_size(samples)
         for part in (slice(start, start + step) for start in range(0, rows.size, step)):
             yield part, windows[self.offsets[rows[part]]]
 
@@ -51,7 +52,8 @@ class Track:
         return values
 
     def cancel_by_phase(self, stream: Samples, rows: Indices, values: Samples, phases: int) -> None:
-        modem, beta = self.modem, 2 * (1 - math.cos(math.pi / phases))
+        modem = self.modem
+        beta = 2 * (1 - math.cos(math.pi / phases))
         tables = (
             _phasors(phases),
             beta,
@@ -62,7 +64,7 @@ class Track:
         )
         cost = modem.samples_per_symbol * modem.tones / 2
         threads.run(
-            cancellation.cancel_by_phase,
+            k_phase.cancel_by_phase,
             rows.size,
             cost,
             self.indices[rows],

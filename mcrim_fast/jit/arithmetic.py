@@ -51,9 +51,11 @@ class Arithmetic:
 
     def plus_and_minus(self, a: Point, b: Point, turns: float) -> Iterator[Point]:
         """a ± b·exp(-2πj·turns). The cosine is factored out of the rotation, so that it rides on the additions."""
-        cosine, sine = math.cos(2 * math.pi * turns), -math.sin(2 * math.pi * turns)
+        cosine = math.cos(2 * math.pi * turns)
+        sine = -math.sin(2 * math.pi * turns)
         if turns == 0.25:
-            b, factors = (b[1], b[0]), (1.0, -1.0)
+            b = (b[1], b[0])
+            factors = (1.0, -1.0)
         else:
             factors = cosine, cosine
             if turns:
@@ -79,7 +81,8 @@ class Arithmetic:
         """(bin, value) pairs of the DFT of point·weight. Reads come late and results early, to spare registers."""
         size = len(legs)
         if size > 2:
-            even, odd = dict(self.dft(read, legs[::2], nonzero)), dict(self.dft(read, legs[1::2], nonzero))
+            even = dict(self.dft(read, legs[::2], nonzero))
+            odd = dict(self.dft(read, legs[1::2], nonzero))
             for k in range(size // 2):
                 yield from zip((k, k + size // 2), self.plus_and_minus(even[k], odd[k], k / size), strict=True)
             return

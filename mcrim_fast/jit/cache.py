@@ -59,7 +59,8 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         for folder in _folders():
             with contextlib.suppress(OSError):
                 stored = (folder / self._file_name(signature, context.codegen())).read_bytes()
-                seal, payload = stored[:_DIGEST_SIZE], stored[_DIGEST_SIZE:]
+                seal = stored[:_DIGEST_SIZE]
+                payload = stored[_DIGEST_SIZE:]
                 if seal == _seal(payload):
                     self.in_use = True
                     return compiler.CompileResult._rebuild(context, *pickle.loads(payload))

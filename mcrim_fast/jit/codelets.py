@@ -32,7 +32,10 @@ class _Walk:
     """Access by (array, at, step, stride): leg t of item i is element at + i·step + t·stride."""
 
     def __init__(self, context: Any, maths: Arithmetic, kind: Any, value: Any) -> None:
-        self.context, self.maths, self.builder, self.kind = context, maths, maths.builder, kind[0]
+        self.context = context
+        self.maths = maths
+        self.builder = maths.builder
+        self.kind = kind[0]
         self.array, self.at, self.step, self.stride = cgutils.unpack_tuple(self.builder, value)
 
     def place(self, i: Any, leg: int) -> Any:
@@ -73,7 +76,8 @@ class _Pass:
     """`count` DFTs of size `radix` from `source` to `target`, each with the next `radix` complex weights."""
 
     def __init__(self, context: Any, builder: Any, kinds: Sequence[Any], values: Sequence[Any]) -> None:
-        self.context, self.builder = context, builder
+        self.context = context
+        self.builder = builder
         self.maths = Arithmetic(builder) if kinds[2][0].dtype == types.float32 else FixedArithmetic(builder)
         self.radix, self.count = values[:2]
         self.source, self.target, self.weights = (_Walk(context, self.maths, kinds[i], values[i]) for i in (2, 3, 4))

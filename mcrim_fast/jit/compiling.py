@@ -14,7 +14,8 @@ class _Clock:
     """Seconds, not counting those in which some thread compiles or loads a kernel."""
 
     def __init__(self) -> None:
-        self._lock, self._busy = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._busy = 0
         self._state: tuple[float | None, float] = None, 0.0  # when it stopped, if it stands; and the time left out
 
     def __call__(self) -> float:
@@ -23,7 +24,8 @@ class _Clock:
 
     def _count(self, change: int) -> None:
         with self._lock:
-            reading, now = self(), time.monotonic()
+            reading = self()
+            now = time.monotonic()
             self._busy += change
             self._state = now if self._busy else None, now - reading
 

@@ -15,7 +15,8 @@ from numba.core import cgutils
 from mcrim_fast.jit.simd import primitive
 from mcrim_fast.support.arrays import Samples
 
-_FORWARD, _BACKWARD = -1, 1
+_FORWARD = -1
+_BACKWARD = 1
 # An estimated plan takes no time and is the same in every process, so results repeat to the last bit.
 _ESTIMATE = 1 << 6
 _MEASURE = 0
@@ -41,7 +42,8 @@ def _library() -> Any:
     try:
         # PyDLL keeps the GIL, so no two of our threads plan at once and no fork lands inside the planner.
         library = ctypes.PyDLL(extension.origin)
-        planner, _ = library.fftwf_plan_dft_1d, library.fftwf_execute_dft
+        planner = library.fftwf_plan_dft_1d
+        _ = library.fftwf_execute_dft
     except (OSError, AttributeError):
         return None
     planner.restype = ctypes.c_void_p

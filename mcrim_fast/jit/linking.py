@@ -23,6 +23,7 @@ class ForLinking(compiler.Compiler):  # type: ignore[misc]
         state.flags.no_compile = True
         state.library = _Unfinished(state.targetctx.codegen(), function.__qualname__)
         # Callers find a function by its entry point, for which any unique built-in method will do.
-        result, key = super().compile_extra(function), object().__dir__
+        result = super().compile_extra(function)
+        key = object().__dir__
         state.targetctx.insert_user_function(key, result.fndesc, [result.library])
         return result._replace(entry_point=key)

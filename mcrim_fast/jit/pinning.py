@@ -32,7 +32,8 @@ register_model(_PinnedType)(models.TupleModel)
 class _Pinned(tuple[int]):
     """To Numba's dispatcher a named tuple of one number, whose class name stands for the type."""
 
-    _fields, _asdict = ("at",), None
+    _fields = ("at",)
+    _asdict = None
     _kind: Any
     _source: Any
 
@@ -75,7 +76,8 @@ def _class_of(key: Any) -> Any:
 def pinned(tables: Tables) -> Tables:
     """The same to a kernel, which must not return its arrays. In Python it has the members, but by name only."""
     words: list[int] = []
-    kind, memory = _class_of(_flatten(tables, words)), np.array(words, np.int64)
+    kind = _class_of(_flatten(tables, words))
+    memory = np.array(words, np.int64)
     result = kind([memory.ctypes.data])
     vars(result).update(cast(Any, tables)._asdict(), _source=tables, _memory=memory)
     return cast(Tables, result)
@@ -88,7 +90,8 @@ def _rebuild(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any
         return context.cast(builder, builder.bitcast(next(words), ir.DoubleType()), types.float64, kind)
     if not isinstance(kind, types.Array):
         return context.cast(builder, next(words), types.int64, kind)
-    array, element = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
+    array = context.make_array(kind)(context, builder)
+    element = context.get_data_type(kind.dtype)
     data = builder.inttoptr(next(words), element.as_pointer())
     shape, strides = ([next(words) for _ in range(kind.ndim)] for _ in range(2))
     itemsize = context.get_abi_sizeof(element)
@@ -98,7 +101,8 @@ def _rebuild(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any
 
 @unbox(_PinnedType)  # type: ignore[untyped-decorator]
 def _unbox(kind: Any, value: Any, boxer: Any) -> Any:
-    builder, python = boxer.builder, boxer.pyapi
+    builder = boxer.builder
+    python = boxer.pyapi
     memory = builder.inttoptr(python.long_as_longlong(python.tuple_getitem(value, 0)), _WORD.as_pointer())
     words = (builder.load(builder.gep(memory, [_WORD(place)])) for place in itertools.count())
     return NativeValue(_rebuild(boxer.context, builder, kind, words))

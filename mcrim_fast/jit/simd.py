@@ -26,7 +26,8 @@ _INT32 = ir.IntType(32)
 
 class VectorType(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any) -> None:
-        self.dtype, self.lanes = dtype, SHORT_LANES if dtype == types.int16 else LANES
+        self.dtype = dtype
+        self.lanes = SHORT_LANES if dtype == types.int16 else LANES
         super().__init__(f"{dtype}x{self.lanes}")
 
 
@@ -79,7 +80,8 @@ def emit_call(builder: Any, name: str, *operands: Any) -> Any:
 
 def emit_fixed_product(builder: Any, a: Any, b: Any) -> Any:
     """a·b / 2¹⁵ in int16 lanes, rounded to the nearest."""
-    kind, half = a.type, a.type.count // 2
+    kind = a.type
+    half = a.type.count // 2
     if kind.count == 32 and "+avx512bw" not in _features:
         parts = ([emit_shuffle(builder, v, v, range(first, first + half)) for v in (a, b)] for first in (0, half))
         low, high = (emit_fixed_product(builder, *part) for part in parts)
@@ -157,7 +159,8 @@ def _define_operator(symbol: Any, for_floats: str | None, for_integers: str | No
     @lower_builtin(symbol, VectorType, VectorType)  # type: ignore[untyped-decorator]
     @lower_builtin(symbol, VectorType, types.Number)  # type: ignore[untyped-decorator]
     def _(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (a, b), (kind, other) = values, signature.args
+        (a, b) = values
+        (kind, other) = signature.args
         if other != kind:
             b = emit_splat(builder, context.cast(builder, b, other, kind.dtype))
         if isinstance(kind.dtype, types.Float):
@@ -268,15 +271,18 @@ def _permutation(lanes: Sequence[int]) -> Any:
 
 # Each picks LANES lanes from its two operands laid end to end.
 _ZIPPED = [lane // 2 + LANES * (lane % 2) for lane in range(2 * LANES)]
-zip_low, zip_high = _permutation(_ZIPPED[:LANES]), _permutation(_ZIPPED[LANES:])
-even_lanes, odd_lanes = _permutation(range(0, 2 * LANES, 2)), _permutation(range(1, 2 * LANES, 2))
+zip_low = _permutation(_ZIPPED[:LANES])
+zip_high = _permutation(_ZIPPED[LANES:])
+even_lanes = _permutation(range(0, 2 * LANES, 2))
+odd_lanes = _permutation(range(1, 2 * LANES, 2))
 pair_evens, pair_odds = (
     _permutation([(lane & ~1) + odd + LANES * (lane % 2) for lane in range(LANES)]) for odd in (0, 1)
 )
 swap_neighbours = _permutation([lane ^ 1 for lane in range(LANES)])
 # As `zip_low` and the like, for whole complex numbers.
 _ZIPPED_PAIRS = [lane // 4 * 2 + lane % 2 + LANES * (lane // 2 % 2) for lane in range(2 * LANES)]
-zip_low_pairs, zip_high_pairs = _permutation(_ZIPPED_PAIRS[:LANES]), _permutation(_ZIPPED_PAIRS[LANES:])
+zip_low_pairs = _permutation(_ZIPPED_PAIRS[:LANES])
+zip_high_pairs = _permutation(_ZIPPED_PAIRS[LANES:])
 even_pairs, odd_pairs = (_permutation([lane // 2 * 4 + lane % 2 + odd for lane in range(LANES)]) for odd in (0, 2))
 
 

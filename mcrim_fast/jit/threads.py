@@ -86,13 +86,18 @@ def _claim(_: Any, counter: Any) -> Any:
 @parallel_kernel
 def _over_symbols(address: int, start: int, end: int, piece: int, workers: int, arguments: Any) -> tuple[int, int]:
     """Each worker takes the next piece when it is free, since cores seldom run at one speed."""
-    pointer, taken = _on_stack(arguments), _on_stack(start - start)
+    pointer = _on_stack(arguments)
+    taken = _on_stack(start - start)
     total = failures = 0
     for _ in prange(workers):
-        first, own_total, own_failures = start + piece * _claim(taken), 0, 0
+        first = start + piece * _claim(taken)
+        own_total = 0
+        own_failures = 0
         while first < end:
             result, failed = _call(address, first, min(first + piece, end), pointer)
-            first, own_total, own_failures = start + piece * _claim(taken), own_total + result, own_failures + failed
+            first = start + piece * _claim(taken)
+            own_total = own_total + result
+            own_failures = own_failures + failed
         total += own_total
         failures += own_failures
     return total, failures

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcrim_fast.jit import threads
 from mcrim_fast.jit.pinning import pinned
-from mcrim_fast.kernels import combinadic
+from mcrim_fast.kernels.mapping import unranking
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Bytes, Indices, read_only
 
@@ -18,10 +18,10 @@ def bits_for(count: int, tones: int) -> int:
 
 
 @functools.lru_cache(maxsize=4)
-def _binomials(count: int, tones: int, bits: int) -> combinadic.Binomials:
+def _binomials(count: int, tones: int, bits: int) -> unranking.Binomials:
     table = np.zeros((tones, count, -(-bits // 64)), np.uint64)
-    binomials = pinned(combinadic.Binomials(table, np.empty(tones, np.int64), bits))
-    combinadic.fill_binomials(binomials)
+    binomials = pinned(unranking.Binomials(table, np.empty(tones, np.int64), bits))
+    unranking.fill_binomials(binomials)
     return binomials
 
 
@@ -29,7 +29,8 @@ class Combinations:
     """Sets of `tones` out of `count` indices. Bits are packed, and indices are (symbols, tones), ascending."""
 
     def __init__(self, count: int, tones: int) -> None:
-        self.count, self.tones = count, checks.integer("tones", tones, 1, count - 1, f"there are {count} indices")
+        self.count = count
+        self.tones = checks.integer("tones", tones, 1, count - 1, f"there are {count} indices")
         about = (math.lgamma(count + 1) - math.lgamma(self.tones + 1) - math.lgamma(count - self.tones + 1)) / math.log(
             2
         )
@@ -37,7 +38,7 @@ class Combinations:
         self.bits = bits_for(count, self.tones)
 
     @functools.cached_property
-    def binomials(self) -> combinadic.Binomials:
+    def binomials(self) -> unranking.Binomials:
         return _binomials(self.count, self.tones, self.bits)
 
     @functools.cached_property
@@ -48,10 +49,10 @@ class Combinations:
     def unrank(self, packed: Bytes, symbols: int) -> Indices:
         """Missing bits count as zeros."""
         indices = np.empty((symbols, self.tones), np.int64)
-        threads.run(combinadic.unrank, symbols, self.bits / 2, read_only(packed, np.uint8), self.binomials, indices)
+        threads.run(unranking.unrank, symbols, self.bits / 2, read_only(packed, np.uint8), self.binomials, indices)
         return indices
 
     def rank(self, indices: Indices) -> Bytes:
         packed = np.empty(-(-len(indices) * self.bits // 8), np.uint8)
-        threads.run(combinadic.rank, len(indices), self.tones, read_only(indices, np.int64), self.binomials, packed)
+        threads.run(unranking.rank, len(indices), self.tones, read_only(indices, np.int64), self.binomials, packed)
         return packed

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from mcrim_fast.jit import threads
-from mcrim_fast.kernels.synthesis import Tones, synthesize
+from mcrim_fast.kernels.mapping.synthesis import Tones, synthesize
 from mcrim_fast.modem import tables
 from mcrim_fast.modem.detectors import LikelihoodDetector, PeakDetector
 from mcrim_fast.modem.engines import Dechirper
@@ -39,8 +39,12 @@ class Core:
         rule: str = "peak",
         engine: str = "auto",
     ) -> None:
-        self.mapping, self.period, self.samples = mapping, period, samples
-        self._chirps, self._rule, self._engine = functools.cache(chirps), rule, engine
+        self.mapping = mapping
+        self.period = period
+        self.samples = samples
+        self._chirps = functools.cache(chirps)
+        self._rule = rule
+        self._engine = engine
 
     @functools.cached_property
     def tones(self) -> Tones:
@@ -82,7 +86,8 @@ class Core:
 
     def synthesize(self, indices: Indices, out: Samples) -> None:
         tones = self.mapping.tones
-        amplitude, cost = (self.period * tones) ** -0.5, self.samples * (2 + tones) / 8
+        amplitude = (self.period * tones) ** -0.5
+        cost = self.samples * (2 + tones) / 8
         threads.run(synthesize, len(out), cost, read_only(indices, np.int64), self.tones, amplitude, out)
 
     def bits_of(self, indices: Indices) -> Bytes:

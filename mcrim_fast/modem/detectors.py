@@ -5,20 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from mcrim_fast.jit import threads
-from mcrim_fast.kernels import likelihood, weighing
-from mcrim_fast.kernels.dechirp_fixed import choose_fixed
+from mcrim_fast.kernels.demod import likelihood, soft_decisions
+from mcrim_fast.kernels.demod.dechirp_fixed import choose_fixed
 from mcrim_fast.modem import tables
 from mcrim_fast.modem.engines import Dechirper, in_pieces
 from mcrim_fast.support.arrays import AnyArray, Bytes, Floats, Indices, Samples
 
-_MOST_HARD = 0.35
+_MAX_HARD = 0.35
 
 
 class PeakDetector:
     """The strongest bins, as in the paper."""
 
     def __init__(self, dechirper: Dechirper, tones: int) -> None:
-        self._dechirper, self._tones = dechirper, tones
+        self._dechirper = dechirper
+        self._tones = tones
 
     def detect(self, block: AnyArray) -> Indices:
         return self._dechirper.strongest(block, self._tones)
@@ -30,23 +31,24 @@ class PeakDetector:
         return bins, values
 
 
-class Rivals(NamedTuple):
+class ListCandidates(NamedTuple):
     """The next likeliest readings of each symbol."""
 
     indices: Indices  # (symbols, rivals, tones), ascending
     costs: Floats  # (symbols, rivals): the log-likelihood that each lacks
 
     @classmethod
-    def best(cls, chosen: Indices, shortlists: Indices, costs: Floats, count: int) -> "Rivals":
-        """Up to `count` for each symbol, each with one tone changed, from `weighing.swap_costs`."""
-        (symbols, tones, listed), rows = costs.shape, np.arange(len(costs))[:, None]
+    def best(cls, chosen: Indices, shortlists: Indices, costs: Floats, count: int) -> "ListCandidates":
+        """Up to `count` for each symbol, each with one tone changed, from `soft_decisions.swap_costs`."""
+        (symbols, tones, listed) = costs.shape
+        rows = np.arange(len(costs))[:, None]
         best = np.argsort(costs.reshape(symbols, -1))[:, : min(count, tones * (listed - tones))]
         indices = chosen[:, None].repeat(best.shape[1], axis=1)
         indices[rows, np.arange(best.shape[1]), best // listed] = shortlists[rows, best % listed]
         return cls(np.sort(indices), costs.reshape(symbols, -1)[rows, best])
 
-    def of(self, symbols: slice) -> "Rivals":
-        return Rivals(self.indices[symbols], self.costs[symbols])
+    def of(self, symbols: slice) -> "ListCandidates":
+        return ListCandidates(self.indices[symbols], self.costs[symbols])
 
 
 class LikelihoodDetector:
@@ -55,14 +57,16 @@ class LikelihoodDetector:
     def __init__(self, chirp_set: tables.ChirpSet, last: Indices, engine: str) -> None:
         self.overlaps = tables.overlaps(chirp_set, last)
         self._sendable = Dechirper(chirp_set, int(last[-1]) + 1, engine)
-        self._tones, self.listed = last.size, min(6 * last.size + 4, int(last[-1]) + 1)
+        self._tones = last.size
+        self.listed = min(6 * last.size + 4, int(last[-1]) + 1)
         self.cost = 8 * self.listed * (1 + last.size**2 / 32)  # nanoseconds a symbol, where the search is hard
         self._mostly_plain = True  # in the last block; this picks the quicker route, and changes no result
 
     def _from_shortlist(self, block: AnyArray, listed: int, width: int) -> tuple[Indices, Samples, Bytes]:
         """Also which symbols were plain."""
         bins, y, rescaled = self._sendable.shortlist(block, listed)
-        (indices, values), plain = self._results(block, width), np.empty(len(bins), np.uint8)
+        (indices, values) = self._results(block, width)
+        plain = np.empty(len(bins), np.uint8)
         threads.run(likelihood.choose, len(bins), self.cost, bins, y, self.overlaps, plain, indices, values)
         values[rescaled] = 0
         return indices, values, plain
@@ -83,7 +87,7 @@ class LikelihoodDetector:
             listed = min(self._tones + 1, self.listed) if short_first else self.listed
             indices, values, plain = self._from_shortlist(block, listed, width)
             hard = np.flatnonzero(plain == 0)
-            self._mostly_plain = hard.size < _MOST_HARD * len(block)
+            self._mostly_plain = hard.size < _MAX_HARD * len(block)
             # A smaller batch would go to the other engine.
             hard = np.resize(hard, max(hard.size, threads.GRAIN) if short_first and hard.size else 0)
         for rows, copy in in_pieces(block, hard):
@@ -104,10 +108,11 @@ class LikelihoodDetector:
             y[rescaled] = 0
         return bins, y
 
-    def weigh(self, block: Samples, energies: Floats) -> tuple[Indices, weighing.Beliefs]:
+    def weigh(self, block: Samples, energies: Floats) -> tuple[Indices, soft_decisions.Posteriors]:
         """Decisions and how sure they are, with nothing known of the gains."""
-        indices, unknown = self._results(block, 0)[0], np.zeros_like(energies)
-        beliefs = weighing.new_beliefs(energies, unknown.astype(np.complex64), unknown, self.listed)
-        arguments = *self.shortlist(block), block.shape[1], self.overlaps, beliefs, indices
-        threads.run(weighing.weigh_all, len(block), 2 * self.cost, *arguments)
-        return indices, beliefs
+        indices = self._results(block, 0)[0]
+        unknown = np.zeros_like(energies)
+        posteriors = soft_decisions.new_posteriors(energies, unknown.astype(np.complex64), unknown, self.listed)
+        arguments = *self.shortlist(block), block.shape[1], self.overlaps, posteriors, indices
+        threads.run(soft_decisions.decide_softly, len(block), 2 * self.cost, *arguments)
+        return indices, posteriors

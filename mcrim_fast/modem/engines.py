@@ -9,13 +9,13 @@ import numpy as np
 
 from mcrim_fast.jit import fftw, threads
 from mcrim_fast.jit.simd import LANES
-from mcrim_fast.kernels.dechirp import Correlation
-from mcrim_fast.kernels.dechirp_fftw import dechirp_fftw
-from mcrim_fast.kernels.dechirp_fixed import dechirp_fixed
-from mcrim_fast.kernels.dechirp_vector import dechirp_vector
-from mcrim_fast.kernels.screening import Screen
-from mcrim_fast.kernels.selection import UNDECIDED
-from mcrim_fast.kernels.transform import Grid
+from mcrim_fast.kernels.demod.coarse_pass import Screen
+from mcrim_fast.kernels.demod.dechirp import Correlation
+from mcrim_fast.kernels.demod.dechirp_fftw import dechirp_fftw
+from mcrim_fast.kernels.demod.dechirp_fixed import dechirp_fixed
+from mcrim_fast.kernels.demod.dechirp_vector import dechirp_vector
+from mcrim_fast.kernels.demod.top_l import UNDECIDED
+from mcrim_fast.kernels.demod.transform import Grid
 from mcrim_fast.modem import fixed_point, tables
 from mcrim_fast.support.arrays import AnyArray, Indices, Samples, read_only
 
@@ -26,7 +26,7 @@ _NO_ROWS = np.empty(0, np.int64)
 _PUBLIC_ROUTE_POINTS = 1 << 18
 _FEWEST_IN_LANES = max(2, LANES // 4)
 _PIECE_SAMPLES = 1 << 18
-_MOST_SETTLED = 128  # bins of a symbol; with more, the dot products cost more than 16 bits save
+_MAX_SETTLED = 128  # bins of a symbol; with more, the dot products cost more than 16 bits save
 
 
 class NotFiniteError(ValueError):
@@ -79,7 +79,10 @@ class Dechirper:
     """
 
     def __init__(self, chirp_set: tables.ChirpSet, searched: int, engine: str, rough: bool = False) -> None:
-        self._chirp_set, self._searched, self._engine, self._rough = chirp_set, searched, engine, rough
+        self._chirp_set = chirp_set
+        self._searched = searched
+        self._engine = engine
+        self._rough = rough
         self._size = tables.transform_size(chirp_set.chirps.shape[1], chirp_set.samples)
         self._suits_16_bits = fixed_point.suits(self._size)
         self._points = self._size * (1 + -(-searched // chirp_set.shifts.shape[1]))
@@ -99,7 +102,7 @@ class Dechirper:
 
     def screens(self, symbols: int, count: int) -> bool:
         """Whether a search for this many bins runs in 16 bits."""
-        return count <= _MOST_SETTLED and self._suits_16_bits and self.engine_for(symbols) == "vector"
+        return count <= _MAX_SETTLED and self._suits_16_bits and self.engine_for(symbols) == "vector"
 
     def engine_for(self, symbols: int) -> str:
         if self._engine != "auto":
@@ -118,12 +121,14 @@ class Dechirper:
                 indices,
                 values,
             )
-        plan, correlation = fftw.plan(self._size, self._engine == "fftw"), self._for_fftw
+        plan = fftw.plan(self._size, self._engine == "fftw")
+        correlation = self._for_fftw
         if plan.execute:
             return threads.run(
                 dechirp_fftw, len(block), self._points, samples, _NO_CORRELATIONS, correlation, plan, indices, values
             )
-        undecided, step = 0, max(1, _PUBLIC_ROUTE_POINTS // self._points)
+        undecided = 0
+        step = max(1, _PUBLIC_ROUTE_POINTS // self._points)
         for start in range(0, len(block), step):
             part = slice(start, start + step)
             with np.errstate(all="ignore"):
@@ -146,9 +151,11 @@ class Dechirper:
             return self._select_in_floats(block, indices, values)
         rescaled = _NO_ROWS
         for rows, copy in in_pieces(block, self.screen(dechirp_fixed, block, indices.shape[1], indices, values)):
-            again, again_values = indices[rows], values[rows]
+            again = indices[rows]
+            again_values = values[rows]
             rescaled = np.append(rescaled, rows[self._select_in_floats(copy, again, again_values)])
-            indices[rows], values[rows] = again, again_values
+            indices[rows] = again
+            values[rows] = again_values
         return rescaled
 
     def _select_in_floats(self, block: AnyArray, indices: Indices, values: Samples) -> Indices:
@@ -157,11 +164,14 @@ class Dechirper:
             return _NO_ROWS
         extreme = np.flatnonzero(indices[:, 0] == UNDECIDED)
         for rows, copy in in_pieces(block, extreme):
-            again, again_values = indices[rows], values[rows]
+            again = indices[rows]
+            again_values = values[rows]
             self._run(normalised(copy), again, again_values)
             silent = again[:, 0] == UNDECIDED
-            again[silent], again_values[silent] = np.arange(indices.shape[1]), 0
-            indices[rows], values[rows] = again, again_values
+            again[silent] = np.arange(indices.shape[1])
+            again_values[silent] = 0
+            indices[rows] = again
+            values[rows] = again_values
         return extreme
 
     def strongest(self, block: AnyArray, count: int) -> Indices:
@@ -172,7 +182,8 @@ class Dechirper:
 
     def shortlist(self, block: AnyArray, count: int) -> tuple[Indices, Samples, Indices]:
         """Each symbol's strongest bins, strongest first; their Y; and the rows whose Y are on a scale of their own."""
-        indices, values = np.empty((len(block), count), np.int64), np.empty((len(block), count), np.complex64)
+        indices = np.empty((len(block), count), np.int64)
+        values = np.empty((len(block), count), np.complex64)
         return indices, values, self._select(block, indices, values)
 
     def spectrum(self, block: AnyArray, out: Samples) -> None:

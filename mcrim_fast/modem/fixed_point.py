@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from mcrim_fast.jit.pinning import pinned
 from mcrim_fast.jit.simd import FIXED_POINT
-from mcrim_fast.kernels.dechirp import Correlation
-from mcrim_fast.kernels.screening import ONE, Screen
-from mcrim_fast.kernels.transform import Grid
+from mcrim_fast.kernels.demod.coarse_pass import ONE, Screen
+from mcrim_fast.kernels.demod.dechirp import Correlation
+from mcrim_fast.kernels.demod.transform import Grid
 from mcrim_fast.modem import tables
 from mcrim_fast.support.arrays import AnyArray, Doubles
 
@@ -45,7 +45,8 @@ def _back_gains(filters: AnyArray, radices: list[int]) -> Doubles:
 
     A butterfly adds the two parts of the sum of its odd legs, so it is half of its legs that must fit, √2 times.
     """
-    powers, gains = np.square(np.abs(filters), dtype=float), [math.inf]
+    powers = np.square(np.abs(filters), dtype=float)
+    gains = [math.inf]
     for number, radix in enumerate(reversed(radices)):
         halves = powers.reshape(-1, radix // 2, 2).sum(axis=1)
         gains.append(min(_HEADROOM ** (number + 1) / math.sqrt(2 * halves.max()), _HEADROOM * gains[-1]))
@@ -56,7 +57,9 @@ def _back_gains(filters: AnyArray, radices: list[int]) -> Doubles:
 
 def for_screen(chirp_set: tables.ChirpSet, floats: Correlation, grid: Grid) -> tuple[Correlation, Grid, Screen]:
     """From the tables of `tables.for_vector`."""
-    radices, size, period = grid.passes[:, 0], floats.filters.shape[1], chirp_set.chirps.shape[1]
+    radices = grid.passes[:, 0]
+    size = floats.filters.shape[1]
+    period = chirp_set.chirps.shape[1]
     # The symbol's norm on entering each pass of the first transform, and the scale of the twiddles that end it.
     norms = (ONE - 1) * _HEADROOM ** np.arange(1, radices.size + 1) / np.sqrt(radices)
     forward = np.append(norms[1:] / (norms[:-1] * np.sqrt(radices[:-1])), 0)

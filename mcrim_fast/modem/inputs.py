@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcrim_fast.kernels.combinadic import all_ascending
+from mcrim_fast.kernels.mapping.unranking import all_ascending
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import AnyArray, Bytes, Indices, read_only
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from mcrim_fast.jit import threads
 from mcrim_fast.jit.pinning import pinned
-from mcrim_fast.kernels import layers as kernels
-from mcrim_fast.kernels.selection import UNDECIDED
-from mcrim_fast.kernels.transform import Grid
+from mcrim_fast.kernels.demod import layers as kernels
+from mcrim_fast.kernels.demod.top_l import UNDECIDED
+from mcrim_fast.kernels.demod.transform import Grid
 from mcrim_fast.modem import tables
 from mcrim_fast.modem.combinations import Combinations
 from mcrim_fast.modem.core import Core
@@ -40,9 +40,13 @@ class Slots:
     """Each run of a symbol's bits picks from one row of `table`. The rows ascend, and hold each index once."""
 
     def __init__(self, table: Indices) -> None:
-        self.table, self.count, (self.tones, self._width) = table, table.size, table.shape
-        self._within, self._firsts = Combinations(self._width, 1), np.arange(0, table.size, self._width)
-        self.bits, self.last = self.tones * self._within.bits, table[:, -1]
+        self.table = table
+        self.count = table.size
+        (self.tones, self._width) = table.shape
+        self._within = Combinations(self._width, 1)
+        self._firsts = np.arange(0, table.size, self._width)
+        self.bits = self.tones * self._within.bits
+        self.last = table[:, -1]
         self._entries = np.argsort(table.ravel())
         self._in_order = bool((self._entries == np.arange(table.size)).all())
 
@@ -73,7 +77,9 @@ class LayeredCore(Core):
         slots: Callable[[Indices], Indices] = one_of_all,
         points: ArrayLike = (1,),
     ) -> None:
-        self._sf, self._layers, self._points = sf, layers, np.array(points, np.complex64)
+        self._sf = sf
+        self._layers = layers
+        self._points = np.array(points, np.complex64)
         table = slots(np.arange(len(layers) * self._points.size << sf).reshape(-1, 1 << sf))
         super().__init__(Slots(np.ascontiguousarray(table)), functools.partial(tables.lora, sf), 1 << sf, 1 << sf)
 
@@ -92,7 +98,8 @@ class LayeredCore(Core):
 
     @functools.cached_property
     def _tables(self) -> tuple[kernels.Layers, kernels.Search, Grid]:
-        chips, n = self.samples, np.arange(self.samples)
+        chips = self.samples
+        n = np.arange(self.samples)
         half_turns = np.array([(rate * n + 2 * first_bin) * n % (2 * chips) for rate, first_bin, _ in self._layers])
         chirps = np.exp(1j * np.pi * half_turns / chips)
         masks = (chirps * self._chirps().chirps.conj()).astype(np.complex64)
@@ -102,7 +109,8 @@ class LayeredCore(Core):
         places = np.argsort(frequencies)[:: frequencies.size // chips]
         places += places // grid.whole_columns  # each row of the grid is one point longer
         candidates = self.mapping.table.ravel()
-        rows, slots = candidates >> self._sf, np.arange(candidates.size) // self.mapping.table.shape[1]
+        rows = candidates >> self._sf
+        slots = np.arange(candidates.size) // self.mapping.table.shape[1]
         firsts = np.flatnonzero(np.diff(rows, prepend=-1) | np.diff(slots, prepend=-1))
         runs = np.column_stack(
             [*divmod(rows[firsts], self._points.size), slots[firsts], firsts, [*firsts[1:], candidates.size]]
@@ -123,7 +131,8 @@ class LayeredCore(Core):
 
     def spectrum(self, block: AnyArray, out: Samples) -> None:
         require_finite(block)
-        layers, y = self._tables[0], np.empty(block.shape, np.complex64)
+        layers = self._tables[0]
+        y = np.empty(block.shape, np.complex64)
         rows = out.reshape(len(block), len(self._layers), self._points.size, -1)
         for number, (mask, order) in enumerate(zip(layers.masks, layers.orders, strict=True)):
             self.dechirper.spectrum(block[:, order] * mask.conj(), y)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mcrim_fast.jit import threads
-from mcrim_fast.kernels import soft_bits
-from mcrim_fast.kernels.soft_bits import Prior
+from mcrim_fast.kernels.demod import soft_bits
+from mcrim_fast.kernels.demod.soft_bits import Prior
 from mcrim_fast.modem import blocks
 from mcrim_fast.modem.combinations import Combinations
 from mcrim_fast.modem.core import Core
@@ -34,11 +34,12 @@ def _scaled(rows: AnyArray, block: slice) -> tuple[Samples, Floats, bool]:
 
 
 def reliabilities(core: Core, rows: AnyArray) -> tuple[Indices, Floats]:
-    indices, odds = np.empty((len(rows), core.mapping.tones), np.int64), np.empty(len(rows), np.float32)
+    indices = np.empty((len(rows), core.mapping.tones), np.int64)
+    llrs = np.empty(len(rows), np.float32)
     for block in blocks.cut(core, len(rows), converting=True):
-        indices[block], beliefs = core.likelihood.weigh(*_scaled(rows, block)[:2])
-        odds[block] = beliefs.odds
-    return indices, odds
+        indices[block], posteriors = core.likelihood.weigh(*_scaled(rows, block)[:2])
+        llrs[block] = posteriors.llrs
+    return indices, llrs
 
 
 def _prior(core: Core, rows: AnyArray) -> Prior:
@@ -46,8 +47,10 @@ def _prior(core: Core, rows: AnyArray) -> Prior:
     samples, energies, ordinary = _measured(rows[:: -(-len(rows) // _SURVEYED)])
     if not ordinary or not (heard := energies > 0).any():
         return _NO_PRIOR
-    _, beliefs = core.likelihood.weigh(samples[heard], energies[heard])
-    sizes, noise, count = np.abs(beliefs.gains).astype(float), float(beliefs.noises.mean()), beliefs.gains.size
+    _, posteriors = core.likelihood.weigh(samples[heard], energies[heard])
+    sizes = np.abs(posteriors.gains).astype(float)
+    noise = float(posteriors.noises.mean())
+    count = posteriors.gains.size
     scatter = noise / (2 * core.mapping.tones * core.samples / core.period)
     spread = max(sizes.var() - scatter, 0) + scatter * (2 / count) ** 0.5 + sizes.mean() ** 2 / count**2
     return Prior(np.float32(max(sizes.mean() ** 2 - scatter, 0) ** 0.5), np.float32(noise / (2 * spread)))
@@ -55,7 +58,8 @@ def _prior(core: Core, rows: AnyArray) -> Prior:
 
 def ratios(core: Core, rows: AnyArray) -> Floats:
     assert isinstance(core.mapping, Combinations)
-    out, detector = np.empty((len(rows), core.mapping.bits), np.float32), core.likelihood
+    out = np.empty((len(rows), core.mapping.bits), np.float32)
+    detector = core.likelihood
     prior = _prior(core, rows) if len(rows) else _NO_PRIOR
     for block in blocks.cut(core, len(rows), converting=True):
         samples, energies, ordinary = _scaled(rows, block)

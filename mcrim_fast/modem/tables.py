@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from mcrim_fast.jit.pinning import pinned
 from mcrim_fast.jit.simd import LANES
-from mcrim_fast.kernels.dechirp import Correlation
-from mcrim_fast.kernels.likelihood import Overlaps
-from mcrim_fast.kernels.synthesis import Tones
-from mcrim_fast.kernels.transform import Grid
+from mcrim_fast.kernels.demod.dechirp import Correlation
+from mcrim_fast.kernels.demod.likelihood import Overlaps
+from mcrim_fast.kernels.demod.transform import Grid
+from mcrim_fast.kernels.mapping.synthesis import Tones
 from mcrim_fast.support.arrays import Indices
 
 
@@ -46,13 +46,15 @@ def tones(chirp_set: ChirpSet) -> Tones:
 
 def overlaps(chirp_set: ChirpSet, last: Indices) -> Overlaps:
     """Gauss sums. For evenly spaced rates they depend only on the differences of rate and of bin."""
-    (rates, period), bins = chirp_set.chirps.shape, chirp_set.shifts.shape[1]
+    (rates, period) = chirp_set.chirps.shape
+    bins = chirp_set.shifts.shape[1]
     sent = chirp_set.chirps[:, : chirp_set.samples]
     relative = sent * sent[0].conj()
     table = np.fft.ifft(np.concatenate([relative[:0:-1].conj(), relative]), period)[:, np.arange(-bins, bins) % period]
     others = np.abs(table.real)
     others[rates - 1, bins] = others[:, 0] = 0
-    own, most = np.float32(chirp_set.samples / period), np.float32(others.max())
+    own = np.float32(chirp_set.samples / period)
+    most = np.float32(others.max())
     return pinned(Overlaps(table.astype(np.complex64).ravel(), bins.bit_length() - 1, own, most, last))
 
 
@@ -65,7 +67,8 @@ def transform_size(period: int, samples: int) -> int:
 
 def _wrapped(chirp_set: ChirpSet, size: int) -> tuple[int, Indices, Indices]:
     """The first n + q that the filter holds, and the lags q and samples n whose sum falls outside it."""
-    period, samples = chirp_set.chirps.shape[1], chirp_set.samples
+    period = chirp_set.chirps.shape[1]
+    samples = chirp_set.samples
     excess = 0 if size == period else max(0, samples + period - 1 - size)
     low = excess // 2
     pairs = [(q, n) for q in range(low) for n in range(min(low - q, samples))]
@@ -77,9 +80,12 @@ def _wrapped(chirp_set: ChirpSet, size: int) -> tuple[int, Indices, Indices]:
 
 def _correlation(chirp_set: ChirpSet, searched: int, order: Indices, slot_of_lag: Indices, slots: int) -> Correlation:
     """Tables to search indices below `searched`, for an engine with this order of frequencies and of lags."""
-    size, bins = order.size, chirp_set.shifts.shape[1]
+    size = order.size
+    bins = chirp_set.shifts.shape[1]
     rates = -(-searched // bins)
-    chirps, shifts, period = chirp_set.chirps[:rates], chirp_set.shifts[:rates], chirp_set.chirps.shape[1]
+    chirps = chirp_set.chirps[:rates]
+    shifts = chirp_set.shifts[:rates]
+    period = chirp_set.chirps.shape[1]
     matched = chirps.conj() / math.sqrt(period)
     low, lags, positions = _wrapped(chirp_set, size)
     taps = matched[:, ((np.arange(size) - low) % size + low) % period]
@@ -87,8 +93,10 @@ def _correlation(chirp_set: ChirpSet, searched: int, order: Indices, slot_of_lag
     corners, corner_of_repair = np.unique(positions, return_inverse=True)
 
     places = (slot_of_lag[shifts] + slots * np.arange(rates)[:, None]).ravel()[:searched]
-    tags, penalties = np.full(rates * slots, ~0, np.int32), np.full(rates * slots, -np.inf, np.float32)
-    tags[places], penalties[places] = ~np.arange(searched), 0
+    tags = np.full(rates * slots, ~0, np.int32)
+    penalties = np.full(rates * slots, -np.inf, np.float32)
+    tags[places] = ~np.arange(searched)
+    penalties[places] = 0
     correlation = Correlation(
         filters=np.ascontiguousarray(np.fft.ifft(taps)[:, order], np.complex64),
         repair_weights=np.ascontiguousarray(weights, np.complex64),
@@ -120,12 +128,14 @@ def whole_transform(size: int) -> tuple[Grid, Indices]:
     """Passes that skip nothing, and the frequency that the first transform leaves in each place."""
     radices = _radices(size)
     twiddles: list[NDArray[np.complex128]] = []
-    passes, span = [], size
+    passes = []
+    span = size
     for radix in radices:
         passes.append((radix, span // radix, sum(map(len, twiddles))))
         twiddles.append(np.exp(-2j * np.pi * np.outer(np.arange(span // radix), np.arange(radix)) / span).ravel())
         span //= radix
-    both_ways, leaf = np.concatenate(twiddles).astype(np.complex64), math.prod(radices[1:][-2:])
+    both_ways = np.concatenate(twiddles).astype(np.complex64)
+    leaf = math.prod(radices[1:][-2:])
     grid = pinned(Grid(np.array(passes, np.int64), both_ways, both_ways, size // radices[0], leaf, size))
     return grid, np.arange(size).reshape(radices[::-1]).T.ravel()
 

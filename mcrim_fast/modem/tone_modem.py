@@ -18,7 +18,8 @@ class ToneModem:
     """A subclass gives its constructor's arguments and its core. Instances never change."""
 
     def __init__(self, parameters: dict[str, Any], core: Core) -> None:
-        self._parameters, self._core = parameters, core
+        self._parameters = parameters
+        self._core = core
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -71,7 +72,8 @@ class ToneModem:
 
     def modulate_bytes(self, data: bytes | bytearray | memoryview | Bytes) -> Samples:
         """As `modulate`; zero bits fill the last symbol."""
-        packed, bits = checks.octets("data", data), self.bits_per_symbol
+        packed = checks.octets("data", data)
+        bits = self.bits_per_symbol
         out = np.empty((-(-8 * packed.size // bits), self._core.samples), np.complex64)
         for block in blocks.cut(self._core, len(out)):
             indices = self._core.mapping.unrank(packed[block.start * bits // 8 :], len(out[block]))

@@ -4,7 +4,7 @@ from mcrim_fast.dsp.pulse import ROLL_OFF, pulse
 from mcrim_fast.dsp.pulse import Pulse as Pulse  # pickles from release 0.1 look for it here
 from mcrim_fast.support import checks
 
-MOST_OVERSAMPLING = 4096
+MAX_OVERSAMPLING = 4096
 
 
 def room_hz(sample_rate: float, bandwidth: float) -> float:
@@ -17,10 +17,11 @@ class Band:
 
     def __init__(self, sample_rate: float, bandwidth: float, offset_hz: float) -> None:
         self.bandwidth = bandwidth = checks.bandwidth(bandwidth)
-        why = f"1 to {MOST_OVERSAMPLING} times the bandwidth"
-        sample_rate = checks.number("sample_rate", sample_rate, bandwidth, MOST_OVERSAMPLING * bandwidth, why)
+        why = f"1 to {MAX_OVERSAMPLING} times the bandwidth"
+        sample_rate = checks.number("sample_rate", sample_rate, bandwidth, MAX_OVERSAMPLING * bandwidth, why)
         self.sample_rate = sample_rate
-        shaped, width = sample_rate != bandwidth, (1 + ROLL_OFF) * bandwidth
+        shaped = sample_rate != bandwidth
+        width = (1 + ROLL_OFF) * bandwidth
         if shaped and sample_rate < width:
             rule = f"the bandwidth itself, or at least {width:g} to hold the shaped signal"
             raise ValueError(f"sample_rate must be {rule}; got {sample_rate:g}")

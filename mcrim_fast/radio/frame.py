@@ -8,23 +8,26 @@ import warnings
 from typing import Any, NamedTuple
 
 from mcrim_fast.jit.pinning import pinned
-from mcrim_fast.kernels import visiting
-from mcrim_fast.kernels.locking import DELIMITER
-from mcrim_fast.kernels.preambles import REPEATS
+from mcrim_fast.kernels.sic import frame_iteration
+from mcrim_fast.kernels.sync.acquisition import DELIMITER
+from mcrim_fast.kernels.sync.preambles import REPEATS
 from mcrim_fast.modem import Modem, checked_modem, core_of
-from mcrim_fast.modem.detectors import Rivals
+from mcrim_fast.modem.detectors import ListCandidates
 from mcrim_fast.radio.coding import Block
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Floats, Indices, Samples
 
 VERSION = 2  # the latest
 _CHECK_BYTES = {1: 0, 2: 4}  # of the file check, by version
-PREAMBLE, SYNC = REPEATS, 2
+PREAMBLE = REPEATS
+SYNC = 2
 LEAD_IN = PREAMBLE + SYNC + DELIMITER
-MOST_BYTES, MOST_CODING, MOST_SEQUENCE = 255, 4, 2**32 - 1
+MAX_BYTES = 255
+MAX_CODING = 4
+MAX_SEQUENCE = 2**32 - 1
 _LOWEST_SF = 5
 _HEADER_RESERVE = 4  # its CRC is short, so some parity is kept for checking
-MOST_CRC_TRIES = 42  # for one frame's body. Each wrong word passes with probability 2**-32, so all with under 1e-8
+MAX_CRC_TRIES = 42  # for one frame's body. Each wrong word passes with probability 2**-32, so all with under 1e-8
 _THRIFTY_RESERVE = 4  # once half of those are spent, the rest are for words that more of the parity vouches for
 
 
@@ -86,7 +89,7 @@ class Framing:
     def __init__(self, modem: Modem) -> None:
         self.modem = modem
         self._blocks = functools.lru_cache(64)(functools.partial(Block, modem))
-        self._header = self._blocks(8, MOST_CODING)
+        self._header = self._blocks(8, MAX_CODING)
         self.body_start = LEAD_IN + self._header.symbols
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -102,8 +105,8 @@ class Framing:
         return chips
 
     @functools.cached_property
-    def sender(self) -> visiting.Sender:
-        return pinned(visiting.Sender(self.lead_in, core_of(self.modem).tones))
+    def sender(self) -> frame_iteration.Sender:
+        return pinned(frame_iteration.Sender(self.lead_in, core_of(self.modem).tones))
 
     def _body(self, header: Header) -> Block:
         return self._blocks(header.content_size + 4, header.coding)
@@ -118,14 +121,17 @@ class Framing:
         return self._body(header).encode(_with_crc32(header, content))
 
     def chips(self, header: Header, content: bytes) -> Samples:
-        return visiting.chips_of(self.sender, self.header_indices(header), self.body_indices(header, content))
+        return frame_iteration.chips_of(self.sender, self.header_indices(header), self.body_indices(header, content))
 
-    def read_header(self, indices: Indices, reliabilities: Floats, rivals: Rivals | None = None) -> Header | None:
+    def read_header(
+        self, indices: Indices, reliabilities: Floats, rivals: ListCandidates | None = None
+    ) -> Header | None:
         for guess in self._header.guesses(indices, reliabilities, _HEADER_RESERVE, rivals):
             if guess == _with_crc16(guess[:6]):
                 flags, length, sequence = struct.unpack(">BBI", guess[:6])
-                version, coding = flags >> 4, flags >> 1 & 7
-                if version in _CHECK_BYTES and coding <= MOST_CODING:
+                version = flags >> 4
+                coding = flags >> 1 & 7
+                if version in _CHECK_BYTES and coding <= MAX_CODING:
                     return Header(length, coding, sequence, bool(flags & 1), version)
                 message = f"a frame has format version {version} and coding {coding}; this release cannot read it"
                 warnings.warn(message, stacklevel=1)
@@ -137,12 +143,17 @@ class Framing:
         return (self._header if header is None else self._body(header)).is_hopeful(reliabilities)
 
     def read_body(
-        self, header: Header, indices: Indices, reliabilities: Floats, tried: set[bytes], rivals: Rivals | None = None
+        self,
+        header: Header,
+        indices: Indices,
+        reliabilities: Floats,
+        tried: set[bytes],
+        rivals: ListCandidates | None = None,
     ) -> bytes | None:
         """The content, if its CRC holds. `tried` keeps the words of this frame that failed it."""
-        reserve = _THRIFTY_RESERVE if 2 * len(tried) > MOST_CRC_TRIES else 0
+        reserve = _THRIFTY_RESERVE if 2 * len(tried) > MAX_CRC_TRIES else 0
         for guess in self._body(header).guesses(indices, reliabilities, reserve, rivals):
-            if len(tried) == MOST_CRC_TRIES:
+            if len(tried) == MAX_CRC_TRIES:
                 break
             if guess == _with_crc32(header, guess[:-4]):
                 return guess[:-4]

@@ -11,7 +11,7 @@ from mcrim_fast.radio.frame import FileCheck
 from mcrim_fast.radio.receiver import Packet
 from mcrim_fast.support import files
 
-_MOST_NAMED = 50  # gaps in one message
+_MAX_NAMED = 50  # gaps in one message
 _TIMING_TOLERANCE = 2e-3  # of the time from one frame to the next; clocks and their estimates are ten times better
 
 
@@ -36,7 +36,9 @@ class Reassembly:
     """Collects the payloads of one user, by default the first that is heard, in a temporary file."""
 
     def __init__(self, path: files.StrPath, user: int | None) -> None:
-        self._path, self._user, self._chosen = os.fspath(path), user, user is not None
+        self._path = os.fspath(path)
+        self._user = user
+        self._chosen = user is not None
         self._places: dict[int, _Part] = {}
         self._lasts: set[int] = set()
         self._others: set[int] = set()
@@ -59,7 +61,8 @@ class Reassembly:
         if packet.last:
             self._lasts.add(packet.sequence)
         if packet.sequence not in self._places:
-            position, left = self._store.seek(0, os.SEEK_END), packet.payload
+            position = self._store.seek(0, os.SEEK_END)
+            left = packet.payload
             with files.naming(tempfile.gettempdir()):
                 while left:
                     left = left[self._store.write(left) :]
@@ -79,8 +82,8 @@ class Reassembly:
             return f"{self._path} is not written: all its frames are missing"
         if self._clash is not None or min(self._lasts, default=max(self._places)) < max(self._places):
             return self._keep_partial("the frames come from more than one file", "the first frames of each number")
-        if gaps := list(itertools.islice(self._gaps(), _MOST_NAMED + 1)):
-            named = ", ".join(gaps[:_MOST_NAMED]) + " and more" * (len(gaps) > _MOST_NAMED)
+        if gaps := list(itertools.islice(self._gaps(), _MAX_NAMED + 1)):
+            named = ", ".join(gaps[:_MAX_NAMED]) + " and more" * (len(gaps) > _MAX_NAMED)
             return self._keep_partial(f"missing frames: {named}", "the others")
         parts = [self._places[sequence] for sequence in range(len(self._places))]
         if any(part.file_check is not None for part in parts):

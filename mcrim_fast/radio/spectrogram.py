@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcrim_fast.kernels.filtering import LOUDEST
+from mcrim_fast.kernels.frontend.conditioning import LOUDEST
 from mcrim_fast.radio.receiver import Packet
 from mcrim_fast.support import plots
 from mcrim_fast.support.arrays import Doubles, Samples
@@ -29,9 +29,12 @@ def _draw_boxes(axes: "Axes", spans: Doubles, heights: Doubles, **look: Any) -> 
 
 class Spectrogram:
     def __init__(self, sample_rate: float, bandwidth: float, conjugate: bool) -> None:
-        self._rate, self._bandwidth, self._conjugate = sample_rate, bandwidth, conjugate
+        self._rate = sample_rate
+        self._bandwidth = bandwidth
+        self._conjugate = conjugate
         self._window = np.hanning(min(2 ** round(np.log2(32 * sample_rate / bandwidth)), 2048))
-        self._sums, self._counts = np.zeros((_COLUMNS, self._window.size)), np.zeros(_COLUMNS)
+        self._sums = np.zeros((_COLUMNS, self._window.size))
+        self._counts = np.zeros(_COLUMNS)
         self._waiting = np.empty(0, np.complex64)
         self._done, self._each = 0, 1  # spectra so far, and in each column
         self._marks = array.array("d")
@@ -55,7 +58,8 @@ class Spectrogram:
             rows = np.where(np.abs(rows) <= LOUDEST, rows, 0).reshape(count, self._window.size)
         while self._done + count > _COLUMNS * self._each:
             for kept in (self._sums, self._counts):
-                kept[: _COLUMNS // 2], kept[_COLUMNS // 2 :] = kept[::2] + kept[1::2], 0
+                kept[: _COLUMNS // 2] = kept[::2] + kept[1::2]
+                kept[_COLUMNS // 2 :] = 0
             self._each *= 2
         columns, starts, sizes = np.unique((self._done + np.arange(count)) // self._each, True, return_counts=True)
         if count:
@@ -65,7 +69,8 @@ class Spectrogram:
 
     def figure(self) -> "Figure":
         """Each packet is a box in the spectrogram, and a bar in its user's row below."""
-        used, figure = max(-(-self._done // self._each), 1), plots.figure(height=5.2)
+        used = max(-(-self._done // self._each), 1)
+        figure = plots.figure(height=5.2)
         powers = self._sums[:used] / np.maximum(self._counts[:used, None], 1) / self._window.sum() ** 2
         decibels = 10 * np.log10(np.fft.fftshift(powers, axes=1).T + 1e-30)
         top = np.percentile(decibels, 99.9)
@@ -75,13 +80,12 @@ class Spectrogram:
         image = above.imshow(decibels, "Greys", aspect="auto", origin="lower", extent=extent, vmin=floor, vmax=top + 5)
         figure.colorbar(image, ax=above, label="power, dBFS")
         marks = np.reshape(self._marks, (-1, 5))
-        times, frequencies = (
-            marks[:, :2],
-            (marks[:, 2:3] + [-self._bandwidth / 2, self._bandwidth / 2]) / 1e3,
-        )
+        times = marks[:, :2]
+        frequencies = (marks[:, 2:3] + [-self._bandwidth / 2, self._bandwidth / 2]) / 1e3
         users = np.unique(marks[:, 3]).astype(int).tolist()
         for user, crc_ok in np.unique(marks[:, 3:], axis=0).astype(int).tolist():
-            among, colour = (marks[:, 3] == user) & (marks[:, 4] == crc_ok), f"C{user % 10}"
+            among = (marks[:, 3] == user) & (marks[:, 4] == crc_ok)
+            colour = f"C{user % 10}"
             look: dict[str, Any] = {"facecolor": "none", "edgecolor": colour, "linestyle": "-" if crc_ok else ":"}
             _draw_boxes(above, times[among], frequencies[among], **look)
             look = {"facecolor": colour} if crc_ok else {"facecolor": "none", "hatch": "xxx"}

@@ -9,9 +9,9 @@ from mcrim_fast.dsp.conversion import Mixer, Resampler
 from mcrim_fast.modem import Modem, for_user
 from mcrim_fast.radio.band import Band
 from mcrim_fast.radio.frame import (
-    MOST_BYTES,
-    MOST_CODING,
-    MOST_SEQUENCE,
+    MAX_BYTES,
+    MAX_CODING,
+    MAX_SEQUENCE,
     VERSION,
     Framing,
     Header,
@@ -53,8 +53,9 @@ class Transmitter(Pickled):
         modem = checked_radio_modem(modem)
         user = checks.integer("user", user, 0, modem.max_users - 1, "the chirp rates allow no more")
         self.__sender = {"modem": modem, "user": user}  # under a name that no subclass has taken
-        self._framing, self._band = Framing(for_user(modem, user)), Band(sample_rate, bandwidth, offset_hz)
-        self._coding = checks.integer("coding", coding, 0, MOST_CODING)
+        self._framing = Framing(for_user(modem, user))
+        self._band = Band(sample_rate, bandwidth, offset_hz)
+        self._coding = checks.integer("coding", coding, 0, MAX_CODING)
         overshoot = 1 if sample_rate == bandwidth else float(np.abs(self._band.pulse.taps[:, ::2]).sum(axis=1).max())
         self._scale = np.float32(_FULL_SCALE * math.sqrt(modem.length / modem.tones) / overshoot)
 
@@ -89,7 +90,8 @@ class Transmitter(Pickled):
         It makes the frame as long as 4 more bytes would.
         Shaped frames start and end with 8 chips' time for the pulse's tails.
         """
-        data, band = checks.octets("payload", payload).tobytes(), self._band
+        data = checks.octets("payload", payload).tobytes()
+        band = self._band
         header = self._header(len(data), sequence, last)
         if file_check is not None:
             data = content_of(data, checks.integer("file_check", file_check, 0, 2**32 - 1))
@@ -100,14 +102,16 @@ class Transmitter(Pickled):
         chips = self._framing.chips(header, data).reshape(-1) * self._scale
         if band.sample_rate == band.bandwidth:
             return chips
-        shaped = band.pulse.shape(chips, band.pulse.reach, 1.0, 2 * (chips.size + band.pulse.reach))
+        shaped = band.pulse.shape(
+            chips, band.pulse.half_span_samples, 1.0, 2 * (chips.size + band.pulse.half_span_samples)
+        )
         samples = Resampler(band.working_rate, band.sample_rate).convert(shaped, last=True)
         return Mixer(band.offset_hz / band.sample_rate).shift(samples)
 
     def _header(self, size: int, sequence: int, last: bool) -> Header:
         return Header(
-            checks.integer("a payload's size", size, 0, MOST_BYTES, "bytes"),
+            checks.integer("a payload's size", size, 0, MAX_BYTES, "bytes"),
             self._coding,
-            checks.integer("sequence", sequence, 0, MOST_SEQUENCE),
+            checks.integer("sequence", sequence, 0, MAX_SEQUENCE),
             checks.flag("last", last),
         )

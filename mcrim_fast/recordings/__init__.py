@@ -70,8 +70,11 @@ def write(
     The ending picks the container. `format` picks the sample type: by default the ending's, or "cf32".
     `settings` are JSON values that SigMF keeps, as `mcrim:` fields. Only SigMF keeps `captures` and `annotations`.
     """
-    name, rate, samples = os.fspath(path), checked_rate("sample_rate", sample_rate), checked_blocks(blocks)
-    format, places = format_for(name, format), _checked_captures(captures)
+    name = os.fspath(path)
+    rate = checked_rate("sample_rate", sample_rate)
+    samples = checked_blocks(blocks)
+    format = format_for(name, format)
+    places = _checked_captures(captures)
     given = dict(settings or {}), list(map(dict, annotations))
     kept, notes = json.loads(json.dumps(given, allow_nan=False, default=_plain))  # fails before long work
     for note in notes:

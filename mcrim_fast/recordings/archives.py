@@ -12,8 +12,8 @@ from mcrim_fast.recordings.source import Source
 from mcrim_fast.support import checks
 
 DAMAGE = (tarfile.TarError, zipfile.BadZipFile, RuntimeError)
-MOST_MEMBERS = 100_000  # of a tar, whose list takes a pass through all of it
-_MOST_NAMED = 8
+MAX_MEMBERS = 100_000  # of a tar, whose list takes a pass through all of it
+_MAX_NAMED = 8
 _SCALAR = 144  # bytes
 
 
@@ -42,8 +42,8 @@ def members_of(source: Source, kind: str) -> dict[str, Member]:
     file = source.whole()
     tarred = source.stack.enter_context(tarfile.open(fileobj=file, mode="r:"))  # noqa: SIM115
     for number, item in enumerate(tarred):
-        if number == MOST_MEMBERS:
-            raise ValueError(f"it has more than {MOST_MEMBERS:,} members; unpack the one that you want")
+        if number == MAX_MEMBERS:
+            raise ValueError(f"it has more than {MAX_MEMBERS:,} members; unpack the one that you want")
         if item.isfile():
             add(tarred.extractfile, item, item.name, item.size)
     file.seek(tarred.offset)
@@ -80,8 +80,8 @@ def picked(recordings: Sequence[str], wanted: str | None, others: Collection[str
     if not recordings:
         raise ValueError("it holds no recording")
     choices = matches or recordings
-    listed = ", ".join(choices[:_MOST_NAMED])
-    if len(choices) > _MOST_NAMED:
-        listed += f" and {len(choices) - _MOST_NAMED:,} more"
+    listed = ", ".join(choices[:_MAX_NAMED])
+    if len(choices) > _MAX_NAMED:
+        listed += f" and {len(choices) - _MAX_NAMED:,} more"
     fault = f"{len(matches):,} recordings" + ("" if wanted is None else f" named {checks.shown(wanted)}")
     raise ValueError(f"it holds {fault}; pick one with --member: {listed}")

@@ -12,7 +12,7 @@ _EXACT = ("cf32_le", "cf32_be", "ci16_le", "ci16_be", "cu16_le", "ci8", "cu8")  
 _LEAD = 0.02  # bits saved for each bit
 _FEWEST, _MOST = 256, 1 << 16  # words of 8 bytes
 _GRID_TOLERANCE = 0.05  # of a converter's step; it allows for the rounding of floats
-_LEAST_ON_GRID = 0.9  # share of the gaps between values; the widest multiply that rounding, and miss the grid
+_MIN_ON_GRID = 0.9  # share of the gaps between values; the widest multiply that rounding, and miss the grid
 
 
 def _converter_step(values: AnyArray) -> float:
@@ -22,7 +22,7 @@ def _converter_step(values: AnyArray) -> float:
         return 0
     multiples = gaps / gaps.min()
     is_on_grid = np.abs(multiples - np.rint(multiples)) < _GRID_TOLERANCE
-    return float(gaps.min()) if is_on_grid.mean() > _LEAST_ON_GRID else 0
+    return float(gaps.min()) if is_on_grid.mean() > _MIN_ON_GRID else 0
 
 
 def _bits_per_bit(data: bytes, kind: np.dtype[Any]) -> float:

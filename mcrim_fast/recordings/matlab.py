@@ -12,7 +12,7 @@ from mcrim_fast.recordings.source import Source
 from mcrim_fast.recordings.wishes import Wishes
 from mcrim_fast.support.arrays import Samples
 
-_MOST_VALUES = 1 << 26  # that are loaded whole
+_MAX_VALUES = 1 << 26  # that are loaded whole
 _RATES = ("fs", "samplerate", "samprate", "samplingrate")
 _CENTERS = ("fc", "centerfreq", "centerfrequency", "centrefrequency")
 _NUMERIC = ("double", "single", "int", "uint")
@@ -26,11 +26,11 @@ def _loaded(source: Source, member: str | None) -> Mapping[str, Any]:
         sizes = {name: math.prod(shape) for name, shape, kind in scipy.io.whosmat(file) if kind.startswith(_NUMERIC)}
         wanted = [name for name, size in sizes.items() if member not in sizes or name == member or size == 1]
         total = sum(sizes[name] for name in wanted)
-        variables = scipy.io.loadmat(file, variable_names=wanted) if total <= _MOST_VALUES else None
+        variables = scipy.io.loadmat(file, variable_names=wanted) if total <= _MAX_VALUES else None
     except Exception as error:  # SciPy raises whatever the damage leads to
         raise ValueError(f"it is damaged or is no MAT-file: {error}") from None
     if variables is None:
-        raise ValueError(f"it declares {total:,} values, and {_MOST_VALUES:,} are loaded at most; save it with -v7.3")
+        raise ValueError(f"it declares {total:,} values, and {_MAX_VALUES:,} are loaded at most; save it with -v7.3")
     return {name: value for name, value in variables.items() if name in wanted and isinstance(value, np.ndarray)}
 
 

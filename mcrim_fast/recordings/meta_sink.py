@@ -38,12 +38,15 @@ def _next_run(headers: Source, wishes: Wishes) -> _Run:
     checks.integer("its header's version", fields.get("version"), 0, 0)
     extra = checks.integer("its header's length", fields.get("strt"), _FIXED, _LARGEST_HEADER) - _FIXED
     tags = pmt.Reader(headers.read(extra)).dictionary() if extra else {}
-    rate, size = wishes.rate("rx_rate", fields.get("rx_rate")), checks.integer("its bytes", fields.get("bytes"), 0)
+    rate = wishes.rate("rx_rate", fields.get("rx_rate"))
+    size = checks.integer("its bytes", fields.get("bytes"), 0)
     return _Run(_own_kind(fields), rate, size, pmt.capture_of(tags | fields))
 
 
 def _events(run: _Run, headers: Source, samples: Source, kind: np.dtype[Any], wishes: Wishes) -> Iterator[Event]:
-    first, center, time = run, run.capture.center_hz, run.capture.time
+    first = run
+    center = run.capture.center_hz
+    time = run.capture.time
     while True:
         if not run.size and headers.peek(5)[1:4] != b"\x07\x02\0":  # the recorder was killed, or all is read
             yield from raw.next_blocks(samples, kind, math.inf)
@@ -59,7 +62,8 @@ def _events(run: _Run, headers: Source, samples: Source, kind: np.dtype[Any], wi
         # After a tag in the middle of a run, the sink's own count of time lags. A real jump goes forward.
         jumped = (run.capture.time or 0) > (time or 0) + _JITTER
         if jumped or run.capture.center_hz != center:
-            center, time = run.capture.center_hz, run.capture.time if jumped else time
+            center = run.capture.center_hz
+            time = run.capture.time if jumped else time
             yield dataclasses.replace(run.capture, time=time)
 
 

@@ -49,7 +49,8 @@ def _quantities(name: str) -> dict[str, list[float]]:
     """Under "rate", "center" or "hz", or under the prefix of those that have no unit. Impossible ones are left out."""
     found = collections.defaultdict(list)
     for match in _QUANTITY.finditer(name):
-        mark, unit = (match["mark"] or "").lower(), match["unit"].lower()
+        mark = (match["mark"] or "").lower()
+        unit = match["unit"].lower()
         value = float(decimal.Decimal(match["number"]).scaleb(_POWERS[match["prefix"].lower()]))
         if mark == "bw" or not LOWEST_RATE <= value <= HIGHEST_HZ:
             continue
@@ -90,14 +91,16 @@ def in_name(name: str) -> Hints:
 
 def _in_note(note: Source, wishes: Wishes) -> Hints:
     """A PortaPack writes lines such as sample_rate=500000."""
-    origin, content = os.path.basename(note.name), note.read(_LARGEST_NOTE)
+    origin = os.path.basename(note.name)
+    content = note.read(_LARGEST_NOTE)
     text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
     fields: dict[str, str | float] = {}
     for key, _, value in (line.partition("=") for line in text.splitlines()):
         fields[key.strip().lower()] = value
         with contextlib.suppress(ValueError):
             fields[key.strip().lower()] = float(value)
-    rate, center = fields.get("sample_rate"), fields.get("center_frequency")
+    rate = fields.get("sample_rate")
+    center = fields.get("center_frequency")
     return Hints(
         origin,
         None if rate is None else wishes.rate(f"sample_rate in {origin}", rate),

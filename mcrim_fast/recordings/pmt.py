@@ -10,7 +10,11 @@ from mcrim_fast.recordings.recording import Capture, checked_center, plausible_t
 
 _CONSTANTS = {0: True, 1: False, 6: None}
 _NUMBERS = {3: ">i", 4: ">d", 11: ">Q", 13: ">q"}
-_SYMBOL, _COMPLEX, _PAIRS, _SEQUENCES, _UNIFORM = 2, 5, (7, 9), (8, 12), 10
+_SYMBOL = 2
+_COMPLEX = 5
+_PAIRS = (7, 9)
+_SEQUENCES = (8, 12)
+_UNIFORM = 10
 _ITEM_SIZES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)  # of uniform vectors
 _DEEPEST = 32
 
@@ -26,7 +30,8 @@ class Reader(io.BytesIO):
 
     def value(self, depth: int = 0) -> Any:
         """A chain of pairs, such as a dictionary, becomes a list that ends in its last tail."""
-        items, tag = [], self.take(1)[0]
+        items = []
+        tag = self.take(1)[0]
         if depth > _DEEPEST:
             raise ValueError("a GNU Radio header is nested too deeply")
         while tag in _PAIRS:

@@ -89,7 +89,8 @@ def decoded(data: bytes, kind: np.dtype[Any]) -> Samples:
 
 def blocks_of(pieces: Iterable[bytes], kind: np.dtype[Any]) -> Iterator[Samples]:
     """The pieces may be cut anywhere, also between an I and its Q."""
-    width, partial = 2 * kind.itemsize, b""
+    width = 2 * kind.itemsize
+    partial = b""
     for piece in pieces:
         data = partial + piece
         partial = data[len(data) - len(data) % width :]
@@ -114,14 +115,16 @@ def quantised(block: AnyArray, kind: np.dtype[Any]) -> AnyArray:
     """Interleaved I and Q of this type."""
     floats = read_only(block, np.complex64).view(np.float32)
     if kind.kind != "f":
-        (middle, reach), limits = _middle_and_reach(kind), np.iinfo(kind)
+        (middle, reach) = _middle_and_reach(kind)
+        limits = np.iinfo(kind)
         floats = np.rint(np.nan_to_num(floats).clip(-1, 1) * reach + middle).clip(limits.min, limits.max)
     return floats.astype(kind, copy=False)
 
 
 def with_level_check(blocks: Iterable[AnyArray], kind: np.dtype[Any]) -> Iterator[AnyArray]:
     """The blocks as they are; then a warning, if they are too loud or too faint for this type."""
-    clipped, peak = 0, 0.0
+    clipped = 0
+    peak = 0.0
     for block in blocks:
         if kind.kind != "f":
             sizes = np.abs(read_only(block, np.complex64).view(np.float32))

@@ -33,7 +33,8 @@ def _checked(wishes: Wishes) -> Wishes:
 
 
 def read(path: StrPath, wishes: Wishes, gain_db: float | None = None) -> Recording:
-    name, wishes = os.fspath(path), _checked(wishes)
+    name = os.fspath(path)
+    wishes = _checked(wishes)
     if live.is_address(name):
         return _from_network(name, wishes, gain_db)
     if gain_db is not None:
@@ -58,7 +59,8 @@ def _from_file(name: str, wishes: Wishes) -> Recording:
     def again() -> Content:
         return content if piped else opening.open_file(name, wishes).content
 
-    first, rate = content.captures[0], wishes.sample_rate or content.sample_rate
+    first = content.captures[0]
+    rate = wishes.sample_rate or content.sample_rate
     center = wishes.center_hz if first.center_hz is None else first.center_hz
     lacking = names.Hints(
         hints.origin,

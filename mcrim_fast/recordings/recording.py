@@ -14,7 +14,8 @@ from mcrim_fast.support.pickling import Pickled
 
 BLOCK = 1 << 16  # samples
 USUAL_RATE = 1e6  # samples a second, where nothing gives a rate
-LOWEST_RATE, HIGHEST_HZ = 1, 1e12
+LOWEST_RATE = 1
+HIGHEST_HZ = 1e12
 LATEST = 250e9  # seconds; dates end with the year 9999
 
 
@@ -74,7 +75,8 @@ class Content(NamedTuple):
 
 def with_captures(events: Iterable[Event], captures: Sequence[Capture]) -> Iterator[Event]:
     """Put these captures in their places, and give those among the events their sample."""
-    position, waiting = 0, list(reversed(captures))
+    position = 0
+    waiting = list(reversed(captures))
     for event in events:
         while waiting and waiting[-1].sample <= position:
             yield waiting.pop()
@@ -84,7 +86,8 @@ def with_captures(events: Iterable[Event], captures: Sequence[Capture]) -> Itera
             continue
         while waiting and (before := waiting[-1].sample - position) < event.size:
             yield from (event[:before], waiting.pop())
-            event, position = event[before:], position + before
+            event = event[before:]
+            position = position + before
         position += event.size
         yield event
 

@@ -6,7 +6,7 @@ from typing import IO, Literal, NamedTuple
 
 from mcrim_fast.recordings.source import Source
 
-_MOST_CHUNKS = 1000
+_MAX_CHUNKS = 1000
 _TAIL = 1 << 20  # bytes that are searched for chunks after samples of unknown size
 _OPEN_ENDED = 0xFFFFFFFF
 _USUAL_CHUNK = re.compile(
@@ -34,7 +34,7 @@ def _head(file: IO[bytes], position: int, order: ByteOrder) -> tuple[bytes, int]
 
 def _only_chunks(file: IO[bytes], position: int, end: int, order: ByteOrder) -> bool:
     """Whether chunks, and then perhaps a tag, fill the file from here to its end."""
-    for _ in range(_MOST_CHUNKS):
+    for _ in range(_MAX_CHUNKS):
         name, size = _head(file, position, order)
         if position in (end, end + 1) or _TAG.match(name + size.to_bytes(4, order)):
             return True
@@ -47,7 +47,9 @@ def _only_chunks(file: IO[bytes], position: int, end: int, order: ByteOrder) -> 
 
 
 def _end_of_samples(file: IO[bytes], header: Header) -> int:
-    start, declared, order = header.start, header.declared, header.order
+    start = header.start
+    declared = header.declared
+    order = header.order
     end = file.seek(0, os.SEEK_END)
     if declared is not None and start + declared <= end:
         if _USUAL_CHUNK.match(_head(file, start + declared + declared % 2, order)[0]):
@@ -67,13 +69,15 @@ def header_of(source: Source) -> Header | None:
     # Wave64's names have 16 bytes, and its sizes count the chunk's own head.
     position, naming, head, counted, alignment = (40, 16, 24, 24, 8) if kind == _WAVE64 else (12, 4, 8, 0, 2)
     order: ByteOrder = "big" if kind == b"RIFX" else "little"
-    long_size, contents = None, {b"fmt ": b"", b"auxi": b""}
-    for _ in range(_MOST_CHUNKS):
+    long_size = None
+    contents = {b"fmt ": b"", b"auxi": b""}
+    for _ in range(_MAX_CHUNKS):
         if position > _LARGEST_HEADER:
             raise ValueError(f"its chunks claim over {_LARGEST_HEADER >> 20} MiB before the samples")
         if len(chunk := source.peek(position + head + 40)[position:]) < head:
             break
-        name, size = chunk[:4], max(int.from_bytes(chunk[naming:head], order) - counted, 0)
+        name = chunk[:4]
+        size = max(int.from_bytes(chunk[naming:head], order) - counted, 0)
         if name == b"data":
             declared = long_size if size == _OPEN_ENDED else size
             return Header(position + head, declared, order, contents[b"fmt "], contents[b"auxi"])

@@ -22,7 +22,8 @@ from mcrim_fast.support.arrays import AnyArray, Samples
 from mcrim_fast.support.sharing import Task
 
 _ENDING = re.compile(r"\.sigmf(-meta|-data|\.zip)?\Z", re.IGNORECASE)
-META, DATA = ".sigmf-meta", ".sigmf-data"
+META = ".sigmf-meta"
+DATA = ".sigmf-data"
 _FORGIVING = Wishes("cf32", sample_rate=USUAL_RATE, is_format_for_raw=True)  # of any field that an option can replace
 Exists = Callable[[str], bool]
 
@@ -122,7 +123,10 @@ def _write_samples(file: IO[bytes], blocks: Iterable[AnyArray], format: str) -> 
 
 
 def _anonymous(member: tarfile.TarInfo) -> tarfile.TarInfo:
-    member.uid, member.gid, member.uname, member.gname = 0, 0, "", ""
+    member.uid = 0
+    member.gid = 0
+    member.uname = ""
+    member.gname = ""
     member.mode = 0o755 if member.isdir() else 0o644
     return member
 

@@ -17,7 +17,7 @@ from mcrim_fast.support import checks
 VERSION = 1
 LARGEST = 1 << 26  # bytes
 _DATATYPES = {"cf32": "cf32_le", "cs16": "ci16_le", "cs8": "ci8", "cu8": "cu8"}
-_MOST_BYTES = 2**63 - 1
+_MAX_BYTES = 2**63 - 1
 
 
 class Layout(NamedTuple):
@@ -35,11 +35,15 @@ class Layout(NamedTuple):
         """(first byte, bytes) of each run of samples in a data file of this size."""
         if self.trailing + sum(skipped for _, skipped in self.gaps) > size:
             raise ValueError(f"it declares more header and trailing bytes than the {size} that its data file has")
-        spans, position, sample, end = [], 0, 0, size - self.trailing
+        spans = []
+        position = 0
+        sample = 0
+        end = size - self.trailing
         for next_sample, skipped in self.gaps:
             length = (next_sample - sample) * 2 * self.kind.itemsize
             spans.append((position, min(length, end - position)))
-            position, sample = position + length + skipped, next_sample
+            position = position + length + skipped
+            sample = next_sample
         return [span for span in [*spans, (position, end - position)] if span[1] > 0]
 
 
@@ -70,7 +74,7 @@ def _kind(fields: Mapping[str, Any], wishes: Wishes, label: str) -> np.dtype[Any
 
 
 def _count(section: Mapping[str, Any], field: str) -> int:
-    return checks.count(field, section.get(field, 0), 0, _MOST_BYTES)
+    return checks.count(field, section.get(field, 0), 0, _MAX_BYTES)
 
 
 def _sections(captures: Any, offset: int) -> tuple[list[tuple[int, dict[str, Any]]], int]:
@@ -100,7 +104,7 @@ def _captures(sections: list[tuple[int, dict[str, Any]]], offset: int, rate: flo
             time = plausible_time(moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp())
         missed_before = missed
         with contextlib.suppress(ValueError, TypeError):
-            missed = checks.count("core:global_index", fields.get("core:global_index"), 0, _MOST_BYTES) - start
+            missed = checks.count("core:global_index", fields.get("core:global_index"), 0, _MAX_BYTES) - start
         if time is not None:
             time_of_index_0 = time - (start + missed) / rate
         elif time_of_index_0 is not None and missed > missed_before:
@@ -115,7 +119,7 @@ def _annotations(given: Any, first: int) -> list[dict[str, Any]]:
     return [
         {**item, key: item[key] - first}
         for item in placed
-        if type(item.get(key)) is int and 0 <= item[key] - first < _MOST_BYTES
+        if type(item.get(key)) is int and 0 <= item[key] - first < _MAX_BYTES
     ]
 
 
@@ -151,7 +155,8 @@ def parse(content: bytes, wishes: Wishes, label: str) -> Layout:
     settings = {name.removeprefix("mcrim:"): value for name, value in fields.items() if name.startswith("mcrim:")}
     if settings and (version := settings.pop("version", None)) != VERSION:
         raise ValueError(f"it has mcrim:version {checks.shown(version)}, and this release reads {VERSION}")
-    rate, dataset = fields.get("core:sample_rate"), fields.get("core:dataset")
+    rate = fields.get("core:sample_rate")
+    dataset = fields.get("core:dataset")
     if dataset is not None and not (isinstance(dataset, str) and re.fullmatch(r"[^/\\\0]+", dataset)):
         raise ValueError(f"core:dataset must name a file in the same folder; got {checks.shown(dataset)}")
     rate = wishes.sample_rate if rate is None else wishes.rate("core:sample_rate", rate)

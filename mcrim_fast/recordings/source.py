@@ -36,11 +36,16 @@ class Source:
     """`name` lacks the endings of compression. `size` is None unless the file can seek at no cost."""
 
     def __init__(self, file: Any, name: str, size: int | None, piped: bool, stack: contextlib.ExitStack) -> None:
-        self.name, self.size, self.piped, self.stack = uncompressed(name), size, piped, stack
+        self.name = uncompressed(name)
+        self.size = size
+        self.piped = piped
+        self.stack = stack
         self.label = "standard input" if name == "-" else self.name
         self.beside: Callable[[str], Source | None] = self._on_disk  # another file of its folder or its archive
         self.on_read: Callable[[bytes], None] | None = None  # sees all bytes that are taken or skipped
-        self._file, self._ahead, self.position = file, b"", 0
+        self._file = file
+        self._ahead = b""
+        self.position = 0
 
     @classmethod
     def of(cls, name: str, stack: contextlib.ExitStack) -> Self:
@@ -60,7 +65,8 @@ class Source:
 
     def read(self, size: int) -> bytes:
         data = self.peek(size)
-        self._ahead, self.position = self._ahead[size:], self.position + len(data)
+        self._ahead = self._ahead[size:]
+        self.position = self.position + len(data)
         if self.on_read:
             self.on_read(data)
         return data
@@ -95,7 +101,8 @@ class Source:
         if self.piped:
             return self.on_disk()
         self._file.seek(0)
-        self._ahead, self.position = b"", 0
+        self._ahead = b""
+        self.position = 0
         return self._file  # type: ignore[no-any-return]
 
     def on_disk(self) -> IO[bytes]:
@@ -103,7 +110,9 @@ class Source:
         if self.piped or type(self._file) not in (io.BufferedReader, io.BufferedRandom):
             copy = self.stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             copy.writelines(self.pieces(math.inf))
-            self._file, self.size, self.piped = copy, copy.tell(), False
+            self._file = copy
+            self.size = copy.tell()
+            self.piped = False
         return self.whole()
 
 

@@ -145,7 +145,8 @@ def read(source: Source, wishes: Wishes) -> Content:
     stored_rate, own_kind = _rate_and_kind(header)
     if own_kind is None and (wishes.format is None or wishes.is_format_for_raw):
         return _decoded(source, wishes)._replace(captures=[_capture(header.auxi)])
-    rate, kind = wishes.rate("its sample rate", stored_rate), wishes.kind(source.label, own_kind)
+    rate = wishes.rate("its sample rate", stored_rate)
+    kind = wishes.kind(source.label, own_kind)
     if source.size is None:
         pieces = _streamed(source, header)
     else:
@@ -162,7 +163,8 @@ def write(name: str, blocks: Iterable[AnyArray], rate: float, format: str) -> No
         raise ValueError(f"WAV holds {', '.join(_SUBTYPES)}; got {format}")
     if not (rate.is_integer() and rate * 2 * raw.FORMATS[format].itemsize < 2**31):
         raise ValueError(f"WAV needs a whole sample rate, of less than 2 GiB a second; got {rate}")
-    container, size = "RF64" if name.lower().endswith(".rf64") else "WAV", 0
+    container = "RF64" if name.lower().endswith(".rf64") else "WAV"
+    size = 0
     try:
         with (
             files.replacing(name) as draft,

@@ -73,7 +73,8 @@ class _Codebooks:
 
     def __init__(self, *books: list[Array], coherent: bool = False) -> None:
         self.books: Array = np.array(books)
-        self.coherent, self.digits = coherent, len(books[0]).bit_length() - 1
+        self.coherent = coherent
+        self.digits = len(books[0]).bit_length() - 1
 
     def modulate(self, bits: ArrayLike) -> Array:
         words = np.reshape(bits, (-1, len(self.books), self.digits)) @ 2 ** np.arange(self.digits)[::-1]
@@ -136,7 +137,9 @@ class LayeredCSS(_Codebooks):
 
 class FlipLoRaUser:
     def __init__(self, sf: int, user: int) -> None:
-        self.sf, self.user, self.slopes = sf, user, [_Codebooks(_book(sf)), _Codebooks(_book(sf, -1))]
+        self.sf = sf
+        self.user = user
+        self.slopes = [_Codebooks(_book(sf)), _Codebooks(_book(sf, -1))]
 
     def modulate(self, bits: ArrayLike) -> Array:
         words = enumerate(np.reshape(bits, (-1, self.sf)), self.user)

@@ -44,7 +44,10 @@ class Modem:
         length: int | None = None,
         truncate: bool = False,
     ) -> None:
-        self.bins, self.rates, self.tones, self.first_rate = 2**sf, rates, tones, first_rate
+        self.bins = 2**sf
+        self.rates = rates
+        self.tones = tones
+        self.first_rate = first_rate
         self.length = length or next(n for n in itertools.count(self.bins + 1) if all(n % d for d in range(2, n)))
         self.samples_per_symbol = self.bins if truncate else self.length
         self.bits_per_symbol = len(bin(math.comb(rates * self.bins, tones))) - len("0b1")

@@ -19,8 +19,8 @@ from mcrim_fast.support import checks
 from mcrim_fast.support.text import printable
 
 _CENSUS_SECONDS = 0.5  # between two counts of the workers, and the longest wait for one
-_MOST_SILENCE = 60  # seconds, after which a scheduler counts as dead
-_MOST_TRIES = 4
+_MAX_SILENCE = 60  # seconds, after which a scheduler counts as dead
+_MAX_TRIES = 4
 
 
 @functools.lru_cache(maxsize=4)
@@ -55,7 +55,9 @@ class _Job:
     """A task that can be sent again: Dask may give up on a result that it was fetching from a worker that died."""
 
     def __init__(self, send: Callable[[], Any]) -> None:
-        self.send, self.future, self.tries = send, send(), 1
+        self.send = send
+        self.future = send()
+        self.tries = 1
 
 
 class OnDask(Workers):
@@ -69,22 +71,26 @@ class OnDask(Workers):
         import cloudpickle
 
         super().__init__(link)
-        self._client, self._task, self._pickled = client, _checked_task(__version__), cloudpickle.dumps(link)
+        self._client = client
+        self._task = _checked_task(__version__)
+        self._pickled = cloudpickle.dumps(link)
         self._threads: int | None = None
-        self._asked, self._answered = -math.inf, time.monotonic()
+        self._asked = -math.inf
+        self._answered = time.monotonic()
 
     def _lost(self) -> ConnectionError:
         return ConnectionError("the Dask scheduler went away")
 
     def window(self) -> int:
-        if self._client.status != "running" or time.monotonic() > self._answered + _MOST_SILENCE:
+        if self._client.status != "running" or time.monotonic() > self._answered + _MAX_SILENCE:
             raise self._lost()
         if time.monotonic() > self._asked + _CENSUS_SECONDS:
             with contextlib.suppress(OSError, AttributeError, CancelledError):  # the status or the silence will tell
                 threads = sum(self._client.nthreads(callback_timeout=_CENSUS_SECONDS).values())
                 if not threads and self._threads != 0:
                     warnings.warn("the scheduler has no workers; waiting for one", stacklevel=5)
-                self._threads, self._answered = threads, time.monotonic()
+                self._threads = threads
+                self._answered = time.monotonic()
             self._asked = time.monotonic()
         return 1 + 2 * (self._threads or 0)
 
@@ -115,9 +121,10 @@ class OnDask(Workers):
                 return None
             if future.status == "error":
                 raise
-            if self._client.status != "running" or job.tries == _MOST_TRIES:
+            if self._client.status != "running" or job.tries == _MAX_TRIES:
                 raise self._lost() from None
-            job.future, job.tries = job.send(), job.tries + 1
+            job.future = job.send()
+            job.tries = job.tries + 1
             return None
         if isinstance(result, str):
             raise ValueError(printable(result))

@@ -49,19 +49,32 @@ class Curve(Pickled):
     stopped_by: "errors", "symbols", "time", or "unfinished".
     """
 
-    ebn0_db, snr_db, seconds = _Column(np.float64), _Column(np.float64), _Column(np.float64)
-    ber, ber_low, ber_high = _Column(np.float64), _Column(np.float64), _Column(np.float64)
-    ser, ser_low, ser_high = _Column(np.float64), _Column(np.float64), _Column(np.float64)
-    fer, fer_low, fer_high = _Column(np.float64), _Column(np.float64), _Column(np.float64)
-    bit_errors, symbol_errors, frame_errors = _Column(np.int64), _Column(np.int64), _Column(np.int64)
-    symbols, frames, stopped_by = _Column(np.int64), _Column(np.int64), _Column(np.str_)
+    ebn0_db = _Column(np.float64)
+    snr_db = _Column(np.float64)
+    seconds = _Column(np.float64)
+    ber = _Column(np.float64)
+    ber_low = _Column(np.float64)
+    ber_high = _Column(np.float64)
+    ser = _Column(np.float64)
+    ser_low = _Column(np.float64)
+    ser_high = _Column(np.float64)
+    fer = _Column(np.float64)
+    fer_low = _Column(np.float64)
+    fer_high = _Column(np.float64)
+    bit_errors = _Column(np.int64)
+    symbol_errors = _Column(np.int64)
+    frame_errors = _Column(np.int64)
+    symbols = _Column(np.int64)
+    frames = _Column(np.int64)
+    stopped_by = _Column(np.str_)
 
     def __init__(
         self, configuration: storage.Configuration | dict[str, Any], points: Sequence[storage.Point] = ()
     ) -> None:
         if isinstance(configuration, dict):  # a pickle has the document that `save` writes, with its version
             configuration, points = storage.parse(configuration)
-        self._configuration, self._points = configuration, tuple(points)
+        self._configuration = configuration
+        self._points = tuple(points)
 
     def _arguments(self) -> dict[str, Any]:
         return {"configuration": storage.document(self._configuration, self._points)}
@@ -84,11 +97,12 @@ class Curve(Pickled):
     def _row(self, ebn0_db: float, point: storage.Point) -> dict[str, Any]:
         setup = self._configuration
         row: dict[str, Any] = {"ebn0_db": ebn0_db, "snr_db": round(channel.snr_from_ebn0(setup, ebn0_db), 10)}
-        most_weight, least_failures = 1.0, 0.0
+        most_weight = 1.0
+        least_failures = 0.0
         if setup.tilted_fading:
-            most_weight = importance.MOST_WEIGHT**2
+            most_weight = importance.MAX_WEIGHT**2
         elif setup.importance:
-            most_weight = importance.MOST_WEIGHT
+            most_weight = importance.MAX_WEIGHT
             least_failures = importance.least_failures(setup.nakagami_m, setup.rician_k)
         for rate, kind, count in zip(("ber", "ser", "fer"), ("bit", "symbol", "frame"), point.tally, strict=True):
             low, high = count.interval(most_weight, least_failures)
@@ -127,10 +141,8 @@ class Curve(Pickled):
 
         Points without errors are left out. `curve.plot().figure.savefig(path)` writes a file.
         """
-        rate, axis = (
-            checks.choice("rate", rate, ("ber", "ser", "fer")),
-            checks.choice("axis", axis, ("ebn0_db", "snr_db")),
-        )
+        rate = checks.choice("rate", rate, ("ber", "ser", "fer"))
+        axis = checks.choice("axis", axis, ("ebn0_db", "snr_db"))
         axes = plots.figure().subplots() if axes is None else axes
         seen = sorted(
             (row[axis], row[rate], row[f"{rate}_low"], row[f"{rate}_high"]) for row in self.rows() if row[rate]

@@ -16,15 +16,16 @@ from mcrim_fast.support.arrays import Doubles
 _SHARES = np.array([0.6, 0.25, 0.15])
 _MEAN_EBN0 = np.array([2.5, 10, np.inf])
 _TILT_FRACTIONS = np.array([1, 0.5, 0])  # of the best tilt; symbols whose tones overlap fail in milder fades
-_LEAST_TILT = 0.01  # it changes the density by 1% at the mean power, which is as good as no tilt
+_MIN_TILT = 0.01  # it changes the density by 1% at the mean power, which is as good as no tilt
 _TILTS_TRIED = 400  # in equal ratios; any tilt gives an unbiased estimate, so the best need only be near
-MOST_WEIGHT = float(1 / _SHARES[-1])
+MAX_WEIGHT = float(1 / _SHARES[-1])
 RAREST = 1e-100  # error rate; squares of scores must not underflow
 
 
 def least_failures(nakagami_m: float | None, rician_k: float | None) -> float:
     """Effective ones, before `deepen` is trusted. In mild fading, rare noise causes errors that no fade shows."""
-    m, k = nakagami_m or 0, rician_k or 0
+    m = nakagami_m or 0
+    k = rician_k or 0
     return np.inf if m > 6 or k > 10 else 50 if m > 4 or k > 6 else 0
 
 
@@ -34,7 +35,8 @@ def is_mild(fading: Fading) -> bool:
 
 def deepen(powers: Doubles, fading: Fading, ebn0_db: float, rng: np.random.Generator) -> Doubles:
     """Bias one power in each row of true powers, in place. Returns each row's likelihood ratio."""
-    means, (frames, gains) = np.minimum(_MEAN_EBN0 * 10 ** (-ebn0_db / 10), 1), powers.shape
+    means = np.minimum(_MEAN_EBN0 * 10 ** (-ebn0_db / 10), 1)
+    (frames, gains) = powers.shape
     powers[np.arange(frames), rng.integers(0, gains, frames)] *= rng.choice(means, frames, p=_SHARES)
     exponents = log_density_ratio(fading, powers[..., None], means)
     return np.asarray(1 / (np.exp(np.minimum(exponents, 600)) * _SHARES).sum(axis=2).mean(axis=1))
@@ -49,7 +51,7 @@ class FadeTilt:
 
     def __init__(self, fading: Fading, exponent: float, rivals: float) -> None:
         self._fading = fading
-        rhos = np.geomspace(min(1 / exponent, 1) * _LEAST_TILT, 1, _TILTS_TRIED)
+        rhos = np.geomspace(min(1 / exponent, 1) * _MIN_TILT, 1, _TILTS_TRIED)
         log_bounds = rhos * math.log(rivals) + log_laplace(fading, rhos * exponent)
         self._tilts = _TILT_FRACTIONS * exponent * rhos[log_bounds.argmin()]
         self.is_within_reach = bool(log_bounds.min() > math.log(RAREST))

@@ -68,8 +68,11 @@ class Link:
         effects: Any = None,
         may_tilt_fading: bool = True,
     ) -> None:
-        self.scheme, self.senders, self.effects = scheme, senders_of(scheme), chain.checked_chain(effects)
-        self.fading, self.seed = checked_fading(fading), checks.integer("seed", seed, 0)
+        self.scheme = scheme
+        self.senders = senders_of(scheme)
+        self.effects = chain.checked_chain(effects)
+        self.fading = checked_fading(fading)
+        self.seed = checks.integer("seed", seed, 0)
         self.importance = checks.flag("importance", weighted)
         if self.importance and self.effects:
             raise ValueError("importance sampling cannot be trusted under a channel, which causes errors of its own")
@@ -78,11 +81,13 @@ class Link:
             self.tilter = tilting.Tilter(scheme)
         elif self.importance and self.fading and may_tilt_fading and importance.is_mild(self.fading):
             self.tilter = None if tilting.obstacle(scheme) else tilting.Tilter(scheme)
-        self._colliding, self.users = isinstance(scheme, MultiUserScheme), len(self.senders)
+        self._colliding = isinstance(scheme, MultiUserScheme)
+        self.users = len(self.senders)
         self._telling = bool(getattr(scheme, "needs_gains", False))
         if self.fading and self.fading.per is None:
             self.fading = dataclasses.replace(self.fading, per="frame" if self._colliding else "symbol")
-        self.bits, self.samples = int(self.senders[0].bits_per_symbol), int(self.senders[0].samples_per_symbol)
+        self.bits = int(self.senders[0].bits_per_symbol)
+        self.samples = int(self.senders[0].samples_per_symbol)
         width = self.users * max(self.samples, self.bits)
         frame_symbols = (6 if self._colliding else 10) if frame_symbols is None else frame_symbols
         why = f"a frame holds at most {_FRAME_SAMPLES} samples of all users"
@@ -114,7 +119,8 @@ class Link:
     def run(self, ebn0_db: float, blocks: range, frames: int, halted: Callable[[], bool]) -> list[Tally]:
         """These blocks of a point that ends after `frames`, on the calling thread. Once `halted()`, they are short."""
         reuse_freed_memory()
-        tallies, size = [], self.block_frames
+        tallies = []
+        size = self.block_frames
         for block in blocks:
             count = functools.partial(self._counted, ebn0_db, block, min(size, frames - block * size))
             tallies.append(halting.serially(count, halted))
@@ -137,7 +143,8 @@ class Link:
         count = int(np.prod(shape))
         sent = np.unpackbits(np.frombuffer(rng.bytes(-(-count // 8)), np.uint8), count=count).reshape(shape)
         sent.setflags(write=False)
-        wrong, done = np.zeros(shape, bool), 0
+        wrong = np.zeros(shape, bool)
+        done = 0
         tilter = None if fade_weights is None else self.tilter
         send = self._collide if self._colliding else self._send_tilted if tilter else self._send
         worst = np.zeros(1)
@@ -148,7 +155,8 @@ class Link:
                 part = slice(start, start + self._chunk)
                 for decided, decisions in send(sent[:, part], gains[part], air):
                     for user, bits in enumerate(decisions):
-                        truth, out = sent[user, done : done + decided], wrong[user, done : done + decided]
+                        truth = sent[user, done : done + decided]
+                        out = wrong[user, done : done + decided]
                         np.not_equal(_sized(bits, truth.size, "demodulate").reshape(truth.shape), truth, out=out)
                     done += decided
         errors = np.bincount(np.flatnonzero(wrong) // self.bits, minlength=count // self.bits)
@@ -203,7 +211,8 @@ class Link:
 
     def _send_tilted(self, bits: Bytes, gains: Samples, air: _Air) -> _Decisions:
         assert self.tilter
-        indices, iq = self.scheme.encode(bits.reshape(-1)), self._modulated(0, bits[0]).reshape(-1, self.samples)
+        indices = self.scheme.encode(bits.reshape(-1))
+        iq = self._modulated(0, bits[0]).reshape(-1, self.samples)
         variances = np.full(len(iq), air.variance)
         if self.fading:
             fade(iq, gains)
@@ -232,7 +241,8 @@ class Link:
 
     def _tally(self, errors: Indices, weights: Doubles | Weights | None) -> Tally:
         """From each (user, frame, symbol)'s bit errors."""
-        failed, frames = errors > 0, errors.shape[1]
+        failed = errors > 0
+        frames = errors.shape[1]
         if not frames:
             return Tally()
         by_frame = np.einsum("ufs->uf", errors)

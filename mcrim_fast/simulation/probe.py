@@ -15,14 +15,15 @@ from mcrim_fast.simulation.schemes import is_ours
 
 # Stored checkpoints depend on these. Fading shows differences at levels where noise alone causes no error.
 _TRIALS = [(None, -6.0), (None, 0.0), (None, 4.0), (None, 10.0), (Nakagami(1), 8.0), (Nakagami(1), 20.0)]
-_SAMPLES, _LEAST_SYMBOLS, _MOST_SYMBOLS = 1 << 15, 32, 4096  # in each trial
+_SAMPLES, _MIN_SYMBOLS, _MAX_SYMBOLS = 1 << 15, 32, 4096  # in each trial
 
 
 def fingerprints(link: Link) -> Iterator[str | None]:
     """Digests of where the scheme errs in a few short runs; all equal, unless it decides at random. Ours need none."""
     if link.is_ours:
         return itertools.repeat(None)
-    scheme, effects = _copied(link.scheme), [_copied(effect) for effect in link.effects if not chain.is_ours(effect)]
+    scheme = _copied(link.scheme)
+    effects = [_copied(effect) for effect in link.effects if not chain.is_ours(effect)]
     return (
         ("" if is_ours(scheme) else _digest(scheme, link)) + _digest_effects(effects, link) for _ in itertools.count()
     )
@@ -40,7 +41,8 @@ def _digest_effects(effects: Sequence[Effect], link: Link) -> str:
     """Of what they make of fixed samples, in a few digits, which other CPUs round alike."""
     if not effects:
         return ""
-    rng, size = np.random.default_rng(0), link.frame_symbols * link.samples
+    rng = np.random.default_rng(0)
+    size = link.frame_symbols * link.samples
     rows = rng.normal(0, (2 * link.samples) ** -0.5, (min(-(-_SAMPLES // size), 64), 2 * size)).view(complex)
     heard = chain.through(effects, rows.astype(np.complex64), rng).astype(complex)
     measures = [np.linalg.norm(part) for part in (heard, heard - rows, heard - 1j * rows, heard - np.roll(rows, 1))]
@@ -48,7 +50,8 @@ def _digest_effects(effects: Sequence[Effect], link: Link) -> str:
 
 
 def _digest(scheme: Any, link: Link) -> str:
-    digest, symbols = hashlib.sha256(), min(max(_SAMPLES // link.samples, _LEAST_SYMBOLS), _MOST_SYMBOLS)
+    digest = hashlib.sha256()
+    symbols = min(max(_SAMPLES // link.samples, _MIN_SYMBOLS), _MAX_SYMBOLS)
     for fading, ebn0_db in _TRIALS:
         trial = Link(scheme, fading, 0, link.frame_symbols, weighted=False)
         try:

@@ -10,7 +10,8 @@ from mcrim_fast.simulation.tally import Count, Tally
 from mcrim_fast.support import checks, files
 from mcrim_fast.support.text import printable
 
-FORMAT, VERSION = "mcrim-curve", 3
+FORMAT = "mcrim-curve"
+VERSION = 3
 _LARGEST_FILE = 1 << 24
 Record = TypeVar("Record")
 

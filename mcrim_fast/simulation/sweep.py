@@ -64,11 +64,13 @@ def _resumed(path: files.StrPath, wanted: Configuration, probes: Iterator[str | 
 def _advance(point: Point, ebn0_db: float, setup: Configuration, team: workers.Workers) -> Iterator[Point]:
     """The point after each further block, until a rule stops it."""
     frames = setup.max_symbols // (setup.users * setup.frame_symbols)
-    blocks, began = range(point.blocks, -(-frames // setup.block_frames)), clock() - point.seconds
+    blocks = range(point.blocks, -(-frames // setup.block_frames))
+    began = clock() - point.seconds
     deadline = math.inf if setup.max_seconds is None else began + setup.max_seconds
     with contextlib.closing(team.tallies(ebn0_db, blocks, frames, deadline)) as tallies:
         while point.stopped_by == "unfinished":
-            tally, now = point.tally.plus(next(tallies)), clock()
+            tally = point.tally.plus(next(tallies))
+            now = clock()
             whole = tally.frames.units == min(frames, (point.blocks + 1) * setup.block_frames)
             failures = tally.bits.effective_failures if setup.importance else tally.bits.failed_units
             rules = {
@@ -153,7 +155,8 @@ def simulate(
     probes = probe.fingerprints(link)
     setup = setup._replace(probe=next(probes))
     points = [] if checkpoint is None else _resumed(checkpoint, setup, probes)
-    reported, unsaved = time.monotonic(), False
+    reported = time.monotonic()
+    unsaved = False
 
     def report() -> None:
         curve = Curve(setup, points)
@@ -172,7 +175,8 @@ def simulate(
         ):
             for number, level in enumerate(setup.ebn0_db):
                 for point in _advance(points[number] if number < len(points) else Point(), level, setup, team):
-                    points[number : number + 1], unsaved = [point], True
+                    points[number : number + 1] = [point]
+                    unsaved = True
                     if time.monotonic() - reported > _REPORT_SECONDS:
                         report()
                         reported = time.monotonic()

@@ -21,13 +21,13 @@ from scipy import special
 from mcrim_fast.channel.fading import Fading
 from mcrim_fast.channel.levels import noise_variance
 from mcrim_fast.modem.tone_modem import ToneModem, core_of
-from mcrim_fast.simulation.importance import MOST_WEIGHT, RAREST, FadeTilt
+from mcrim_fast.simulation.importance import MAX_WEIGHT, RAREST, FadeTilt
 from mcrim_fast.simulation.schemes import is_ours
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import AnyArray, Doubles, Indices, Samples
 
 _CONTESTS_AT_ONCE = 1 << 15
-MOST_CONTESTS = 1 << 20  # of one symbol
+MAX_CONTESTS = 1 << 20  # of one symbol
 
 
 class _Contests(NamedTuple):
@@ -63,8 +63,8 @@ def obstacle(scheme: Any) -> str | None:
     if not (core and (core.takes_strongest or core.is_orthogonal)):
         rule = "needs fading, or one link of a Modem, LoRa, ZadoffChu, FSCSSIM, GCSS or DOLoRa"
         return f"importance sampling {rule}; got {checks.shown(scheme)} in AWGN"
-    if scheme.tones * _bins_of(scheme) > MOST_CONTESTS:
-        return f"in AWGN, importance sampling takes {MOST_CONTESTS} tones times bins; got {scheme!r}"
+    if scheme.tones * _bins_of(scheme) > MAX_CONTESTS:
+        return f"in AWGN, importance sampling takes {MAX_CONTESTS} tones times bins; got {scheme!r}"
     return None
 
 
@@ -74,7 +74,8 @@ class Tilter:
     def __init__(self, modem: ToneModem) -> None:
         if reason := obstacle(modem):
             raise ValueError(reason)
-        self._modem, self._kept = modem, float(modem.parameters.get("detector") == "glrt")
+        self._modem = modem
+        self._kept = float(modem.parameters.get("detector") == "glrt")
         self._core = core = core_of(modem)
         self._bins = _bins_of(modem)
         self._size = math.sqrt(modem.symbol_energy / modem.tones)  # a tone's norm
@@ -114,7 +115,9 @@ class Tilter:
 
     @functools.cached_property
     def _worst_exponent(self) -> float:
-        others, most, turns = self._modem.tones - 1, self._most_overlap, np.exp(2j * np.pi * np.arange(16) / 16)
+        others = self._modem.tones - 1
+        most = self._most_overlap
+        turns = np.exp(2j * np.pi * np.arange(16) / 16)
         if 2 * others * most >= 1:
             return 0.0
         # Of the tones that stay with the one that leaves, and with the one that comes; and of those two.
@@ -122,8 +125,10 @@ class Tilter:
         rest = self._kept * others * (1 + (others - 1) * most)
         a, b = (rest + 2 * self._kept * x.real + 1 for x in (u, v))
         kept = rest + self._kept * u.conj()
-        own, rival = (kept + u + 1) / a**0.5, (kept + v + w) / b**0.5
-        overlap, back = (kept + self._kept * v + w) / (a * b) ** 0.5, own.conj() / np.abs(own)
+        own = (kept + u + 1) / a**0.5
+        rival = (kept + v + w) / b**0.5
+        overlap = (kept + self._kept * v + w) / (a * b) ** 0.5
+        back = own.conj() / np.abs(own)
         return float(self._size**2 * _contests(np.abs(own), rival * back, overlap).exponents.max())
 
     def _tones(self, indices: Indices) -> Samples:
@@ -143,7 +148,8 @@ class Tilter:
         """Shift each symbol's noise, which has its own variance, in place. Returns each one's likelihood ratio."""
         variance = variances.astype(np.float32)[:, None, None]
         two_over_variance = (2 / variances).astype(np.float32)[:, None, None]
-        kept, rows = self._kept, np.arange(len(sent))
+        kept = self._kept
+        rows = np.arange(len(sent))
         tones = self._tones(sent)
         single = self._spectra(tones)  # (symbols, tones, bins)
         whole = single.sum(axis=1, keepdims=True)
@@ -169,7 +175,8 @@ class Tilter:
         np.put_along_axis(bounds, members, -np.inf, axis=2)
         levels = of_own(whole) / self._size
         edge = self._edge(variances).astype(np.float32)[:, None, None] if self._listing else 0.0
-        ways, falls = levels / (np.abs(levels) + 1e-20), np.maximum(np.abs(levels) - edge, 0)
+        ways = levels / (np.abs(levels) + 1e-20)
+        falls = np.maximum(np.abs(levels) - edge, 0)
         if self._listing:
             np.put_along_axis(bounds, sent[..., None], -(falls**2) / variance, axis=2)
         top = bounds.max(axis=(1, 2), keepdims=True)
@@ -184,7 +191,7 @@ class Tilter:
         b = (staying + self._tones(coming)) * (np.exp(1j * angles) / norms[at])[:, None]
         swapping = (found.shifts[at] * back[rows, leaving, 0].conj())[:, None] * (b - a)
         falling = -(falls * ways)[rows, leaving] * tones[rows, leaving] / self._size
-        tilted = rng.random((len(sent), 1)) >= 1 / MOST_WEIGHT
+        tilted = rng.random((len(sent), 1)) >= 1 / MAX_WEIGHT
         heard += tilted * np.where((coming == sent[rows, leaving])[:, None], falling, swapping)
 
         spectra = self._spectra(heard)[:, None]
@@ -201,4 +208,4 @@ class Tilter:
             / running[:, -1]
             * np.exp((peak - top).ravel().astype(float).clip(max=600))
         )
-        return np.asarray(MOST_WEIGHT / (1 + (MOST_WEIGHT - 1) * ratios))
+        return np.asarray(MAX_WEIGHT / (1 + (MAX_WEIGHT - 1) * ratios))

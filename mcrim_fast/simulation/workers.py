@@ -14,7 +14,8 @@ from mcrim_fast.simulation.tally import Tally
 
 POLL_SECONDS = 0.05
 # Seconds past a deadline: a block may still run to its end, and then what it has counted is still waited for.
-GRACE, _PATIENCE = 0.4, 1.2
+GRACE = 0.4
+_PATIENCE = 1.2
 _THREADS_A_CORE = 2  # more would only share out the cores and fill the memory
 
 
@@ -50,7 +51,8 @@ class Workers:
     def tallies(self, ebn0_db: float, blocks: range, frames: int, deadline: float) -> Generator[Tally, None, None]:
         """Past the deadline, a block is short or empty. Closing the generator halts the work that ran ahead."""
         pending: collections.deque[Any] = collections.deque()
-        first, closed = blocks.start, threading.Event()
+        first = blocks.start
+        closed = threading.Event()
 
         def halted() -> bool:
             return closed.is_set() or clock() > deadline + GRACE
@@ -80,7 +82,8 @@ class _OnThreads(Workers):
 
     def __init__(self, link: Link, pool: ThreadPoolExecutor, threads: int) -> None:
         super().__init__(link)
-        self._pool, self._threads = pool, threads
+        self._pool = pool
+        self._threads = threads
 
     def window(self) -> int:
         return 1 if self._threads == 1 else 2 * self._threads

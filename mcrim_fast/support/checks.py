@@ -127,7 +127,8 @@ def frames(users: int, starts: Any, symbols: Any, samples: int, size: int) -> li
         if start is None:
             spans.append((0, 0))
             continue
-        start, length = integer(f"starts[{user}]", start, 0), integer(f"symbols of user {user}", length, 0)
+        start = integer(f"starts[{user}]", start, 0)
+        length = integer(f"symbols of user {user}", length, 0)
         if start + length * samples > size:
             raise ValueError(
                 f"a frame must end within the {size} samples of iq; user {user}'s ends at {start + length * samples}"

@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 StrPath = str | os.PathLike[str]
 _DESCRIPTORS = re.compile(r"/dev/fd|/proc/\d+(/task/\d+)?/fd")
-_MOST_LINKS = 40
+_MAX_LINKS = 40
 
 
 def check_readable(path: StrPath) -> None:
@@ -49,7 +49,7 @@ def opened(path: StrPath) -> Iterator[BinaryIO]:
 def _descriptor(path: StrPath) -> int | None:
     """The open file that a name such as /dev/stdout stands for."""
     name = os.path.abspath(path)
-    for _ in range(_MOST_LINKS):
+    for _ in range(_MAX_LINKS):
         folder, last = os.path.split(name)
         if last.isdecimal() and _DESCRIPTORS.fullmatch(os.path.realpath(folder)):
             return int(last)
@@ -71,7 +71,8 @@ def is_piped(path: StrPath) -> bool:
 
 def check_writable(path: StrPath) -> None:
     """Raise the OSError that writing `path` would, so that it comes before long work and not after."""
-    target, name = Path(os.path.realpath(path)), os.fspath(path)
+    target = Path(os.path.realpath(path))
+    name = os.fspath(path)
     if target.is_dir():
         raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), name)
     if (descriptor := _descriptor(path)) is not None:
@@ -101,7 +102,8 @@ def _identity(file: StrPath | int) -> tuple[int, int] | None:
 def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath] = ()) -> None:
     """As `check_writable`, and refuse to write over an input or another output. "-" is a standard stream."""
     sources = {_identity(0 if os.fspath(path) == "-" else path) for path in inputs} - {None}
-    printed, targets = {_identity(1), _identity(2)} - {None}, set()
+    printed = {_identity(1), _identity(2)} - {None}
+    targets = set()
     for output in (os.fspath(path) for path in outputs):
         if _identity(1 if output == "-" else output) in sources:
             name = "standard output" if output == "-" else output

@@ -22,7 +22,8 @@ def figure(width: float = 7.5, height: float = 4.6) -> "Figure":
 
 def style(number: int) -> dict[str, Any]:
     """Keywords for a line that can be told from the others without colour."""
-    marker, dashes = _MARKERS[number % len(_MARKERS)], _DASHES[number % len(_DASHES)]
+    marker = _MARKERS[number % len(_MARKERS)]
+    dashes = _DASHES[number % len(_DASHES)]
     return {"color": f"C{number % 10}", "marker": marker, "linestyle": dashes, "markersize": 5, "fillstyle": "none"}
 
 

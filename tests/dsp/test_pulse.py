@@ -3,7 +3,7 @@ import pytest
 from helpers import SIZES, samples
 
 from mcrim_fast.dsp.pulse import pulse
-from mcrim_fast.kernels import shaping
+from mcrim_fast.kernels.mapping import shaping
 
 
 @pytest.mark.parametrize("size", SIZES)
@@ -26,7 +26,7 @@ def test_matching_undoes_shaping(rng, stretch):
 @pytest.mark.parametrize("position", [-5000, 0, 37])
 def test_one_filter_matches_on_time_and_half_a_chip_late(rng, oversampling, position):
     source, shape = samples(rng, 9001), pulse(oversampling)
-    taps = shape.matched[:, shape.reach // 2 : -shape.reach // 2].copy()
-    for late, row in enumerate(shaping.match_twice(source, shape.core, position, oversampling, 7000)):
+    taps = shape.matched[:, shape.half_span_samples // 2 : -shape.half_span_samples // 2].copy()
+    for late, row in enumerate(shaping.match_twice(source, shape.coarse_taps, position, oversampling, 7000)):
         expected = shaping.match(source, taps, position + late * oversampling / 2, 1.0, oversampling, 7000)
         np.testing.assert_allclose(row[:7000], expected, atol=1e-6)

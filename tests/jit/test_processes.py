@@ -26,7 +26,7 @@ def round_trip(seed):
 # The smallest job that compiles a kernel, and whether it had to.
 RANK = """
 from mcrim_fast import jit
-from mcrim_fast.kernels.combinadic import all_ascending
+from mcrim_fast.kernels.mapping.unranking import all_ascending
 import numpy as np
 compiled = []
 jit.on_compile.append(lambda: compiled.append(1))

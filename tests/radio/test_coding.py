@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mcrim_fast import Modem
-from mcrim_fast.kernels import list_search
-from mcrim_fast.modem.detectors import Rivals
+from mcrim_fast.kernels.fec import list_decoding
+from mcrim_fast.modem.detectors import ListCandidates
 from mcrim_fast.radio import frame
 from mcrim_fast.radio.frame import Framing, Header
 
@@ -15,7 +15,7 @@ def random_sets(rng, modem, *shape):
 
 
 def random_rivals(rng, modem, symbols):
-    return Rivals(random_sets(rng, modem, symbols, 24), rng.uniform(3, 15, (symbols, 24)).astype(np.float32))
+    return ListCandidates(random_sets(rng, modem, symbols, 24), rng.uniform(3, 15, (symbols, 24)).astype(np.float32))
 
 
 @pytest.mark.parametrize(("sf", "size", "coding"), [(7, 32, 2), (8, 32, 2), (9, 200, 2), (7, 255, 1), (7, 20, 0)])
@@ -45,9 +45,9 @@ def test_a_frame_meets_its_crc_a_bounded_number_of_times(rng, coding, monkeypatc
 
 def test_the_search_is_the_plain_enumeration_and_stops_at_its_tries(rng):
     costs, symbols = np.sort(rng.uniform(0, 4, 8)).astype(np.float32), rng.integers(0, 5, 8)
-    checks, out = rng.integers(0, 4, 8).astype(np.uint64), np.full((256, list_search.MOST_CHANGES), -1)
+    checks, out = rng.integers(0, 4, 8).astype(np.uint64), np.full((256, list_decoding.MAX_CHANGES), -1)
     subsets = [np.flatnonzero(mask >> np.arange(8) & 1) for mask in range(1, 256)]
     expected = {tuple(s) for s in subsets if len(set(symbols[s])) == s.size and np.bitwise_xor.reduce(checks[s]) == 3}
-    found = list_search.search(costs, symbols, checks, np.uint64(3), 10**6, out)
+    found = list_decoding.search(costs, symbols, checks, np.uint64(3), 10**6, out)
     assert sorted(tuple(row[row >= 0]) for row in out[:found]) == sorted(expected) != []
-    assert list_search.search(costs, symbols, 0 * checks, np.uint64(0), 9, out) == 9
+    assert list_decoding.search(costs, symbols, 0 * checks, np.uint64(0), 9, out) == 9

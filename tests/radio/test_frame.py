@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from mcrim_fast import Modem, Transmitter, reference
 from mcrim_fast.dsp.pulse import pulse
-from mcrim_fast.kernels import reed_solomon
+from mcrim_fast.kernels.fec import reed_solomon
 from mcrim_fast.radio.frame import Framing, Header
 
 VECTOR = json.loads((STORED / "frame-v1.json").read_text())

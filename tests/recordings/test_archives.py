@@ -21,7 +21,7 @@ def test_every_member_of_a_long_list_counts(tmp_path, pack):
 
 
 def test_a_list_past_the_limit_is_refused_and_not_cut(tmp_path, monkeypatch):
-    monkeypatch.setattr(archives, "MOST_MEMBERS", 3)
+    monkeypatch.setattr(archives, "MAX_MEMBERS", 3)
     (tmp_path / "a.tar").write_bytes(tarred({"a.cs8": b"\1\2", "b.txt": b"", "c.txt": b""}))
     np.testing.assert_array_equal(128 * floats_of(tmp_path / "a.tar"), [1, 2])
     (tmp_path / "a.tar").write_bytes(tarred({"a.cs8": b"", "b.txt": b"", "c.txt": b"", "d.cs8": b""}))

@@ -172,7 +172,7 @@ def test_any_message_is_parsed_or_refused(junk):
 
 @pytest.mark.parametrize(("rate", "loses"), [(np.inf, True), (0, False)])
 def test_a_full_buffer_drops_and_counts_or_makes_a_fast_source_wait(monkeypatch, recwarn, rate, loses):
-    monkeypatch.setattr(buffer, "MOST_SAMPLES", 1000)
+    monkeypatch.setattr(buffer, "MAX_SAMPLES", 1000)
     produced, position, lost = [], 0, 0
 
     def source():

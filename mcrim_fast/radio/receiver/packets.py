@@ -33,8 +33,11 @@ class Packet(Pickled):
 
 
 def packet_of(frame: FrameDecoder, band: Band) -> Packet:
-    rate, header, start = band.working_rate, frame.header, frame.lock.start
-    payload, file_check = frame.damaged_payload(), None
+    rate = band.working_rate
+    header = frame.header
+    start = frame.lock.start
+    payload = frame.damaged_payload()
+    file_check = None
     if header is not None and frame.content is not None:
         payload, file_check = parts_of(header, frame.content)
     return Packet(
@@ -65,7 +68,8 @@ class Sighting(NamedTuple):
 
 
 def sighting_of(frame: FrameDecoder, band: Band, ended: bool) -> Sighting:
-    time_s, cfo_hz = frame.lock.start / band.working_rate, frame.lock.frequency * band.working_rate
+    time_s = frame.lock.start / band.working_rate
+    cfo_hz = frame.lock.frequency * band.working_rate
     packet = packet_of(frame, band) if ended else None
     return Sighting((frame.sf, frame.user), time_s, band.offset_hz, cfo_hz, frame.strength, packet)
 
@@ -84,7 +88,8 @@ class SpurFilter:
         self._steps = 0
 
     def _is_copy(self, copy: Sighting, original: Sighting) -> bool:
-        symbol_s, is_read = 2 ** copy.sender[0] / self._bandwidth, copy.packet is not None and copy.packet.crc_ok
+        symbol_s = 2 ** copy.sender[0] / self._bandwidth
+        is_read = copy.packet is not None and copy.packet.crc_ok
         reach_s = _SAME_INSTANT / self._bandwidth if is_read else LEAD_IN * symbol_s  # an unread one may be mistimed
         if copy.offset_hz == original.offset_hz or abs(copy.time_s - original.time_s) > reach_s:
             return False
@@ -100,7 +105,9 @@ class SpurFilter:
         """Of one step of all channels."""
         self._steps += 1
         self._recent = [(step, seen) for step, seen in self._recent if step > self._steps - 3]
-        waiting, self._held, packets = [*self._held, *sightings], [], []
+        waiting = [*self._held, *sightings]
+        self._held = []
+        packets = []
         by_sender: dict[tuple[int, int], list[Sighting]] = {}
         for seen in [*waiting, *(seen for _, seen in self._recent)]:
             by_sender.setdefault(seen.sender, []).append(seen)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from mcrim_fast.channel.interferers import FSK, LoRaTraffic
-from mcrim_fast.kernels import tracking, visiting
+from mcrim_fast.kernels.sic import frame_iteration
+from mcrim_fast.kernels.sync import tracking
 from mcrim_fast.modem import Modem
 from mcrim_fast.radio.receiver.receiver import Receiver
 from mcrim_fast.radio.transmitter import Transmitter
@@ -24,6 +25,6 @@ def rehearse(modem: Modem, method: str) -> None:
         receiver.feed(interferer(air[None, : 2 * frame.size].copy(), rng)[0])
     for symbols in (1, 32):  # as for a frame's last symbol, or an echo
         Modem(engine=modem.engine).detect(air[: symbols * modem.length])
-    tracking.total_evidence(visiting.snrs_of(*[air[None, : modem.length]] * 2))  # as when an echo takes over
+    tracking.total_evidence(frame_iteration.snrs_of(*[air[None, : modem.length]] * 2))  # as when an echo takes over
     receiver.feed(air)
     receiver.flush()

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from mcrim_fast.dsp.pulse import Pulse
-from mcrim_fast.dsp.window import Window
-from mcrim_fast.kernels.preambles import OVERHANG
+from mcrim_fast.dsp.sample_buffer import SampleBuffer
+from mcrim_fast.kernels.sync.preambles import OVERHANG
 from mcrim_fast.radio.frame import LEAD_IN
 from mcrim_fast.radio.receiver import search
 from mcrim_fast.radio.receiver.cancellation import Residual
@@ -21,11 +21,12 @@ from mcrim_fast.support.arrays import Samples
 # In the longest symbols.
 _GRACE = 48  # a frame that has ended may still be read while those over it clear
 _LOOKBACK = search.HOP + _GRACE  # how far back the remainder is searched for weaker frames
-MOST_DELAY = _LOOKBACK + search.LOOKAHEAD + 3  # from a frame's end to its report
+MAX_DELAY = _LOOKBACK + search.LOOKAHEAD + 3  # from a frame's end to its report
 
-_MOST_PASSES, _MOST_SEARCHES = 30, 4
-_MOST_FITS = 3  # of one frame's echoes
-_MOST_AT_ONCE = 3  # unread frames of one user that overlap
+_MAX_PASSES = 30
+_MAX_SEARCHES = 4
+_MAX_FITS = 3  # of one frame's echoes
+_MAX_AT_ONCE = 3  # unread frames of one user that overlap
 _TRACE, _ECHO = 0.02, 0.3  # the amplitude that a subtracted frame may leave: anywhere, and at its own start
 _PROGRESS = 0.97  # a visit that finds the noise down to this share is worth another round
 COUNTERS = ("out_of_range",)
@@ -40,13 +41,16 @@ class Step(NamedTuple):
 
 def _overlapping(frame: FrameDecoder, others: Sequence[FrameDecoder]) -> list[FrameDecoder]:
     """Those that are still unread."""
-    start, front = frame.lock.start, frame.front
+    start = frame.lock.start
+    front = frame.front
     return [o for o in others if o.content is None and o.lock.start < front and start < o.front]
 
 
 def _neighbours(frame: FrameDecoder, others: Sequence[FrameDecoder]) -> list[FrameDecoder]:
     """The same sender's frames of about the same start."""
-    user, start, reach = frame.user, frame.lock.start, LEAD_IN * frame.symbol
+    user = frame.user
+    start = frame.lock.start
+    reach = LEAD_IN * frame.symbol
     return [o for o in others if o.user == user and o.sf == frame.sf and abs(o.lock.start - start) < reach]
 
 
@@ -58,8 +62,10 @@ def _is_out_of_range(frame: FrameDecoder, others: Sequence[FrameDecoder]) -> boo
 
 class Scheduler:
     def __init__(self, searches: Sequence[search.Search], pulse: Pulse, method: str, phases: int) -> None:
-        self._method, self._phases, self._chip = method, phases, pulse.samples_per_chip
-        self._window = Window(2 * MOST_DELAY * max(finder.length for finder in searches) * self._chip)
+        self._method = method
+        self._phases = phases
+        self._chip = pulse.samples_per_chip
+        self._window = SampleBuffer(2 * MAX_DELAY * max(finder.length for finder in searches) * self._chip)
         self._searches = {finder: Residual(self._window, pulse, finder.length) for finder in searches}
         self._coarsest = max(self._searches.values(), key=lambda residual: residual.symbol)
         self._longest = self._coarsest.symbol
@@ -84,7 +90,8 @@ class Scheduler:
             yield self._step()
 
     def _step(self) -> Step:
-        before, self._horizon = self._horizon, self._horizon + search.HOP * self._longest
+        before = self._horizon
+        self._horizon = self._horizon + search.HOP * self._longest
         oldest = before - (_LOOKBACK + LEAD_IN) * self._longest
         self._done = [frame for frame in self._done if frame.front > oldest]
         self._admit(before, self._horizon)
@@ -125,7 +132,7 @@ class Scheduler:
             same_carrier = abs(other.lock.frequency - frame.lock.frequency) < 1.5 / frame.symbol
             if (same_start and same_carrier) or frame.strength < (_ECHO if same_start else _TRACE) * other.strength:
                 return False
-        return sum(other.content is None for other in neighbours) < _MOST_AT_ONCE
+        return sum(other.content is None for other in neighbours) < _MAX_AT_ONCE
 
     def _admit(self, start: float, end: float) -> list[FrameDecoder]:
         """Search between these positions, at every spreading factor; the clearest preambles come first."""
@@ -153,7 +160,7 @@ class Scheduler:
     def _decode(self) -> None:
         """Visit the frames, search what they leave, and go round again while that finds more."""
         changed = self._unread
-        for _ in range(_MOST_SEARCHES):
+        for _ in range(_MAX_SEARCHES):
             self._visit(changed)
             if self._method == "direct":
                 return
@@ -179,14 +186,16 @@ class Scheduler:
         listing: set[FrameDecoder] = set()
         waiting = self._due(changed)
         young = sorted((frame for frame in changed if frame not in waiting), key=lambda frame: frame.lock.start)
-        for _ in range(_MOST_PASSES):
+        for _ in range(_MAX_PASSES):
             # A young frame joins before a visit reaches it, or it would lead the other's lock astray.
             while young and any(young[0].lock.start < frame.next_front(self._horizon) for frame in waiting):
                 waiting.add(young.pop(0))
             for frame in frames:
                 if frame in waiting and frame.content is None:
                     waiting.remove(frame)
-                    reached, noise, header = frame.reached, frame.noise, frame.header
+                    reached = frame.reached
+                    noise = frame.noise
+                    header = frame.header
                     frame.visit_jointly(self._horizon, frame in listing)
                     further = frame.content is not None or (frame.reached, frame.header) != (reached, header)
                     if further or frame.noise < _PROGRESS * noise:
@@ -209,7 +218,7 @@ class Scheduler:
         """Fit the read frames over these anew, now that fewer others blur them; returns those that may gain."""
         gaining = set()
         for frame in sorted(self._unread, key=lambda frame: -frame.strength):
-            if 0 < frame.fits < _MOST_FITS and (under := _overlapping(frame, stuck)):
+            if 0 < frame.fits < _MAX_FITS and (under := _overlapping(frame, stuck)):
                 frame.subtract_exactly()
                 gaining.update(under)
         return gaining

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mcrim_fast.jit.pinning import pinned
-from mcrim_fast.kernels import preambles
-from mcrim_fast.kernels.locking import DELIMITER, LEAST_DELIMITER, delay_of
-from mcrim_fast.kernels.preambles import SLACK
-from mcrim_fast.kernels.tracking import Lock
+from mcrim_fast.kernels.sync import preambles
+from mcrim_fast.kernels.sync.acquisition import DELIMITER, MIN_DELIMITER, delay_of
+from mcrim_fast.kernels.sync.preambles import SLACK
+from mcrim_fast.kernels.sync.tracking import Lock
 from mcrim_fast.modem import tables
 from mcrim_fast.modem.engines import Dechirper
 from mcrim_fast.radio.frame import LEAD_IN, PREAMBLE, Framing
@@ -22,7 +22,9 @@ _PROBES = 48  # fill whole vectors
 HOP = 2 * _PROBES - (PREAMBLE - 2)  # symbols in which they can find a start
 LOOKAHEAD = LEAD_IN + SLACK + 3  # symbols past those searched that must have arrived
 # The SNRs of each part's symbols, added up without phases.
-_LEAST_PREAMBLE, _LEAST_SYNC, _PLAIN_DELIMITER = 28, 7, 27
+_MIN_PREAMBLE = 28
+_MIN_SYNC = 7
+_PLAIN_DELIMITER = 27
 
 
 class Candidate(NamedTuple):
@@ -35,8 +37,11 @@ class Search:
     """For one spreading factor. It keeps nothing of a stream, so channels and threads can share it."""
 
     def __init__(self, framings: Sequence[Framing]) -> None:
-        modem, users = framings[0].modem, len(framings)
-        self.framings, self.length, self._engine = framings, modem.length, modem.engine
+        modem = framings[0].modem
+        users = len(framings)
+        self.framings = framings
+        self.length = modem.length
+        self._engine = modem.engine
         self._bins = -(-modem.length // 16) * 16  # the engines write whole tiles; bins past N repeat the first
         checks.within_memory(768 * users * self._bins, f"searching for {users} users")
         self._rates = range(modem.first_rate, modem.first_rate + users * modem.rates, modem.rates)
@@ -64,7 +69,8 @@ class Search:
 
         `chips` are those from `first` on, on time and half a chip late, to `preambles.OVERHANG` symbols past `stop`.
         """
-        count, half_chip = -((first - stop) // self.length), residual.pulse.samples_per_chip / 2
+        count = -((first - stop) // self.length)
+        half_chip = residual.pulse.samples_per_chip / 2
         scales = np.empty((2, count + preambles.OVERHANG - 1), np.float32)
         windows = np.empty((count + PREAMBLE - 1) // 2, np.int64)  # every second one that a preamble may lie in
         probes = np.empty((windows.size, self.length), np.complex64)
@@ -94,8 +100,10 @@ class Search:
 
 def is_lead_in(snrs: Sequence[float]) -> bool:
     """Whether symbols of these SNRs have all parts of one."""
-    preamble, sync, delimiter = sum(snrs[:PREAMBLE]), sum(snrs[PREAMBLE:-DELIMITER]), sum(snrs[-DELIMITER:])
+    preamble = sum(snrs[:PREAMBLE])
+    sync = sum(snrs[PREAMBLE:-DELIMITER])
+    delimiter = sum(snrs[-DELIMITER:])
     # The delimiter is the best of hundreds of readings, so by chance it may be weak, but never plain.
-    wanted = min(max(preamble / 5, LEAST_DELIMITER), _PLAIN_DELIMITER)
-    repeated = sum(min(snr, 8) for snr in snrs[:PREAMBLE]) >= _LEAST_PREAMBLE  # or one data tone would do
-    return repeated and sync >= _LEAST_SYNC and delimiter >= wanted
+    wanted = min(max(preamble / 5, MIN_DELIMITER), _PLAIN_DELIMITER)
+    repeated = sum(min(snr, 8) for snr in snrs[:PREAMBLE]) >= _MIN_PREAMBLE  # or one data tone would do
+    return repeated and sync >= _MIN_SYNC and delimiter >= wanted

@@ -11,14 +11,14 @@ from mcrim_fast.dsp.fourier import Fourier
 from mcrim_fast.jit import halting
 from mcrim_fast.radio.band import Band
 from mcrim_fast.radio.receiver import scheduling
-from mcrim_fast.radio.receiver.cleaning import Cleaner
+from mcrim_fast.radio.receiver.excision import Cleaner
 from mcrim_fast.radio.receiver.front_end import FrontEnd
 from mcrim_fast.radio.receiver.packets import Packet, Sighting, SpurFilter, sighting_of
 from mcrim_fast.radio.receiver.search import Search
 from mcrim_fast.support.arrays import AnyArray, Samples
 from mcrim_fast.support.sharing import Task, recall, results_of
 
-_SHARED_BLOCKS, _MOST_BLOCKS = 4, 8  # of the front end, at once; several channels wait for enough to share
+_SHARED_BLOCKS, _MAX_BLOCKS = 4, 8  # of the front end, at once; several channels wait for enough to share
 
 
 class Design(NamedTuple):
@@ -84,8 +84,8 @@ class Stream:
         for job in self._front_end.feed(samples):
             self._filtering.append(Task(job))
             self._filtering[-1].offer(threads if self.is_compiled else 1)
-            if len(self._filtering) == _MOST_BLOCKS:
-                self._hear(_MOST_BLOCKS, threads, last=False)
+            if len(self._filtering) == _MAX_BLOCKS:
+                self._hear(_MAX_BLOCKS, threads, last=False)
         if blocks := len(self._filtering) // self._batch_blocks * self._batch_blocks:
             self._hear(blocks, threads, last=False)
 
@@ -95,7 +95,8 @@ class Stream:
 
     def take_packets(self) -> list[Packet]:
         """Those that have been completed since the last call."""
-        packets, self._packets = self._packets, []
+        packets = self._packets
+        self._packets = []
         return packets
 
     def counts(self) -> collections.Counter[str]:

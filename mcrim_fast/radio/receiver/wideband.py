@@ -18,21 +18,22 @@ from mcrim_fast.modem import Modem
 from mcrim_fast.radio.band import Band
 from mcrim_fast.radio.frame import Framing, checked_radio_modem
 from mcrim_fast.radio.receiver import front_end, scheduling
-from mcrim_fast.radio.receiver.cleaning import Cleaner
+from mcrim_fast.radio.receiver.excision import Cleaner
 from mcrim_fast.radio.receiver.packets import Packet
 from mcrim_fast.radio.receiver.search import Search
 from mcrim_fast.radio.receiver.stream import Design, Stream
 from mcrim_fast.support import checks, sources
 from mcrim_fast.support.pickling import Pickled
 
-MOST_CHANNELS, MOST_THREADS = 256, 256
-_MOST_CHIPS = 1 << 20  # channels times the longest symbol; each takes about 4 kB
+MAX_CHANNELS = 256
+MAX_THREADS = 256
+_MAX_CHIPS = 1 << 20  # channels times the longest symbol; each takes about 4 kB
 _INTERRUPTED = "an exception cut an earlier call short"
 _OTHER_RELEASE = "another release pickled it in mid-stream"
 
 
-def most_channels(sf: int) -> int:
-    return min(MOST_CHANNELS, _MOST_CHIPS >> sf)
+def max_channels(sf: int) -> int:
+    return min(MAX_CHANNELS, _MAX_CHIPS >> sf)
 
 
 @functools.cache
@@ -91,14 +92,14 @@ class WidebandReceiver(Pickled):
         conjugate: bool = False,
     ) -> None:
         modems = [checked_radio_modem(modem) for modem in _listed("modems", modems, 16)]
-        bands = [Band(sample_rate, bandwidth, hz) for hz in _listed("offsets_hz", offsets_hz, MOST_CHANNELS)]
+        bands = [Band(sample_rate, bandwidth, hz) for hz in _listed("offsets_hz", offsets_hz, MAX_CHANNELS)]
         _require_distinct("the modems' sf", [modem.sf for modem in modems])
         _require_distinct("offsets_hz", [band.offset_hz for band in bands])
         modems.sort(key=lambda modem: modem.sf)
-        if len(bands) > (most := most_channels(modems[-1].sf)):
+        if len(bands) > (most := max_channels(modems[-1].sf)):
             raise ValueError(f"at sf {modems[-1].sf}, offsets_hz may have {most} entries; got {len(bands)}")
         conjugate = checks.flag("conjugate", conjugate)
-        self._threads = None if threads is None else checks.integer("threads", threads, 1, MOST_THREADS)
+        self._threads = None if threads is None else checks.integer("threads", threads, 1, MAX_THREADS)
         gateways = [Gateway(modem, usual_users(modem) if users is None else users, method, phases) for modem in modems]
         self._modems = modems
         self._users = None if users is None else gateways[0].users
@@ -115,8 +116,9 @@ class WidebandReceiver(Pickled):
     @property
     def max_delay_s(self) -> float:
         """Every frame is reported before this much signal has followed its end."""
-        band, longest = self._design.bands[0], max(search.length for search in self._design.searches)
-        chips = scheduling.MOST_DELAY * longest + self._design.batch_blocks * front_end.BLOCK_CHIPS
+        band = self._design.bands[0]
+        longest = max(search.length for search in self._design.searches)
+        chips = scheduling.MAX_DELAY * longest + self._design.batch_blocks * front_end.BLOCK_CHIPS
         chips += self._design.cleaner.delay_chips
         return chips / band.bandwidth + filter_bank.DELAY / band.working_rate
 
@@ -154,7 +156,8 @@ class WidebandReceiver(Pickled):
 
         Of a stream that was lost, it returns the packets that were complete, and warns that others may be missing.
         """
-        stream, loss = self._stream, self._loss
+        stream = self._stream
+        loss = self._loss
         if stream and not loss:
             self._loss = _INTERRUPTED
             try:

@@ -20,7 +20,8 @@ def _split(name: str) -> tuple[str, str, int]:
     scheme, _, rest = name.partition("://")
     try:
         parts = urllib.parse.urlsplit(f"//{rest}")
-        host, port = parts.hostname, parts.port or _PORTS[scheme.lower()]
+        host = parts.hostname
+        port = parts.port or _PORTS[scheme.lower()]
     except (ValueError, KeyError):
         host = port = None
     if scheme.lower() not in _PORTS or not host or not port or not re.fullmatch(r"[\w.:%\[\]-]+/?", rest):
@@ -35,7 +36,8 @@ def assumptions(name: str, wishes: Wishes) -> list[str]:
 
 def open_address(name: str, wishes: Wishes, gain_db: float | None) -> Content:
     scheme, host, port = _split(name)
-    rate, captures = wishes.sample_rate, [Capture(0, wishes.center_hz)]
+    rate = wishes.sample_rate
+    captures = [Capture(0, wishes.center_hz)]
     if scheme == "zmq":
         if gain_db is not None:
             raise ValueError("only rtl_tcp takes a gain")

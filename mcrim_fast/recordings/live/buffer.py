@@ -9,32 +9,35 @@ from collections.abc import Iterator
 
 from mcrim_fast.recordings.recording import Capture, Event
 
-MOST_SAMPLES = 1 << 24  # 128 MiB
+MAX_SAMPLES = 1 << 24  # 128 MiB
 STALL_SECONDS = 10.0
 POLL_SECONDS = 0.1  # a source yields an empty block this often, so that it can be stopped
-_LEAST_WEIGHT = 64  # samples that any event counts for
+_MIN_WEIGHT = 64  # samples that any event counts for
 
 
 def weight_of(event: Event) -> int:
     """In samples, for a bound on the memory that events take."""
-    return _LEAST_WEIGHT if isinstance(event, Capture) else max(event.size, _LEAST_WEIGHT)
+    return _MIN_WEIGHT if isinstance(event, Capture) else max(event.size, _MIN_WEIGHT)
 
 
 class _Buffer:
     def __init__(self) -> None:
         self.changed = threading.Condition()
         self.events: collections.deque[Event] = collections.deque()
-        self.held, self.ended, self.abandoned = 0, False, False
+        self.held = 0
+        self.ended = False
+        self.abandoned = False
         self.error: Exception | None = None
         self._gap: Capture | None = None  # what is owed to the reader for events that were dropped
 
     def fill(self, events: Iterator[Event], rate: float) -> None:
-        start, count = time.monotonic(), 0
+        start = time.monotonic()
+        count = 0
         try:
             for event in events:
                 count += 0 if isinstance(event, Capture) else event.size
                 with self.changed:
-                    while self.held > MOST_SAMPLES and not self.abandoned and count > rate * (time.monotonic() - start):
+                    while self.held > MAX_SAMPLES and not self.abandoned and count > rate * (time.monotonic() - start):
                         self.changed.wait(POLL_SECONDS)
                     if self.abandoned:
                         return
@@ -51,7 +54,7 @@ class _Buffer:
 
     def _offer(self, event: Event) -> None:
         """Once full, it takes nothing until it is half empty, so that what is kept comes in long stretches."""
-        if self.held > (MOST_SAMPLES // 2 if self._gap else MOST_SAMPLES):
+        if self.held > (MAX_SAMPLES // 2 if self._gap else MAX_SAMPLES):
             gap = self._gap or Capture()
             dropped = event if isinstance(event, Capture) else Capture(lost=event.size)
             center = gap.center_hz if dropped.center_hz is None else dropped.center_hz
@@ -65,7 +68,8 @@ class _Buffer:
     def _close_gap(self) -> None:
         if self._gap:
             self.events.append(self._gap)
-            self.held, self._gap = self.held + _LEAST_WEIGHT, None
+            self.held = self.held + _MIN_WEIGHT
+            self._gap = None
 
     def take(self) -> Event | None:
         with self.changed:
@@ -79,7 +83,8 @@ class _Buffer:
 
 def buffered(events: Iterator[Event], rate: float) -> Iterator[Event]:
     """When the buffer is full, a source that is ahead of `rate` samples a second waits. Any other loses samples."""
-    buffer, gaps = _Buffer(), 0
+    buffer = _Buffer()
+    gaps = 0
     threading.Thread(target=buffer.fill, args=[events, rate], daemon=True).start()
     try:
         while (event := buffer.take()) is not None:

@@ -15,10 +15,15 @@ from mcrim_fast.recordings.recording import Capture, Event
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Samples
 
-_CENTER, _RATE, _MANUAL_GAIN, _GAIN = 1, 2, 3, 4
+_CENTER = 1
+_RATE = 2
+_MANUAL_GAIN = 3
+_GAIN = 4
 _GREETING = 12
 # SDRplay's rsp_tcp in extended mode goes on with "RSP0", four words, the sample format, and more that we do not use.
-_RSP_MARK, _RSP_ABOUT, _RSP_16_BITS = b"RSP0", struct.Struct(">20xI21x"), 2
+_RSP_MARK = b"RSP0"
+_RSP_ABOUT = struct.Struct(">20xI21x")
+_RSP_16_BITS = 2
 
 
 def commands(rate: float, center_hz: float | None, gain_db: float | None) -> bytes:
@@ -59,7 +64,8 @@ def _fill(head: bytearray, size: int, pieces: Iterator[bytes]) -> Iterator[Sampl
 
 
 def _blocks(connection: socket.socket, settings: bytes, format: str | None) -> Iterator[Samples]:
-    head, pieces = bytearray(), _received(connection)
+    head = bytearray()
+    pieces = _received(connection)
     for nothing in _fill(head, _GREETING, pieces):
         if not b"RTL0".startswith(head[:4]):
             raise ConnectionError(f"this is no rtl_tcp server: it began with {bytes(head[:_GREETING])!r}")

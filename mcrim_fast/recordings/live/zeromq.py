@@ -14,7 +14,8 @@ from mcrim_fast.recordings.live import buffer
 from mcrim_fast.recordings.recording import Capture, Event, with_captures
 
 _MAGIC = struct.pack("<HB", 0x5FF0, 1)
-_LARGEST_MESSAGE, _MOST_QUEUED = 1 << 24, 256
+_LARGEST_MESSAGE = 1 << 24
+_MAX_QUEUED = 256
 _LONGEST_GAP = 1 << 40  # samples
 
 
@@ -25,12 +26,16 @@ class Message(NamedTuple):
 
 
 def parse(message: bytes) -> Message:
-    reader, tags = pmt.Reader(message), dict[int, dict[str, Any]]()
+    reader = pmt.Reader(message)
+    tags = dict[int, dict[str, Any]]()
     if reader.read(len(_MAGIC)) != _MAGIC:
         raise ValueError("a message lacks the header that the first one had")
     first, count = reader.unpack("<QQ")
     for _ in range(count):
-        (sample,), key, value, _ = reader.unpack("<Q"), reader.value(), reader.value(), reader.value()
+        (sample,) = reader.unpack("<Q")
+        key = reader.value()
+        value = reader.value()
+        _ = reader.value()
         tags.setdefault(sample, {})[str(key)] = value
     return Message(first, tags, reader.read())
 
@@ -41,14 +46,18 @@ def _messages(host: str, port: int) -> Iterator[bytes]:
     from zmq.utils.monitor import recv_monitor_message
 
     with zmq.Context() as context, context.socket(zmq.SUB) as subscriber, subscriber.get_monitor_socket() as monitor:
-        subscriber.linger, subscriber.ipv6, subscriber.reconnect_ivl = 0, ":" in host, 60_000
-        subscriber.maxmsgsize, subscriber.rcvhwm = _LARGEST_MESSAGE, _MOST_QUEUED
+        subscriber.linger = 0
+        subscriber.ipv6 = ":" in host
+        subscriber.reconnect_ivl = 60_000
+        subscriber.maxmsgsize = _LARGEST_MESSAGE
+        subscriber.rcvhwm = _MAX_QUEUED
         subscriber.subscribe(b"")
         try:
             subscriber.connect(f"tcp://[{host}]:{port}" if ":" in host else f"tcp://{host}:{port}")
         except zmq.ZMQError as error:
             raise ConnectionError(str(error)) from None
-        last, seen = time.monotonic(), 0
+        last = time.monotonic()
+        seen = 0
         while True:
             over = seen & (zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED)
             if subscriber.poll(int(1000 * buffer.POLL_SECONDS)):
@@ -71,7 +80,9 @@ def _messages(host: str, port: int) -> Iterator[bytes]:
 
 class _Stream:
     def __init__(self, kind: np.dtype[Any], rate: float | None) -> None:
-        self._kind, self._rate, self._partial = kind, rate, b""
+        self._kind = kind
+        self._rate = rate
+        self._partial = b""
         self._tagged: bool | None = None
         self._width = 2 * kind.itemsize  # bytes of a sample
         self._item = 0  # and of what the headers count, once known: a sample, half of one, or a vector
@@ -79,7 +90,8 @@ class _Stream:
 
     def _lost_before(self, message: Message) -> int:
         """A gap can only make items seem smaller than they are."""
-        before, self._before = self._before, message
+        before = self._before
+        self._before = message
         if before is None or (items := message.first - before.first) <= 0:
             return 0
         if len(before.data) % (items * self._width // 2) == 0:

@@ -1,0 +1,1 @@
+"""The simulated channel: noise and fading."""

@@ -1,0 +1,115 @@
+"""The FFTW engine: one symbol at a time, with consecutive lags in the SIMD lanes. See `dechirp` for the method."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcrim_fast.jit.fftw import Plan, execute
+from mcrim_fast.jit.options import inline, kernel, stage
+from mcrim_fast.jit.simd import LANES, aligned_empty, even_lanes, load, odd_lanes, store, zip_high, zip_low
+from mcrim_fast.kernels.demod.dechirp import Correlation
+from mcrim_fast.kernels.demod.top_l import QUEUE, Selector, drain, offer, pool_lanes, report, reset
+from mcrim_fast.kernels.vectors import STEP
+from mcrim_fast.support.arrays import Indices, Samples
+
+
+class _Buffers(NamedTuple):
+    padded: Samples
+    spectrum: Samples
+    product: Samples
+    lags: Samples
+
+
+@inline
+def _parts(samples: Samples, at: int):  # type: ignore[no-untyped-def]
+    low, high = load(samples, at), load(samples, at + STEP)
+    return even_lanes(low, high), odd_lanes(low, high)
+
+
+@inline
+def _multiply(a: Samples, b: Samples, out: Samples) -> None:
+    for at in range(0, out.size, LANES):
+        (ar, ai) = _parts(a, at)
+        (br, bi) = _parts(b, at)
+        real, imaginary = ar * br - ai * bi, ar * bi + ai * br
+        store(out, at, zip_low(real, imaginary))
+        store(out, at + STEP, zip_high(real, imaginary))
+
+
+@stage
+def _dechirp(
+    samples: Samples,
+    ready: Samples,
+    tables: Correlation,
+    plan: Plan,
+    work: _Buffers,
+    selector: Selector,
+    indices: Indices,
+    values: Samples,
+) -> int:
+    size = work.padded.size
+    slots = tables.tags.shape[1]
+    pitch = slots if values.shape[1] else 0
+    undecided = 0
+    for s in range(len(samples)):
+        if plan.execute:
+            for n in range(samples.shape[1]):
+                work.padded[n] = samples[s, n]
+            execute(plan, work.padded, work.spectrum)
+        bar = reset(selector)
+        queued = 0
+        for rate in range(len(tables.filters)):
+            lags = work.lags[rate * pitch : rate * pitch + size]
+            if plan.execute:
+                _multiply(work.spectrum, tables.filters[rate], work.product)
+                execute(plan, work.product, lags)
+            else:
+                for q in range(slots):
+                    lags[q] = ready[s, rate, q]
+            for i in range(len(tables.repairs)):
+                lags[tables.repairs[i, 0]] += (
+                    tables.repair_weights[rate, i] * samples[s, tables.corners[tables.repairs[i, 1]]]
+                )
+            for q in range(0, slots if selector.keep else 0, LANES):
+                real, imaginary = _parts(lags, q)
+                power = real * real + (imaginary * imaginary + load(tables.penalties, rate * slots + q))
+                queued = offer(selector, queued, bar, power, load(tables.tags, rate * slots + q))
+                if queued == QUEUE // 2:
+                    bar = drain(selector, queued)
+                    queued = 0
+        if selector.keep:
+            drain(selector, queued)
+            pool_lanes(selector)
+            if not report(selector, 0, pitch == 0, indices[s]):
+                undecided += 1
+                continue
+        for i in range(values.shape[1]):
+            index = np.uintp(indices[s, i] if selector.keep else i)
+            values[s, i] = work.lags[np.uintp(tables.slots[index])] * tables.phases[index]
+    return undecided
+
+
+@kernel
+def dechirp_fftw(
+    first: int,
+    stop: int,
+    samples: Samples,
+    ready: Samples,
+    tables: Correlation,
+    plan: Plan,
+    indices: Indices,
+    values: Samples,
+) -> int:
+    """As `dechirp_vector`. With a null plan, `ready` holds the (symbols, rates, M) correlations instead."""
+    size = tables.filters.shape[1]
+    keep = indices.shape[1]
+    kept = tables.tags.size if values.shape[1] else 0
+    memory = aligned_empty(4 * size + kept, np.complex64)
+    for n in range(size):
+        memory[n] = 0
+    work = _Buffers(memory[:size], memory[size : 2 * size], memory[2 * size : 3 * size], memory[3 * size :])
+    queue = aligned_empty((QUEUE + 4) * LANES + keep, np.int64)
+    selector = Selector(queue, aligned_empty((keep + 3) // 4 * 4 * LANES, np.int64), keep)
+    return _dechirp(
+        samples[first:stop], ready[first:stop], tables, plan, work, selector, indices[first:stop], values[first:stop]
+    )

@@ -1,0 +1,1 @@
+"""Channel estimation: the matched filter, the gain smoother and the multipath fit."""

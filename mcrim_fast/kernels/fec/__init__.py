@@ -1,0 +1,1 @@
+"""Forward error correction: Reed-Solomon, and list decoding on top of it."""

@@ -1,0 +1,39 @@
+"""A block's symbols from its message and back: Reed-Solomon, whitening and ranking, in one call."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcrim_fast.jit.options import kernel
+from mcrim_fast.kernels.fec import reed_solomon
+from mcrim_fast.kernels.mapping import unranking
+from mcrim_fast.kernels.mapping.unranking import Binomials
+from mcrim_fast.support.arrays import Bytes, Indices
+
+
+class Code(NamedTuple):
+    whitening: Bytes  # as long as the block's whole symbols
+    is_parity: Bytes  # for each coded byte
+    words: int
+    parity: int  # bytes in each codeword
+    binomials: Binomials
+
+
+@kernel
+def encode(message: Bytes, code: Code, out: Indices) -> None:
+    block = np.empty_like(code.whitening)
+    for n in range(block.size):
+        block[n] = message[n] if n < message.size else 0
+    reed_solomon.correct(block[: code.is_parity.size], code.is_parity, code.words, code.parity)  # as if it were erased
+    for n in range(block.size):
+        block[n] ^= code.whitening[n]
+    unranking.unrank(0, len(out), block, code.binomials, out)
+
+
+@kernel
+def decode(indices: Indices, erased: Bytes, code: Code, out: Bytes) -> bool:
+    """The bytes of these symbols; with flags for `erased`, repaired. False if that fails."""
+    unranking.rank(0, len(indices), indices, code.binomials, out)
+    for n in range(out.size):
+        out[n] ^= code.whitening[n]
+    return erased.size == 0 or reed_solomon.correct(out[: erased.size], erased, code.words, code.parity)

@@ -1,0 +1,1 @@
+"""From the radio's samples to one channel's: DC removal, the filter bank and interference excision."""

@@ -1,0 +1,40 @@
+"""Short-time spectra, through FFTW."""
+
+import numpy as np
+
+from mcrim_fast.jit import fftw
+from mcrim_fast.jit.options import kernel, stage
+from mcrim_fast.jit.simd import aligned_empty
+from mcrim_fast.kernels.vectors import multiply
+from mcrim_fast.support.arrays import Indices, Samples
+
+
+@stage
+def _transform(
+    samples: Samples, starts: Indices, stride: int, tapers: Samples, plan: fftw.Plan, work: Samples, out: Samples
+) -> None:
+    width = tapers.shape[1]
+    for row, start in enumerate(starts):
+        source = samples[start:]
+        if stride > 1:
+            for n in range(width):
+                work[1, n] = source[np.uintp(n * stride)]
+            source = work[1]
+        for taper in range(len(tapers)):
+            multiply(source, tapers[taper], work[0])
+            if plan.execute:
+                fftw.execute(plan, work[0], out[row, taper])
+            else:
+                for n in range(work.shape[1]):
+                    out[row, taper, n] = work[0, n]
+
+
+@kernel
+def transform(samples: Samples, starts: Indices, stride: int, tapers: Samples, size: int, plan: fftw.Plan) -> Samples:
+    """See `dsp.fourier.Fourier.spectra`. Without a plan, the tapered samples themselves."""
+    work = aligned_empty(2 * size, np.complex64).reshape(2, size)
+    out = aligned_empty(starts.size * len(tapers) * size, np.complex64).reshape(starts.size, len(tapers), size)
+    for n in range(tapers.shape[1], size):
+        work[0, n] = 0
+    _transform(samples, starts, stride, tapers, plan, work, out)
+    return out  # type: ignore[no-any-return]

@@ -1,0 +1,1 @@
+"""From bits to samples: unranking, chirp synthesis and pulse shaping."""

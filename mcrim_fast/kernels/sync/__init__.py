@@ -1,0 +1,1 @@
+"""Synchronisation: the preamble search, acquisition and tracking."""
