@@ -11,9 +11,8 @@ from airwaves import BANDWIDTH, Sent, contents, good, scene
 
 from mcrim_fast import Modem, Receiver, Transmitter
 from mcrim_fast.kernels.sic import frame_iteration
-from mcrim_fast.kernels.sync.tracking import Lock
-from mcrim_fast.radio.receiver import search
-from mcrim_fast.radio.receiver.cancellation import Residual
+from mcrim_fast.kernels.sync.estimate import SyncEstimate
+from mcrim_fast.radio.receiver import acquisition
 from mcrim_fast.radio.receiver.search import Candidate, Search
 from mcrim_fast.support.arrays import Samples
 
@@ -24,16 +23,18 @@ _STEP_DB = 0.25
 @contextlib.contextmanager
 def _told(sent: Sent) -> Iterator[None]:
     """Put the true timing and offset in the place of search and tracking."""
-    lock = Lock(sent.start_s * _RATE + 16, 1.0, sent.cfo_hz / _RATE)
+    sync = SyncEstimate(sent.start_s * _RATE + 16, 1.0, sent.cfo_hz / _RATE)
 
-    def candidates(_: Search, residual: Residual, chips: Samples, first: int, stop: int) -> list[Candidate]:
-        return [Candidate(0, sent.user, lock)] if first <= lock.start / 2 < stop else []
+    def candidates(search: Search, chips: Samples, first_chip: int, stop_chip: int, _: int) -> list[Candidate]:
+        is_here = first_chip <= sync.start_samples / 2 < stop_chip
+        return [Candidate(0, search.acquirers[sent.user], sync)] if is_here else []
 
-    learn = frame_iteration.learn
+    track = frame_iteration.track
     with (
-        mock.patch.multiple(Search, candidates=candidates, lock_on=lambda *_: lock),
-        mock.patch.object(search, "is_lead_in", return_value=True),
-        mock.patch.object(frame_iteration, "learn", lambda *arguments: (lock, *learn(*arguments)[1:])),
+        mock.patch.object(Search, "candidates", candidates),
+        mock.patch.object(acquisition.Acquirer, "synchronise", return_value=sync),
+        mock.patch.object(acquisition, "has_all_parts", return_value=True),
+        mock.patch.object(frame_iteration, "track", lambda *arguments: (sync, *track(*arguments)[1:])),
     ):
         yield
 

@@ -28,7 +28,7 @@ def _spreading_factors(text: str | None, chosen: options.ModemOptions) -> list[o
 
 
 def _first(events: Iterator["Event"], size: float) -> Iterator["Event"]:
-    """Those of the first so many samples, lost ones included."""
+    """Yield the events of the first so many samples, lost ones included."""
     from mcrim_fast.recordings import Capture
 
     for event in events:
@@ -45,6 +45,11 @@ def _first(events: Iterator["Event"], size: float) -> Iterator["Event"]:
 def _say_assumed(assumptions: Sequence[str]) -> None:
     for assumption in assumptions:
         output.say(f"assuming {assumption}{options.overruling(assumption, has_center=True)}")
+
+
+def _advise(advice: str | None) -> None:
+    if advice:
+        output.say(advice)
 
 
 @options.with_groups
@@ -73,10 +78,11 @@ def rx(
     threads: Annotated[int | None, Option(help="Threads that share the channels. Default: all cores.")] = None,
     sf: Annotated[str | None, Option(help=f"Spreading factors, 5 to 15. {_LIST} Default: 7.")] = None,
     ppm: Annotated[float, Option(help="How fast the radio's crystal runs. At -50, signals show 50 ppm high.")] = 0,
+    stats: Annotated[bool, Option("--stats", help="At the end, say how each candidate frame ended.")] = False,
 ) -> None:
     """Find and decode the packets in a recording, a pipe or a radio on the network."""
     from mcrim_fast import recordings
-    from mcrim_fast.cli import trials
+    from mcrim_fast.cli import stats_table, trials
     from mcrim_fast.cli.advice import Adviser
     from mcrim_fast.cli.listening import Listener
     from mcrim_fast.cli.packet_table import PacketTable
@@ -112,8 +118,10 @@ def rx(
     setup, modems = setups[0], [setup.modem for setup in setups]
     if user is not None:
         checks.integer("--user", user, 0, link_setup.first_of(users, min(m.max_users for m in modems)) - 1)
-    if users is None and (least := max(setup.users, (user or 0) + 1)) > min(map(wideband.usual_users, modems)):
-        users = max(least, *map(wideband.usual_users, modems))
+    needed_users = max(setup.users, (user or 0) + 1)
+    usual_users = [wideband.usual_users(modem) for modem in modems]
+    if users is None and needed_users > min(usual_users):
+        users = max(needed_users, *usual_users)
     channels = Channels(listed or [setup.offset_hz], frequency is not None, setup.sample_rate, setup.bandwidth, ppm)
     plan = Plan(modems, channels, users, conjugate, threads, method, phases)
     on_network = live.is_address(source)
@@ -158,22 +166,27 @@ def rx(
             for event in feed.until_asked(events):
                 _say_assumed(assumed)
                 assumed = []
-                for block in blocks_in([event]) if picture else ():
-                    picture.feed(block)  # type: ignore[union-attr]
+                if picture:
+                    for block in blocks_in([event]):
+                        picture.feed(block)
                 tell(listener.take(event))
-                if not table.good and (advice := adviser.add(event, listener.out_of_range)):
-                    output.say(advice)
+                if not table.good:
+                    _advise(adviser.add(event, listener.stats["out_of_range"]))
             tell(listener.flush())
         if feed.error and not listener.samples:
             raise feed.error
         output.say(f"{table.summary()} in {listener.samples / rate:.4g} s")
+        if stats:
+            stats_table.say(listener.stats)
         if not table.good and not stopping.asked() and not (feed.error and on_network):
             with stopping.cut_short_after(0):
-                if advice := adviser.last_word():
-                    output.say(advice)
+                _advise(adviser.last_word())
         faults: list[str | None] = []
-        writers: list[Callable[[], object]] = [lambda: faults.append(parts.finish())] if parts else []
-        writers += [lambda: plots.save(picture.figure(), plot)] if picture and plot else []
+        writers: list[Callable[[], object]] = []
+        if parts:
+            writers.append(lambda: faults.append(parts.finish()))
+        if picture and plot:
+            writers.append(lambda: plots.save(picture.figure(), plot))
         output.write_each(writers)
     for fault in filter(None, faults):
         output.say(fault)

@@ -8,9 +8,9 @@ import warnings
 from typing import Any, NamedTuple
 
 from mcrim_fast.jit.pinning import pinned
+from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.sic import frame_iteration
-from mcrim_fast.kernels.sync.acquisition import DELIMITER
-from mcrim_fast.kernels.sync.preambles import REPEATS
+from mcrim_fast.kernels.sync.lead_in import DELIMITER_SYMBOLS, LEAD_IN_SYMBOLS, PREAMBLE_SYMBOLS
 from mcrim_fast.modem import Modem, checked_modem, core_of
 from mcrim_fast.modem.detectors import ListCandidates
 from mcrim_fast.radio.coding import Block
@@ -19,21 +19,18 @@ from mcrim_fast.support.arrays import Floats, Indices, Samples
 
 VERSION = 2  # the latest
 _CHECK_BYTES = {1: 0, 2: 4}  # of the file check, by version
-PREAMBLE = REPEATS
-SYNC = 2
-LEAD_IN = PREAMBLE + SYNC + DELIMITER
 MAX_BYTES = 255
 MAX_CODING = 4
 MAX_SEQUENCE = 2**32 - 1
-_LOWEST_SF = 5
-_HEADER_RESERVE = 4  # its CRC is short, so some parity is kept for checking
-MAX_CRC_TRIES = 42  # for one frame's body. Each wrong word passes with probability 2**-32, so all with under 1e-8
-_THRIFTY_RESERVE = 4  # once half of those are spent, the rest are for words that more of the parity vouches for
+_MIN_SF = 5
+_HEADER_FIELDS = struct.Struct(">BBI")  # flags, length and sequence
+_HEADER_BYTES = _HEADER_FIELDS.size + 2  # with its CRC-16
+_BODY_CRC_BYTES = 4
 
 
 def checked_radio_modem(modem: object) -> Modem:
     modem = checked_modem(modem)
-    checks.integer("sf", modem.sf, _LOWEST_SF, 15, "shorter preambles cannot be told from noise")
+    checks.integer("sf", modem.sf, _MIN_SF, 15, "shorter preambles cannot be told from noise")
     if modem.truncate:
         raise ValueError("frames need whole chirps; got a modem with truncate=True")
     return modem
@@ -48,11 +45,25 @@ class Header(NamedTuple):
 
     @property
     def content_size(self) -> int:
-        """Of the body's *content*: the payload, then any file check."""
+        """The bytes of the body's *content*, which is the payload and then any file check."""
         return self.length + _CHECK_BYTES[self.version]
 
     def packed(self) -> bytes:
-        return struct.pack(">BBI", self.version << 4 | self.coding << 1 | self.last, self.length, self.sequence)
+        flags = (self.version << 4) | (self.coding << 1) | self.last
+        return _HEADER_FIELDS.pack(flags, self.length, self.sequence)
+
+
+def _unpacked(fields: bytes) -> Header | None:
+    """Return the header that these fields stand for; or None, with a warning, if it is of a later release."""
+    flags, length, sequence = _HEADER_FIELDS.unpack(fields)
+    version = flags >> 4
+    coding = (flags >> 1) & 7
+    if version in _CHECK_BYTES and coding <= MAX_CODING:
+        return Header(length, coding, sequence, bool(flags & 1), version)
+    warnings.warn(
+        f"a frame has format version {version} and coding {coding}; this release cannot read it", stacklevel=1
+    )
+    return None
 
 
 class FileCheck:
@@ -71,8 +82,9 @@ def content_of(payload: bytes, file_check: int | None) -> bytes:
 
 
 def parts_of(header: Header, content: bytes) -> tuple[bytes, int | None]:
-    """The payload and the file check."""
-    return content[: header.length], int.from_bytes(content[header.length :]) if header.version > 1 else None
+    """Return the payload and the file check."""
+    file_check = int.from_bytes(content[header.length :]) if header.version > 1 else None
+    return content[: header.length], file_check
 
 
 def _with_crc16(fields: bytes) -> bytes:
@@ -80,7 +92,7 @@ def _with_crc16(fields: bytes) -> bytes:
 
 
 def _with_crc32(header: Header, content: bytes) -> bytes:
-    return content + binascii.crc32(header.packed() + content).to_bytes(4)
+    return content + binascii.crc32(header.packed() + content).to_bytes(_BODY_CRC_BYTES)
 
 
 class Framing:
@@ -89,8 +101,8 @@ class Framing:
     def __init__(self, modem: Modem) -> None:
         self.modem = modem
         self._blocks = functools.lru_cache(64)(functools.partial(Block, modem))
-        self._header = self._blocks(8, MAX_CODING)
-        self.body_start = LEAD_IN + self._header.symbols
+        self._header = self._blocks(_HEADER_BYTES, MAX_CODING)
+        self.body_start = LEAD_IN_SYMBOLS + self._header.symbols
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Framing, (self.modem,)
@@ -99,9 +111,9 @@ class Framing:
     def lead_in(self) -> Samples:
         single = Modem(self.modem.sf, 1, 1, self.modem.first_rate, length=self.modem.length)
         eighth = 2**single.sf // 8
-        bins = [0] * PREAMBLE + [2 * eighth, 5 * eighth] + [0] * DELIMITER
-        chips = single.synthesize(bins).reshape(LEAD_IN, -1)
-        chips[-DELIMITER:] = chips[-DELIMITER:].conj()
+        bins = [0] * PREAMBLE_SYMBOLS + [2 * eighth, 5 * eighth] + [0] * DELIMITER_SYMBOLS
+        chips = single.synthesize(bins).reshape(LEAD_IN_SYMBOLS, -1)
+        chips[-DELIMITER_SYMBOLS:] = chips[-DELIMITER_SYMBOLS:].conj()
         return chips
 
     @functools.cached_property
@@ -109,7 +121,7 @@ class Framing:
         return pinned(frame_iteration.Sender(self.lead_in, core_of(self.modem).tones))
 
     def _body(self, header: Header) -> Block:
-        return self._blocks(header.content_size + 4, header.coding)
+        return self._blocks(header.content_size + _BODY_CRC_BYTES, header.coding)
 
     def symbols(self, header: Header) -> int:
         return self.body_start + self._body(header).symbols
@@ -123,41 +135,37 @@ class Framing:
     def chips(self, header: Header, content: bytes) -> Samples:
         return frame_iteration.chips_of(self.sender, self.header_indices(header), self.body_indices(header, content))
 
-    def read_header(
-        self, indices: Indices, reliabilities: Floats, rivals: ListCandidates | None = None
-    ) -> Header | None:
-        for guess in self._header.guesses(indices, reliabilities, _HEADER_RESERVE, rivals):
-            if guess == _with_crc16(guess[:6]):
-                flags, length, sequence = struct.unpack(">BBI", guess[:6])
-                version = flags >> 4
-                coding = flags >> 1 & 7
-                if version in _CHECK_BYTES and coding <= MAX_CODING:
-                    return Header(length, coding, sequence, bool(flags & 1), version)
-                message = f"a frame has format version {version} and coding {coding}; this release cannot read it"
-                warnings.warn(message, stacklevel=1)
-                break
+    def read_header(self, indices: Indices, llrs: Floats, candidates: ListCandidates | None = None) -> Header | None:
+        """Return the header, if its CRC holds."""
+        for guess in self._header.guesses(indices, llrs, thresholds.HEADER_RESERVE_BYTES, candidates):
+            fields = guess[: _HEADER_FIELDS.size]
+            if guess == _with_crc16(fields):
+                return _unpacked(fields)
         return None
 
-    def is_hopeful(self, header: Header | None, reliabilities: Floats) -> bool:
-        """Whether a list could read this header's body; or, without one, the header."""
-        return (self._header if header is None else self._body(header)).is_hopeful(reliabilities)
+    def is_worth_a_list(self, header: Header | None, llrs: Floats) -> bool:
+        """Return whether list decoding could mend this header's body; or, without a header, the header."""
+        block = self._header if header is None else self._body(header)
+        return block.is_worth_a_list(llrs)
 
     def read_body(
         self,
         header: Header,
         indices: Indices,
-        reliabilities: Floats,
-        tried: set[bytes],
-        rivals: ListCandidates | None = None,
+        llrs: Floats,
+        failed_words: set[bytes],
+        candidates: ListCandidates | None = None,
     ) -> bytes | None:
-        """The content, if its CRC holds. `tried` keeps the words of this frame that failed it."""
-        reserve = _THRIFTY_RESERVE if 2 * len(tried) > MAX_CRC_TRIES else 0
-        for guess in self._body(header).guesses(indices, reliabilities, reserve, rivals):
-            if len(tried) == MAX_CRC_TRIES:
+        """Return the content, if its CRC holds. `failed_words` keeps the guesses at this frame that failed it."""
+        is_thrifty = 2 * len(failed_words) > thresholds.MAX_CRC_TRIES
+        reserve_bytes = thresholds.THRIFTY_RESERVE_BYTES if is_thrifty else 0
+        for guess in self._body(header).guesses(indices, llrs, reserve_bytes, candidates):
+            if len(failed_words) == thresholds.MAX_CRC_TRIES:
                 break
-            if guess == _with_crc32(header, guess[:-4]):
-                return guess[:-4]
-            tried.add(guess)
+            content = guess[:-_BODY_CRC_BYTES]
+            if guess == _with_crc32(header, content):
+                return content
+            failed_words.add(guess)
         return None
 
     def damaged_body(self, header: Header, indices: Indices) -> bytes:

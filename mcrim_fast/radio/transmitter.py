@@ -22,7 +22,7 @@ from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Bytes, Samples
 from mcrim_fast.support.pickling import Pickled
 
-_FULL_SCALE = 0.95
+_FULL_SCALE = 0.95  # of the largest sample; the rest is room for the resampler's ripple
 
 
 def _band_arguments(band: Band) -> dict[str, float]:
@@ -56,7 +56,10 @@ class Transmitter(Pickled):
         self._framing = Framing(for_user(modem, user))
         self._band = Band(sample_rate, bandwidth, offset_hz)
         self._coding = checks.integer("coding", coding, 0, MAX_CODING)
-        overshoot = 1 if sample_rate == bandwidth else float(np.abs(self._band.pulse.taps[:, ::2]).sum(axis=1).max())
+        overshoot = 1.0
+        if sample_rate != bandwidth:  # at worst, the pulses of all chips add up in one sample
+            taps_a_chip_apart = self._band.pulse.taps[:, ::2]
+            overshoot = float(np.abs(taps_a_chip_apart).sum(axis=1).max())
         self._scale = np.float32(_FULL_SCALE * math.sqrt(modem.length / modem.tones) / overshoot)
 
     def _arguments(self) -> dict[str, Any]:
@@ -102,9 +105,8 @@ class Transmitter(Pickled):
         chips = self._framing.chips(header, data).reshape(-1) * self._scale
         if band.sample_rate == band.bandwidth:
             return chips
-        shaped = band.pulse.shape(
-            chips, band.pulse.half_span_samples, 1.0, 2 * (chips.size + band.pulse.half_span_samples)
-        )
+        tail_samples = band.pulse.half_span_samples
+        shaped = band.pulse.shape(chips, tail_samples, 1.0, 2 * (chips.size + tail_samples))
         samples = Resampler(band.working_rate, band.sample_rate).convert(shaped, last=True)
         return Mixer(band.offset_hz / band.sample_rate).shift(samples)
 

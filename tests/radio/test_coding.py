@@ -14,22 +14,26 @@ def random_sets(rng, modem, *shape):
     return modem.encode(rng.integers(0, 2, np.prod(shape) * modem.bits_per_symbol)).reshape(*shape, -1)
 
 
-def random_rivals(rng, modem, symbols):
+def random_candidates(rng, modem, symbols):
     return ListCandidates(random_sets(rng, modem, symbols, 24), rng.uniform(3, 15, (symbols, 24)).astype(np.float32))
 
 
 @pytest.mark.parametrize(("sf", "size", "coding"), [(7, 32, 2), (8, 32, 2), (9, 200, 2), (7, 255, 1), (7, 20, 0)])
-def test_rivals_mend_what_erasures_cannot(rng, sf, size, coding):
+def test_candidates_mend_what_erasures_cannot(rng, sf, size, coding):
     framing, header, payload = Framing(Modem(sf)), Header(size, coding, 0, True), rng.bytes(size)
     sent = framing.body_indices(header, payload)
-    heard, rivals, odds = sent.copy(), random_rivals(rng, framing.modem, len(sent)), np.full(len(sent), 5, np.float32)
+    received, candidates, llrs = (
+        sent.copy(),
+        random_candidates(rng, framing.modem, len(sent)),
+        np.full(len(sent), 5, np.float32),
+    )
     wrong = rng.permutation(len(sent))[: 2 + 3 * coding]
-    heard[wrong] = random_sets(rng, framing.modem, wrong.size)
-    rivals.indices[wrong, 7], rivals.costs[wrong, 7] = sent[wrong], 0.3
+    received[wrong] = random_sets(rng, framing.modem, wrong.size)
+    candidates.indices[wrong, 7], candidates.costs[wrong, 7] = sent[wrong], 0.3
     if coding:
-        odds[wrong[0]], rivals.indices[wrong[0], 7] = -1, heard[wrong[0]]  # this one can only be erased
-    assert framing.read_body(header, heard, odds, set()) is None
-    assert framing.read_body(header, heard, odds, set(), rivals) == payload
+        llrs[wrong[0]], candidates.indices[wrong[0], 7] = -1, received[wrong[0]]  # this one can only be erased
+    assert framing.read_body(header, received, llrs, set()) is None
+    assert framing.read_body(header, received, llrs, set(), candidates) == payload
 
 
 @pytest.mark.parametrize("coding", [0, 1, 2])
@@ -39,7 +43,7 @@ def test_a_frame_meets_its_crc_a_bounded_number_of_times(rng, coding, monkeypatc
     count = framing.symbols(header) - framing.body_start
     for _ in range(60):
         words = random_sets(rng, framing.modem, count), rng.standard_normal(count, np.float32)
-        assert framing.read_body(header, *words, tried, random_rivals(rng, framing.modem, count)) is None
+        assert framing.read_body(header, *words, tried, random_candidates(rng, framing.modem, count)) is None
     assert 20 < len(checked) < 1e-8 * 2**32
 
 

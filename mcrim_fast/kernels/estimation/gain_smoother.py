@@ -1,6 +1,7 @@
-"""A gain that may move, from one noisy reading a symbol: a Kalman smoother whose speed the readings choose.
+"""The gain smoother: a Kalman smoother that follows a fading gain, from one noisy measurement a symbol.
 
-The gain's slope is a random walk, scaled like fading of some Doppler. The likeliest Doppler is taken; 0 is a constant.
+The gain's slope is a random walk, scaled like fading of some Doppler. One filter runs for each Doppler, in its own SIMD
+lane, and the likeliest is taken. A Doppler of 0 is a constant gain.
 """
 
 import math
@@ -9,104 +10,123 @@ import numpy as np
 
 from mcrim_fast.jit.options import allocating, kernel, stage
 from mcrim_fast.jit.simd import LANES, larger, load, splat, store
+from mcrim_fast.kernels import thresholds
+from mcrim_fast.kernels.estimation.symbol_gains import noise_floor
 from mcrim_fast.kernels.vectors import power
 from mcrim_fast.support.arrays import Doubles, Floats, Samples
 
-_DOPPLERS = 2 * np.pi * np.array([0, 0.001, 0.003, 0.008, 0.02, 0.05, 0.12, 0.3])  # radians a symbol
-_TRIED = _DOPPLERS.size
-_IN_LANES = np.resize(_DOPPLERS, max(_TRIED, LANES))
-_WIDTH = _IN_LANES.size
-_RELUCTANCE = 1.0  # the log-likelihood that each faster one must gain
+_DOPPLERS = len(thresholds.DOPPLERS_PER_SYMBOL)
+_DOPPLER_RADIANS = np.resize(2 * np.pi * np.array(thresholds.DOPPLERS_PER_SYMBOL), max(_DOPPLERS, LANES))
+_WIDTH = _DOPPLER_RADIANS.size
+_LOG_EVERY = 8  # symbols whose precisions are multiplied before one logarithm; more could underflow
+
+# What the forward pass keeps of each symbol, as rows of the work array.
+_INNOVATION_REAL, _INNOVATION_IMAG, _PRECISION, _TO_GAIN, _TO_SLOPE = range(5)
+# What it keeps after the last symbol. The log-likelihood is their difference.
+_MISFIT, _LOG_PRECISION = range(2)
 
 
 @allocating
 def new_work(symbols: int) -> Doubles:
-    """For each step and Doppler: the surprise, its precision and the two Kalman gains. Then one more row for sums."""
     return np.empty((symbols + 1, 5, _WIDTH))
 
 
 @stage
-def _filter(readings: Samples, variances: Floats, level: float, first: int, work: Doubles) -> None:
-    """One Doppler in each lane, from the `first` on. Leaves the misfit and the log of the volume in the last row."""
-    doppler = load(_IN_LANES, first)
+def _filter(measured: Samples, variances: Floats, mean_power: float, first_lane: int, work: Doubles) -> None:
+    """Run the forward pass for one vector of Dopplers."""
     zero = splat(0.0)
     one = splat(1.0)
-    sums = work[readings.size]
-    real = imaginary = real_slope = imaginary_slope = shared = misfit = zero
-    wander = doppler * doppler * doppler * (0.75 * level)
-    gain_spread = splat(level)
-    slope_spread = doppler * doppler * (level / 2)
-    volume = one
-    store(sums, _WIDTH + first, zero)
-    for s in range(readings.size):
-        x = splat(np.float64(readings[s].real)) - real
-        y = splat(np.float64(readings[s].imag)) - imaginary
-        precision = one / (gain_spread + variances[s])
-        misfit = misfit + (x * x + y * y) * precision
-        volume = volume * precision * level
-        if s & 7 == 7 or s == readings.size - 1:
-            store(sums, first, volume)
-            for lane in range(first, min(first + LANES, _TRIED)):
-                sums[1, lane] += math.log(sums[0, lane])
-            volume = one
-        to_gain = gain_spread * precision
-        to_slope = shared * precision
-        for row, values in enumerate((x, y, precision, to_gain + to_slope, to_slope)):
-            store(work[s], row * _WIDTH + first, values)
-        real_slope = real_slope + to_slope * x
-        imaginary_slope = imaginary_slope + to_slope * y
-        real, imaginary = real + to_gain * x + real_slope, imaginary + to_gain * y + imaginary_slope
+    doppler = load(_DOPPLER_RADIANS, first_lane)
+    process_noise = doppler * doppler * doppler * (thresholds.PROCESS_NOISE * mean_power)
+    gain_real = gain_imag = slope_real = slope_imag = zero
+    gain_variance = splat(mean_power)
+    slope_variance = doppler * doppler * (mean_power / 2)  # as in Clarke's model of fading
+    covariance = misfit = zero
+    precision_product = one
+    totals = work[measured.size]
+    store(totals, _LOG_PRECISION * _WIDTH + first_lane, zero)
+    for s in range(measured.size):
+        innovation_real = splat(np.float64(measured[s].real)) - gain_real
+        innovation_imag = splat(np.float64(measured[s].imag)) - gain_imag
+        precision = one / (gain_variance + variances[s])
+        misfit = misfit + (innovation_real * innovation_real + innovation_imag * innovation_imag) * precision
+        precision_product = precision_product * precision * mean_power
+        if (s + 1) % _LOG_EVERY == 0 or s == measured.size - 1:
+            store(totals, _MISFIT * _WIDTH + first_lane, precision_product)  # that row is free until the end
+            for lane in range(first_lane, min(first_lane + LANES, _DOPPLERS)):
+                totals[_LOG_PRECISION, lane] += math.log(totals[_MISFIT, lane])
+            precision_product = one
+        to_gain = gain_variance * precision
+        to_slope = covariance * precision
+        for row, values in enumerate((innovation_real, innovation_imag, precision, to_gain + to_slope, to_slope)):
+            store(work[s], row * _WIDTH + first_lane, values)
+        # Update with this symbol, and predict the next.
+        slope_real = slope_real + to_slope * innovation_real
+        slope_imag = slope_imag + to_slope * innovation_imag
+        gain_real = gain_real + to_gain * innovation_real + slope_real
+        gain_imag = gain_imag + to_gain * innovation_imag + slope_imag
         kept = precision * variances[s]
-        slope_spread = larger(slope_spread - shared * to_slope, zero)
-        gain_spread = (gain_spread + shared * 2) * kept + (slope_spread + wander * (1 / 3))
-        shared = shared * kept + slope_spread + wander * 0.5
-        slope_spread = slope_spread + wander
-    store(sums, first, misfit)
+        slope_variance = larger(slope_variance - covariance * to_slope, zero)
+        gain_variance = (gain_variance + covariance * 2) * kept + (slope_variance + process_noise * (1 / 3))
+        covariance = covariance * kept + slope_variance + process_noise * 0.5
+        slope_variance = slope_variance + process_noise
+    store(totals, _MISFIT * _WIDTH + first_lane, misfit)
 
 
 @stage
-def smooth(readings: Samples, variances: Floats, work: Doubles, means: Samples, spreads: Floats) -> None:
-    """What all other readings say of each gain: its mean and its variance. Variances must be above 0."""
-    level = total = 0.0
-    for s in range(readings.size):
-        level = level + (power(readings[s]) + 0.1 * variances[s]) / variances[s]
-        total = total + 1 / variances[s]
-    for first in range(0, _TRIED, LANES):
-        _filter(readings, variances, level / total, first, work)
+def _likeliest_lane(totals: Doubles) -> int:
     best = -np.inf
-    lane = 0
-    for number in range(_TRIED):
-        likelihood = work[readings.size, 1, number] - work[readings.size, 0, number] - _RELUCTANCE * number
+    best_lane = 0
+    for lane in range(_DOPPLERS):
+        likelihood = totals[_LOG_PRECISION, lane] - totals[_MISFIT, lane] - thresholds.DOPPLER_PENALTY_NATS * lane
         if likelihood > best:
             best = likelihood
-            lane = number
-    # De Jong's backward pass: the pull of later readings on gain and slope, and its variance.
-    pull_gain = pull_slope = 0j
+            best_lane = lane
+    return best_lane
+
+
+@stage
+def smooth(measured: Samples, variances: Floats, work: Doubles, means: Samples, mean_variances: Floats) -> None:
+    """Estimate each gain from all measurements but its own. The measurements' `variances` must be above 0."""
+    weighted_power = total_weight = 0.0
+    for s in range(measured.size):
+        weighted_power += (power(measured[s]) + thresholds.MIN_PRIOR_SNR * variances[s]) / variances[s]
+        total_weight += 1 / variances[s]
+    for first_lane in range(0, _DOPPLERS, LANES):
+        _filter(measured, variances, weighted_power / total_weight, first_lane, work)
+    lane = _likeliest_lane(work[measured.size])
+    # De Jong's backward pass. r is the pull of later measurements on gain and slope, and n is its covariance.
+    r_gain = r_slope = 0j
     n00 = n01 = n11 = 0.0
-    for s in range(readings.size - 1, -1, -1):
-        precision = work[s, 2, lane]
-        a = work[s, 3, lane]
-        b = work[s, 4, lane]
-        pull = complex(work[s, 0, lane], work[s, 1, lane]) * precision - a * pull_gain - b * pull_slope
-        first = a * n00 + b * n01
-        second = a * n01 + b * n11
-        sureness = precision + a * first + b * second
-        means[s] = readings[s] - pull / sureness
-        spreads[s] = max(1 / sureness - variances[s], 1e-4 * variances[s])
-        pull_gain, pull_slope = pull_gain + pull, pull_gain + pull_slope
-        n00, n01, n11 = n00 + sureness - 2 * first, n00 + n01 - first - second, n00 + 2 * n01 + n11
+    for s in range(measured.size - 1, -1, -1):
+        innovation = complex(work[s, _INNOVATION_REAL, lane], work[s, _INNOVATION_IMAG, lane])
+        precision = work[s, _PRECISION, lane]
+        to_gain = work[s, _TO_GAIN, lane]
+        to_slope = work[s, _TO_SLOPE, lane]
+        pull = innovation * precision - to_gain * r_gain - to_slope * r_slope
+        n_gain = to_gain * n00 + to_slope * n01
+        n_slope = to_gain * n01 + to_slope * n11
+        pull_variance = precision + to_gain * n_gain + to_slope * n_slope
+        means[s] = measured[s] - pull / pull_variance
+        mean_variances[s] = max(1 / pull_variance - variances[s], variances[s] / thresholds.MAX_PRIOR_WEIGHT)
+        r_slope += r_gain
+        r_gain += pull
+        n11 = n00 + 2 * n01 + n11
+        n01 = n00 + n01 - n_gain - n_slope
+        n00 = n00 + pull_variance - 2 * n_gain
 
 
 @kernel
-def gain_priors(gains: Samples, noises: Floats, llrs: Floats, means: Samples, weights: Floats) -> None:
-    """`smooth` for decided symbols, with `llrs` of being right, if any. A weight is the noise over the spread."""
-    variances = np.empty_like(noises)
-    floor = 1e-30
+def gain_priors(gains: Samples, noise_powers: Floats, llrs: Floats, means: Samples, weights: Floats) -> None:
+    """Give each symbol a prior on its gain, from the other symbols. A weight of w is as sure as w measurements.
+
+    `llrs` say how sure each symbol's decision is; it is empty if all are certain.
+    """
+    floor = noise_floor(gains, noise_powers, thresholds.SMOOTHER_NOISE_FLOOR)
+    variances = np.empty_like(noise_powers)
     for s in range(gains.size):
-        floor += (0.01 * noises[s] + 1e-7 * power(gains[s])) / gains.size  # or silence would outweigh all
-    for s in range(gains.size):
-        wrong = 1 / (1 + math.exp(llrs[s])) if llrs.size else 0.0
-        variances[s] = noises[s] + floor + wrong * power(gains[s])
+        error_probability = 1 / (1 + math.exp(llrs[s])) if llrs.size else 0.0
+        variances[s] = noise_powers[s] + floor + error_probability * power(gains[s])
     smooth(gains, variances, new_work(gains.size), means, weights)
     for s in range(gains.size):
-        weights[s] = (noises[s] + floor) / weights[s]
+        weights[s] = (noise_powers[s] + floor) / weights[s]

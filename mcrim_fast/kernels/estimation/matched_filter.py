@@ -1,4 +1,7 @@
-"""One sender's chips in a stream: hearing them, and taking them off. `origin` is the position of stream[0]."""
+"""The matched filter: from a stream's samples to one sender's chips, at that sender's timing and carrier.
+
+`origin` is the position of stream[0], in samples from the stream's start.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,82 +9,62 @@ from typing import NamedTuple
 import numpy as np
 
 from mcrim_fast.jit.options import allocating, inline, kernel
-from mcrim_fast.kernels.estimation import multipath
 from mcrim_fast.kernels.frontend.mixer import mix
 from mcrim_fast.kernels.mapping import shaping
-from mcrim_fast.kernels.sync.tracking import Lock, Timing
+from mcrim_fast.kernels.sync.estimate import SyncEstimate, Timing
 from mcrim_fast.support.arrays import Floats, Samples
 
 
 class Waveform(NamedTuple):
     """How symbols of one length lie in a stream."""
 
-    taps: Floats
-    matched: Floats
-    basis: Floats  # for `multipath.fit`
+    pulse_taps: Floats
+    matched_taps: Floats
+    multipath_basis: Floats  # for `multipath.fit`
     timing: Timing
 
 
-def first_touched(size: int, origin: int, lock: Lock, form: Waveform) -> int:
-    """The index of the first of a stream's `size` samples that a frame's pulses touch."""
-    pulse_reach: int = form.taps.shape[1] // 2
-    return min(max(math.floor(lock.start) - pulse_reach - origin, 0), size)
+def first_sample(stream_samples: int, origin: int, sync: SyncEstimate, form: Waveform) -> int:
+    """Return the index of the first of a stream's samples that a frame's pulses touch."""
+    half_span_samples: int = form.pulse_taps.shape[1] // 2
+    first = math.floor(sync.start_samples) - half_span_samples - origin
+    return min(max(first, 0), stream_samples)
 
 
-_first_touched = inline(first_touched)
+_first_sample = inline(first_sample)
 
 
 @inline
-def _span(size: int, origin: int, lock: Lock, symbols: int, form: Waveform) -> tuple[int, int]:
-    """The part of the stream that these symbols touch."""
-    reach = form.taps.shape[1] // 2
-    end = lock.start + symbols * form.timing.length * form.timing.samples_per_chip * lock.stretch
-    first = _first_touched(size, origin, lock, form)
-    return first, min(max(math.ceil(end) + reach - origin, first), size)
+def span(stream_samples: int, origin: int, sync: SyncEstimate, symbols: int, form: Waveform) -> tuple[int, int]:
+    """Return the first and the stop index of the samples that these symbols touch."""
+    half_span_samples = form.pulse_taps.shape[1] // 2
+    duration_samples = symbols * form.timing.symbol_chips * form.timing.samples_per_chip * sync.clock_ratio
+    first = _first_sample(stream_samples, origin, sync, form)
+    stop = math.ceil(sync.start_samples + duration_samples) + half_span_samples - origin
+    return first, min(max(stop, first), stream_samples)
 
 
 @allocating
-def _swept(chips: Samples, sweep: float) -> Samples:
-    """A sweep spans so few bins that it can be applied to chips, at one frequency for each symbol."""
-    if not sweep:
+def with_drift(chips: Samples, drift_bins: float) -> Samples:
+    """Return the chips on a drifting carrier. A drift spans so few bins that one frequency for each symbol will do."""
+    if drift_bins == 0:
         return chips
     out = np.empty_like(chips)
     for s in range(len(chips)):
-        mix(chips[s], sweep * (s * s / 2 - 1 / 12), sweep * (s + 0.5) / chips.shape[1], out[s])
+        # The line that fits the parabola t²/2 best from t = s to s + 1.
+        start_cycles = drift_bins * (s * s / 2 - 1 / 12)
+        cycles_per_chip = drift_bins * (s + 0.5) / chips.shape[1]
+        mix(chips[s], start_cycles, cycles_per_chip, out[s])
     return out
 
 
 @kernel
-def listen(stream: Samples, origin: int, lock: Lock, symbols: int, form: Waveform) -> Samples:
-    """(symbols, N) chips, as a receiver with this lock hears them."""
-    first, stop = _span(stream.size, origin, lock, symbols, form)
-    start = lock.start - origin - first
-    tuned = stream[first:stop]
-    if lock.frequency:
-        tuned = np.empty(stop - first, np.complex64)
-        mix(stream[first:stop], start * lock.frequency, -lock.frequency, tuned)
-    chips = shaping.match(
-        tuned, form.matched, start, lock.stretch, form.timing.samples_per_chip, symbols * form.timing.length
-    )
-    return _swept(chips.reshape(symbols, form.timing.length), -lock.sweep)
-
-
-@kernel
-def subtract(stream: Samples, origin: int, lock: Lock, chips: Samples, form: Waveform, fitted: bool) -> Samples:
-    """Take off the wave of these chips, and return it."""
-    first, stop = _span(stream.size, origin, lock, len(chips), form)
-    start = lock.start - origin - first
-    flat = _swept(chips, lock.sweep).reshape(-1)
-    samples = stream[first:stop]
-    wave = shaping.shape(flat, form.taps, start, lock.stretch, form.timing.samples_per_chip, stop - first)
-    if fitted:
-        tuned = np.empty_like(samples)
-        period = form.timing.length * form.timing.samples_per_chip * lock.stretch
-        mix(samples, start * lock.frequency, -lock.frequency, tuned)
-        wave = multipath.fit(tuned, wave, start, period, len(chips), form.basis)
-    mix(wave, -start * lock.frequency, lock.frequency, wave)
-    left = samples.view(np.float32)
-    taken = wave.view(np.float32)
-    for n in range(left.size):
-        left[n] -= taken[n]
-    return wave
+def receive(stream: Samples, origin: int, sync: SyncEstimate, symbols: int, form: Waveform) -> Samples:
+    """Return (symbols, N) chips: the samples, tuned to the sender's carrier and filtered at the sender's chip times."""
+    symbol_chips, samples_per_chip = form.timing
+    first, stop = span(stream.size, origin, sync, symbols, form)
+    start = sync.start_samples - origin - first
+    tuned = np.empty(stop - first, np.complex64)
+    mix(stream[first:stop], start * sync.cfo_per_sample, -sync.cfo_per_sample, tuned)
+    chips = shaping.match(tuned, form.matched_taps, start, sync.clock_ratio, samples_per_chip, symbols * symbol_chips)
+    return with_drift(chips.reshape(symbols, symbol_chips), -sync.drift_bins)

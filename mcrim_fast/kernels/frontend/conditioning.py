@@ -4,30 +4,29 @@ import numpy as np
 
 from mcrim_fast.jit.options import kernel, stage
 from mcrim_fast.jit.simd import LANES, complex_sum, load, splat, store, zip_low
+from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.vectors import STEP
 from mcrim_fast.support.arrays import Floats, Samples
 
 LOUDEST = 1e12  # powers of larger samples could overflow float32
-_FAINTEST = 1e-16  # and those of smaller ones are denormal, which is slow
-_DC_STEP = 16  # a block's mean that is off by this many variances replaces the estimate
-_DC_MEMORY = 16  # blocks; a shorter memory would take more of the signal for DC
+_MIN_MAGNITUDE = 1e-16  # powers of smaller ones are denormal, which is slow
 
 
 @kernel
-def clean(source: Floats, out: Floats) -> int:
-    """Copy floats, with 0 for any that cannot be used; returns how many."""
+def copy_usable(source: Floats, out: Floats) -> int:
+    """Copy floats, with 0 for any that cannot be used, and return how many those were."""
     unusable = np.int32(0)
     for n in range(source.size):
-        size = abs(source[n])
-        usable = size <= np.float32(LOUDEST)
-        out[n] = source[n] if usable & (size >= np.float32(_FAINTEST)) else np.float32(0)
+        magnitude = abs(source[n])
+        usable = magnitude <= np.float32(LOUDEST)
+        out[n] = source[n] if usable & (magnitude >= np.float32(_MIN_MAGNITUDE)) else np.float32(0)
         unusable = np.int32(unusable + np.int32(not usable))
     return int(unusable)
 
 
 @stage
 def _sums(samples: Samples) -> tuple[complex, float]:
-    """Of the samples, and of their powers."""
+    """Return the sum of the samples, and that of their powers."""
     a = b = c = d = splat(np.float32(0))
     whole = samples.size - samples.size % LANES
     for n in range(0, whole, LANES):
@@ -41,19 +40,22 @@ def _sums(samples: Samples) -> tuple[complex, float]:
     squares = complex_sum(c + d)
     energy = float(squares.real + squares.imag)
     for n in range(whole, samples.size):
-        total = total + samples[n]
+        total += samples[n]
         energy = energy + samples[n].real ** 2 + samples[n].imag ** 2
     return total, energy
 
 
 @kernel
-def remove_dc(samples: Samples, dc: complex, share: float, chips: int) -> complex:
-    """In place, from this `share` of a block of `chips`. Returns the estimate `dc`, updated."""
+def remove_dc(samples: Samples, dc: complex, share: float, block_chips: int) -> complex:
+    """Update the estimate `dc`, subtract it in place, and return it. The samples are a `share` of a block."""
     total, energy = _sums(samples)
     mean = total / samples.size
     surprise = mean - dc
-    variance = max(energy / samples.size - abs(mean) ** 2, 0) / (share * chips)
-    dc += surprise if abs(surprise) ** 2 > _DC_STEP * variance else surprise * share / _DC_MEMORY
+    variance = max(energy / samples.size - abs(mean) ** 2, 0) / (share * block_chips)
+    if abs(surprise) ** 2 > thresholds.MIN_DC_JUMP_SNR * variance:
+        dc += surprise
+    else:
+        dc += surprise * share / thresholds.DC_MEMORY_BLOCKS
     level = np.complex64(-dc)
     levels = zip_low(splat(level.real), splat(level.imag))
     whole = samples.size - samples.size % STEP

@@ -1,4 +1,4 @@
-"""The radio's work on every sample: cleaning, mixing, short-time spectra, and the two ends of the filter bank."""
+"""The two ends of the filter bank in `dsp/filter_bank.py`: after its large FFT, and after its small ones."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from mcrim_fast.support.arrays import Doubles, Floats, Indices, Samples
 
 @kernel
 def pick_bands(spectra: Samples, lowest: Indices, weights: Floats, out: Samples) -> None:
-    """out[band, row] = weights times the row's bins from lowest[band] on, cyclically. Each weight stands twice."""
+    """Make out[band, row] the weights times the row's bins from lowest[band] on, cyclically. Weights stand twice."""
     size = spectra.shape[1]
     width = out.shape[2]
     for row in range(len(spectra)):
@@ -25,10 +25,10 @@ def pick_bands(spectra: Samples, lowest: Indices, weights: Floats, out: Samples)
 
 
 @kernel
-def join_rows(rows: Samples, turns: Doubles, frequencies: Doubles, out: Samples) -> None:
-    """out[band, row] = the middle of rows[band, row], mixed as from turns[band, row] at the row's start."""
+def join_rows(rows: Samples, cycles: Doubles, frequencies: Doubles, out: Samples) -> None:
+    """Make out[band, row] the middle of rows[band, row], mixed from a phase of cycles[band, row] on."""
     margin = (rows.shape[2] - out.shape[2]) // 2
     for band in range(len(rows)):
         for row in range(rows.shape[1]):
-            phase = turns[band, row] + margin * frequencies[band]
+            phase = cycles[band, row] + margin * frequencies[band]
             mix(rows[band, row][margin:], phase, frequencies[band], out[band, row])

@@ -31,7 +31,7 @@ def _transform(
 
 @kernel
 def transform(samples: Samples, starts: Indices, stride: int, tapers: Samples, size: int, plan: fftw.Plan) -> Samples:
-    """See `dsp.fourier.Fourier.spectra`. Without a plan, the tapered samples themselves."""
+    """Return what `dsp.fourier.Fourier.spectra` describes. Without a plan, return the tapered samples themselves."""
     work = aligned_empty(2 * size, np.complex64).reshape(2, size)
     out = aligned_empty(starts.size * len(tapers) * size, np.complex64).reshape(starts.size, len(tapers), size)
     for n in range(tapers.shape[1], size):

@@ -1,6 +1,14 @@
-"""A stream of samples to packets. They pass front_end, cleaning, search, tracking, decoding and cancellation.
+"""A stream of samples to packets. docs/receiver.md explains each stage; `kernels/thresholds.py` has the tuned numbers.
 
-`scheduling` says when each stage runs in a channel, and `wideband` is the public object over all channels.
+receiver, wideband   the public objects
+stream               one stream's channels, and the threads that share them
+front_end, excision  from the radio's samples to one channel's, without other systems' signals
+scheduling           the order of all stages below, on the channel's `residual`
+search, acquisition  from samples to candidates, and from candidates to frames
+decoding             one frame, with its `frame_state`
+cancellation         iterations on overlapping frames, with `recovery` for those that are stuck
+duplicates, aliases  frames that are not reported; `spurs` does the same across channels
+packets, stats       what is reported
 """
 
 from mcrim_fast.radio.receiver.packets import Packet

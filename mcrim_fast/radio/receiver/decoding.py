@@ -1,274 +1,224 @@
-"""Decoding one frame: its lock, its symbols so far, and what has been subtracted for it."""
+"""One frame: its state, its sync estimate, its symbols so far, and what has been subtracted for it."""
 
+import contextlib
 import math
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mcrim_fast.gateway.track import Track
-from mcrim_fast.kernels.demod.soft_decisions import MAX_LLR
+from mcrim_fast.kernels import thresholds
+from mcrim_fast.kernels.estimation import symbol_gains
 from mcrim_fast.kernels.sic import frame_iteration
-from mcrim_fast.kernels.sync import acquisition, tracking
-from mcrim_fast.kernels.sync.tracking import Lock
-from mcrim_fast.modem import core_of
+from mcrim_fast.kernels.sync.estimate import SyncEstimate
+from mcrim_fast.kernels.sync.lead_in import LEAD_IN_SYMBOLS
 from mcrim_fast.modem.detectors import ListCandidates
-from mcrim_fast.radio.frame import LEAD_IN, PREAMBLE, Framing, Header
-from mcrim_fast.radio.receiver import aliases
-from mcrim_fast.radio.receiver.cancellation import Residual, Wave
+from mcrim_fast.radio.frame import Framing, Header
+from mcrim_fast.radio.receiver.frame_state import WITH_HEADER, Event, FrameState, next_state
+from mcrim_fast.radio.receiver.residual import NO_WAVE, Residual
+from mcrim_fast.radio.receiver.stats import Remedy
 from mcrim_fast.support.arrays import Floats, Indices, Samples
 
-_FIRST_REACH, _REACH = 0.1, 0.06  # bins by which a fit may move the carrier
-_GROWTH = 4  # a lock is trusted for this many times the symbols that it was fitted to
-_SWEEPING_GROWTH = 2
-_MAX_BLIND = 128  # symbols that are followed without a header
-_MIN_SYMBOL_SNR = 6
-_MAX_LISTS, _RIVALS = 3, 24  # for one frame; for each symbol
-_MAX_JUMPS, _MISREAD_SNR = 2, 35  # symbols as strong as that are not lost to noise
-_ECHO_CHIPS = [chips for chips in range(-6, 7) if chips]
-_CERTAIN = np.float32(MAX_LLR)
-_NO_ODDS = np.empty(0, np.float32)
-_NO_MODEL = np.empty((0, 0), np.complex64)
-
-
-class _Path(NamedTuple):
-    """A frame as it is heard at one delay."""
-
-    lock: Lock
-    heard: Samples
-    indices: Indices  # of the symbols after the known ones
-    snrs: Floats  # of all symbols
+NO_LLRS = np.empty(0, np.float32)
+_NO_CHIPS = np.empty((0, 0), np.complex64)
+_MIN_REPORTED_SNR = 1e-4  # so that a packet's SNR in dB is finite, also in digital silence
+_MAX_REPORTED_SNR = 1e10
 
 
 class FrameDecoder:
-    """Symbols count from the start of the lead-in."""
+    """A frame from its acquisition on. `cancellation.py` and `recovery.py` decide its symbols, and hand them in here.
 
-    def __init__(self, residual: Residual, user: int, framing: Framing, lock: Lock) -> None:
-        self._residual = residual
-        self._framing = framing
-        self._modem = framing.modem
-        self.sf = framing.modem.sf
+    Symbols count from the start of the lead-in. After that come the *known* ones, which have passed a CRC, and then the
+    ones that are only *decided*.
+    """
+
+    header: Header  # from state BODY on
+    content: bytes  # in state DECODED
+
+    def __init__(self, residual: Residual, user: int, framing: Framing, sync: SyncEstimate) -> None:
+        self.residual = residual
+        self.framing = framing
         self.user = user
-        self.lock = lock
-        self.symbol = residual.symbol
-        self.header: Header | None = None
-        self.content: bytes | None = None
-        self.symbols: int | None = None  # of the whole frame, once the header is read
-        self._detector = core_of(framing.modem).likelihood
-        # Of the symbols after the lead-in: the certain ones, and then the others.
-        self._known = self._indices = np.empty((0, self._modem.tones), np.int64)
-        self._tried: set[bytes] = set()
-        self._lists = self._jumps = self.fits = 0  # how often each remedy was used
-        self._wave: Wave | None = None
-        heard = self._heard_lead_in = residual.listen(lock, LEAD_IN)
-        self._lead_in: tuple[Lock, Samples] | None = lock, np.empty_like(heard)
-        self._refit(heard, _NO_ODDS, _FIRST_REACH, self._lead_in[1])
-        self.strength = sum(map(abs, self._gains.tolist())) / LEAD_IN / residual.length**0.5  # of a chip
+        self.sf = framing.modem.sf
+        self.symbol_samples = residual.symbol_samples
+        self.state = FrameState.LEAD_IN
+        self.sync = sync
+        self.block_end_symbols = framing.body_start  # the header's end; from state BODY on, the frame's
+        self.known = np.empty((0, framing.modem.tones), np.int64)
+        self.decided = self.known
+        self.remedies: list[Remedy] = []  # those that were tried, in order
+        self.is_list_due = False  # whether the next iteration is to use list decoding
+        self.channel_fits = 0
+        self._failed_words: set[bytes] = set()  # that the body's CRC has refused
+        self._subtracted = NO_WAVE
+        self.received_lead_in = residual.receive(sync, LEAD_IN_SYMBOLS)
+        self._lead_in_sync = sync
+        self._lead_in_model = np.empty_like(self.received_lead_in)
+        self.track(self.received_lead_in, NO_LLRS, self._lead_in_model, thresholds.LEAD_IN_PULL_IN_BINS)
+        mean_gain = sum(map(abs, self.gains.tolist())) / LEAD_IN_SYMBOLS
+        self.amplitude = mean_gain / residual.symbol_chips**0.5  # of a chip, so that it compares across sf
 
-    def position(self, symbols: float) -> float:
-        return self.lock.start + symbols * self.symbol * self.lock.stretch
-
-    @property
-    def end(self) -> float:
-        """Of the frame; or of its header, while that is unread."""
-        return self.position(self.symbols or self._framing.body_start)
+    def _advance(self, event: Event) -> None:
+        self.state = next_state(self.state, event)
 
     @property
-    def snrs(self) -> Floats:
-        return tracking.evidence(self._gains, self._noises)
+    def is_decoded(self) -> bool:
+        return self.state is FrameState.DECODED
 
     @property
-    def is_real(self) -> bool:
-        """Other chirps can pass for a lead-in, but not for all of it; and not once they are taken off."""
-        if self.header is not None:
-            return True
-        present = self.snrs[:LEAD_IN] > _MIN_SYMBOL_SNR
-        return bool(present[PREAMBLE:].all() and present.sum() >= LEAD_IN - 1)
-
-    @property
-    def is_alias(self) -> bool:
-        """Whether it stayed unread because its lock is at an alias of the true carrier."""
-        if self.content is not None:
-            return False
-        return aliases.is_alias(self._heard_lead_in, self._framing.lead_in, has_header=self.header is not None)
-
-    @property
-    def mean_frequency(self) -> float:
-        return acquisition.later(self.lock, self.reached / 2, self._residual.timing).frequency
-
-    def reachable(self, horizon: float) -> int:
-        """How many of its symbols end before this position."""
-        count = max(int((horizon - self.lock.start) / (self.symbol * self.lock.stretch)), self.reached)
-        return min(count, self.symbols or max(_MAX_BLIND, self._framing.body_start))
-
-    def _trusted(self, horizon: float) -> int:
-        """How many of those its lock can be trusted for."""
-        return min(self.reachable(horizon), (_SWEEPING_GROWTH if self.lock.sweep else _GROWTH) * self.reached)
-
-    def next_front(self, horizon: float) -> float:
-        """How far the next visit will hear it."""
-        return self.position(self._trusted(horizon))
-
-    def damaged_payload(self) -> bytes:
-        if self.header is None or self.content is not None or self.reached != self.symbols:
-            return b""
-        return self._framing.damaged_body(self.header, self._indices)
-
-    def snr_db(self) -> float:
-        """Against what is left once this frame and the others are taken off."""
-        gains = self._gains
-        noise = self.noise
-        signal = float(np.vdot(gains, gains).real) / gains.size - noise
-        if self._wave is not None and self.content is not None:
-            left = self._residual.listen(self.lock, self.reached)
-            noise = float(np.vdot(left, left).real) / left.size
-        return 10 * math.log10(min(max(signal / self._residual.length / max(noise, 1e-36), 1e-4), 1e10))
-
-    def restore(self) -> None:
-        if self._wave is not None:
-            self._residual.restore(self._wave)
-            self._wave = None
-
-    def retire(self) -> None:
-        """Free its samples. What it says of itself stays."""
-        self._wave = self._lead_in = None
-        self._heard_lead_in = _NO_MODEL
-
-    def subtract_lead_in(self) -> None:
-        self._wave = self._lead_in and self._residual.subtract(*self._lead_in)
-        self._lead_in = None
+    def has_header(self) -> bool:
+        return self.state in WITH_HEADER
 
     @property
     def is_stuck(self) -> bool:
-        """All of its next block has been heard, and could not be read."""
-        return self.content is None and self.reached >= (self.symbols or self._framing.body_start)
+        """Whether all symbols of its present block have been decided, and the block did not decode."""
+        return not self.is_decoded and self.tracked_symbols >= self.block_end_symbols
 
     @property
-    def deserves_a_list(self) -> bool:
-        llrs = self._odds[LEAD_IN + len(self._known) : self.symbols or self._framing.body_start]
-        return self._lists < _MAX_LISTS and self._framing.is_hopeful(self.header, llrs)
+    def first_decided(self) -> int:
+        return LEAD_IN_SYMBOLS + len(self.known)
 
-    def visit_jointly(self, horizon: float, listing: bool = False) -> None:
-        """Decide again with the neighbours' gains, and subtract the expectation; or the frame itself, if it is read."""
-        self._lists = self._lists + listing
-        rivals = None
-        lock = self.lock
-        heard = self._listen(horizon)
-        first = LEAD_IN + len(self._known)
-        indices = self._known[:0]
-        llrs = _NO_ODDS
-        model = np.empty_like(heard)
-        if len(heard) > first:
-            bins, y = self._detector.shortlist(heard[first:])
-            known = (self._gains, self._noises, self._odds), self._framing.sender.tones, self._detector.overlaps
-            indices = np.empty((len(bins), self._modem.tones), np.int64)
-            costs = np.empty((len(bins) if listing else 0, self._modem.tones, bins.shape[1]), np.float32)
-            llrs = frame_iteration.decide(heard, bins, y, *known, model, indices, costs)
-            rivals = ListCandidates.best(indices, bins, costs, _RIVALS) if listing else None
-        llrs = self._read(indices, llrs, rivals)
-        if self.content is None:
-            self._refit(heard, llrs, _REACH, model)
-            self._wave = self._residual.subtract(lock, model[: self.reached])
-        else:
-            self._refit(heard, llrs)
-            self.subtract_exactly()
+    @property
+    def snrs(self) -> Floats:
+        return symbol_gains.snrs(self.gains, self.noise_powers)
 
-    def follow_echo(self) -> bool:
-        """In a fade, another path can become the strongest. Read each symbol on the better of two, and go with it."""
-        first = LEAD_IN + len(self._known)
-        if self._jumps == _MAX_JUMPS or self.snrs[first:].mean() < _MISREAD_SNR:
-            return False
-        self._jumps += 1
-        wave = self._wave
-        self.restore()
-        own = self._path(0)
-        known = self._known_chips()
-        echo = max(
-            _ECHO_CHIPS, key=lambda late: frame_iteration.snrs_of(np.roll(own.heard[:first], -late), known).sum()
-        )
-        other = max(map(self._path, {-1, 1, echo}), key=lambda path: tracking.total_evidence(path.snrs))
-        gained = tracking.total_evidence(other.snrs[first:]) - tracking.total_evidence(own.snrs[first:])
-        best = other if gained > 1 else own
-        lead = np.log((other.snrs[first:] + 1) / (own.snrs[first:] + 1))
-        self.lock = best.lock
-        indices = np.where(lead[:, None] > 0, other.indices, own.indices)
-        self._refit(best.heard, self._read(indices, 4 * np.abs(lead)))
-        if self.content is not None:
-            self.subtract_exactly()
-        else:
-            self._wave = wave and self._residual.subtract_again(wave)
-        return True
+    def position_samples(self, symbols: float) -> float:
+        return self.sync.start_samples + symbols * self.symbol_samples * self.sync.clock_ratio
 
-    def _known_chips(self) -> Samples:
-        return frame_iteration.chips_of(self._framing.sender, self._known, self._known[:0])
+    @property
+    def end_samples(self) -> float:
+        """The end of the frame; or that of its header, while its length is unknown."""
+        return self.position_samples(self.block_end_symbols)
 
-    def _path(self, chips: int) -> _Path:
-        lock = self.lock._replace(start=self.lock.start + chips * self._residual.pulse.samples_per_chip)
-        heard = self._residual.listen(lock, self.reached)
-        indices = self._detector.detect(heard[LEAD_IN + len(self._known) :])
-        sent = frame_iteration.chips_of(self._framing.sender, self._known, indices)
-        return _Path(lock, heard, indices, frame_iteration.snrs_of(heard, sent))
+    def available_symbols(self, horizon_samples: float) -> int:
+        """Return how many of its symbols end before the horizon."""
+        symbols = int((horizon_samples - self.sync.start_samples) / (self.symbol_samples * self.sync.clock_ratio))
+        symbols = max(symbols, self.tracked_symbols)
+        if self.has_header:
+            return min(symbols, self.block_end_symbols)
+        return min(symbols, max(thresholds.MAX_HEADERLESS_SYMBOLS, self.block_end_symbols))
 
-    def visit_once(self, horizon: float, phases: int | None) -> None:
-        """Decide with the modem's detector; then, given `phases`, cancel as the paper's Algorithm 1 does."""
-        while True:
-            lock = self.lock
-            heard = self._listen(horizon)
-            first = LEAD_IN + len(self._known)
-            windows = heard[first:]
-            rows = np.arange(len(heard) - first)
-            model = np.empty_like(heard)
-            track = Track(self._modem, rows * self._modem.length, np.zeros_like(rows))
-            peaks = track.find_peaks(windows.reshape(-1), rows)
-            weakest = np.abs(peaks).min(axis=1)
-            llrs = self._read(np.sort(track.indices), _CERTAIN * weakest / weakest.max(initial=1e-20))
-            self._refit(heard, llrs, _REACH, model)
-            if self.content is not None or self.reached == self.reachable(horizon):
-                break
-        if phases is not None:
-            left = windows.copy()
-            track.cancel_by_phase(left.reshape(-1), rows, peaks, phases)
-            model[first:] = windows - left
-            self._wave = self._residual.subtract(lock, model[: self.reached])
+    def trusted_symbols(self, horizon_samples: float) -> int:
+        """Return how many of the available symbols the sync estimate can be extrapolated to."""
+        growth = thresholds.DRIFTING_GROWTH_FACTOR if self.sync.drift_bins else thresholds.GROWTH_FACTOR
+        return min(self.available_symbols(horizon_samples), growth * self.tracked_symbols)
 
-    def _listen(self, horizon: float) -> Samples:
-        self.restore()
-        return self._residual.listen(self.lock, self._trusted(horizon))
+    def decode(self, indices: Indices, llrs: Floats, candidates: ListCandidates | None = None) -> Floats:
+        """Take new decisions for the symbols after the known ones, and decode what blocks they allow.
 
-    def _read(self, indices: Indices, llrs: Floats, rivals: ListCandidates | None = None) -> Floats:
-        """Read the header and the body if these decisions allow it; returns log odds of those that stay uncertain."""
-        framing = self._framing
-        count = self._framing.body_start - LEAD_IN
-        if self.header is None and len(indices) >= count:
-            self.header = framing.read_header(indices[:count], llrs[:count], rivals and rivals.of(slice(count)))
-            if self.header is not None:
-                self.symbols = framing.symbols(self.header)
-                self._known = framing.header_indices(self.header)
-                body = slice(count, self.symbols - LEAD_IN)
+        It returns the LLRs of the symbols that are still only decided. `candidates` turn on list decoding.
+        """
+        if self.state is FrameState.LEAD_IN and len(indices):
+            self._advance(Event.SYMBOLS_DECIDED)
+        header_symbols = self.framing.body_start - LEAD_IN_SYMBOLS
+        if self.state is FrameState.HEADER and len(indices) >= header_symbols:
+            self._decode_header(indices, llrs, candidates)
+            if self.has_header:
+                body = slice(header_symbols, self.block_end_symbols - LEAD_IN_SYMBOLS)
                 indices = indices[body]
                 llrs = llrs[body]
-                rivals = None  # the body's turn comes once the header has improved the lock
-        if self.header is not None and framing.body_start + len(indices) == self.symbols:
-            self.content = framing.read_body(self.header, indices, llrs, self._tried, rivals)
-            if self.content is not None:
-                self._known = np.concatenate([self._known, framing.body_indices(self.header, self.content)])
-                indices = indices[:0]
-                llrs = llrs[:0]
-        self._indices = indices
+                candidates = None  # the body gets its list once the header has improved the sync estimate
+        if self.state is FrameState.BODY and self.first_decided + len(indices) == self.block_end_symbols:
+            self._decode_body(indices, llrs, candidates)
+        if self.is_decoded:
+            indices = indices[:0]
+            llrs = llrs[:0]
+        self.decided = indices
         return llrs
 
-    def _refit(self, heard: Samples, llrs: Floats, reach: float = _REACH, model: Samples = _NO_MODEL) -> None:
-        """Fit the lock to all symbols so far; `model` takes the certain ones, as they were heard."""
-        symbols = heard, self._framing.sender, self._known, self._indices, llrs
-        count = LEAD_IN + len(self._known) + len(self._indices)
-        findings = np.empty(count, np.complex64), np.empty(count, np.float32), np.empty(count, np.float32)
-        lock, noise = frame_iteration.learn(*symbols, self.lock, reach, self._residual.timing, model, findings)
-        self.lock = Lock(*lock)
-        self._gains, self._noises, self._odds = findings
-        self.reached, self.noise = self._gains.size, noise  # the noise per chip, of all else that was heard
-        self.front = self.position(self.reached)
+    def _decode_header(self, indices: Indices, llrs: Floats, candidates: ListCandidates | None) -> None:
+        block = slice(self.framing.body_start - LEAD_IN_SYMBOLS)
+        header = self.framing.read_header(indices[block], llrs[block], candidates.of(block) if candidates else None)
+        if header is not None:
+            self.header = header
+            self.known = self.framing.header_indices(header)
+            self.block_end_symbols = self.framing.symbols(header)
+            self._advance(Event.HEADER_PASSED)
 
-    def subtract_exactly(self) -> None:
-        """For a frame that has been read. Doing so again helps once others have been taken off."""
-        self.restore()
-        self.fits += 1
-        self._wave = self._residual.subtract(self.lock, self._known_chips(), fitted=True)
+    def _decode_body(self, indices: Indices, llrs: Floats, candidates: ListCandidates | None) -> None:
+        content = self.framing.read_body(self.header, indices, llrs, self._failed_words, candidates)
+        if content is not None:
+            self.content = content
+            self.known = np.concatenate([self.known, self.framing.body_indices(self.header, content)])
+            self._advance(Event.BODY_PASSED)
+
+    def time_out(self) -> None:
+        self._advance(Event.TIMED_OUT)
+
+    def track(
+        self, received: Samples, llrs: Floats, model: Samples = _NO_CHIPS, pull_in_bins: float = thresholds.PULL_IN_BINS
+    ) -> None:
+        """Measure all symbols so far, and fit the sync estimate to them. `model` takes all but the decided."""
+        self.tracked_symbols = self.first_decided + len(self.decided)
+        self.gains = np.empty(self.tracked_symbols, np.complex64)
+        self.noise_powers = np.empty(self.tracked_symbols, np.float32)
+        self.llrs = np.empty(self.tracked_symbols, np.float32)
+        fields, self.noise_power = frame_iteration.track(
+            received,
+            self.framing.sender,
+            self.known,
+            self.decided,
+            llrs,
+            self.sync,
+            pull_in_bins,
+            self.residual.timing,
+            model,
+            (self.gains, self.noise_powers, self.llrs),
+        )
+        self.sync = SyncEstimate(*fields)
+        self.tracked_end_samples = self.position_samples(self.tracked_symbols)
+
+    def chips_with(self, decided: Indices) -> Samples:
+        """Return the chips that were sent, if these symbols follow the known ones."""
+        return frame_iteration.chips_of(self.framing.sender, self.known, decided)
+
+    def subtract_lead_in(self) -> None:
+        self._subtracted = self.residual.subtract(self._lead_in_sync, self._lead_in_model)
+
+    def subtract_model(self, sync: SyncEstimate, model: Samples) -> None:
+        """Subtract the expected chips of the tracked symbols. `sync` is the estimate at which they were received."""
+        self._subtracted = self.residual.subtract(sync, model[: self.tracked_symbols])
+
+    def subtract_decoded(self) -> None:
+        """Subtract the frame as it was sent, through a fit of its amplifier and its paths."""
+        self.add_back()
+        self.channel_fits += 1
+        self._subtracted = self.residual.subtract(self.sync, self.chips_with(self.decided), fit_channel=True)
+
+    def add_back(self) -> None:
+        """Undo its last subtraction, so that the residual holds this frame again."""
+        if self._subtracted.samples.size:
+            self.residual.add_back(self._subtracted)
+            self._subtracted = NO_WAVE
+
+    @contextlib.contextmanager
+    def added_back(self) -> Iterator[None]:
+        """Let the residual hold this frame for a while."""
+        self.residual.add_back(self._subtracted)
+        yield
+        self.residual.subtract_again(self._subtracted)
+
+    def free_samples(self) -> None:
+        """Keep only what tells a later candidate that it is a duplicate."""
+        self._subtracted = NO_WAVE
+        self.received_lead_in = self._lead_in_model = _NO_CHIPS
+
+    def snr_db(self) -> float:
+        """Return the SNR per chip, against what is left once this frame and the others are subtracted."""
+        noise_power = self.noise_power
+        energy = float(np.vdot(self.gains, self.gains).real) / self.gains.size - noise_power
+        if self.is_decoded and self._subtracted.samples.size:
+            left = self.residual.receive(self.sync, self.tracked_symbols)
+            noise_power = float(np.vdot(left, left).real) / left.size
+        snr = energy / self.residual.symbol_chips / max(noise_power, 1e-36)
+        return 10 * math.log10(min(max(snr, _MIN_REPORTED_SNR), _MAX_REPORTED_SNR))
+
+
+def strongest_first(frames: Iterable[FrameDecoder]) -> list[FrameDecoder]:
+    return sorted(frames, key=lambda frame: -frame.amplitude)
+
+
+def undecoded_over(frame: FrameDecoder, others: Iterable[FrameDecoder]) -> list[FrameDecoder]:
+    """Return the undecoded frames whose tracked symbols overlap this one's in time. It may be among them itself."""
+    start, end = frame.sync.start_samples, frame.tracked_end_samples
+    overlapping = [other for other in others if other.sync.start_samples < end and start < other.tracked_end_samples]
+    return [other for other in overlapping if not other.is_decoded]

@@ -1,109 +1,80 @@
-"""Finding lead-ins, for all users at once, and locking on to them."""
+"""The search: finding candidates, which are places where a user's preamble seems to start."""
 
-import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mcrim_fast.jit.pinning import pinned
-from mcrim_fast.kernels.sync import preambles
-from mcrim_fast.kernels.sync.acquisition import DELIMITER, MIN_DELIMITER, delay_of
-from mcrim_fast.kernels.sync.preambles import SLACK
-from mcrim_fast.kernels.sync.tracking import Lock
+from mcrim_fast.kernels import thresholds
+from mcrim_fast.kernels.sync import search
+from mcrim_fast.kernels.sync.acquisition import delay_chips_of
+from mcrim_fast.kernels.sync.estimate import SyncEstimate
+from mcrim_fast.kernels.sync.lead_in import PREAMBLE_SYMBOLS
 from mcrim_fast.modem import tables
 from mcrim_fast.modem.engines import Dechirper
-from mcrim_fast.radio.frame import LEAD_IN, PREAMBLE, Framing
-from mcrim_fast.radio.receiver.cancellation import Residual
+from mcrim_fast.radio.frame import Framing
+from mcrim_fast.radio.receiver.acquisition import Acquirer
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Samples
 
-_PROBES = 48  # fill whole vectors
-HOP = 2 * _PROBES - (PREAMBLE - 2)  # symbols in which they can find a start
-LOOKAHEAD = LEAD_IN + SLACK + 3  # symbols past those searched that must have arrived
-# The SNRs of each part's symbols, added up without phases.
-_MIN_PREAMBLE = 28
-_MIN_SYNC = 7
-_PLAIN_DELIMITER = 27
+_PROBES_PER_STEP = 48  # they fill whole vectors, on every CPU
+STEP_SYMBOLS = 2 * _PROBES_PER_STEP - (PREAMBLE_SYMBOLS - 2)  # in which those probes can find a start
+_TABLE_BYTES_PER_BIN = 768  # for each user
 
 
 class Candidate(NamedTuple):
-    score: float
-    user: int
-    lock: Lock  # fits the preamble alone: the whole bins of the offset are taken for a delay
+    score: float  # the SNRs of its preamble's symbols, added up
+    acquirer: Acquirer  # of its user
+    sync: SyncEstimate  # fits the preamble alone: the whole bins of the offset are taken for a delay
 
 
 class Search:
-    """For one spreading factor. It keeps nothing of a stream, so channels and threads can share it."""
+    """The search for all users of one spreading factor. It keeps nothing of a stream, so channels can share it."""
 
     def __init__(self, framings: Sequence[Framing]) -> None:
         modem = framings[0].modem
         users = len(framings)
-        self.framings = framings
-        self.length = modem.length
-        self._engine = modem.engine
-        self._bins = -(-modem.length // 16) * 16  # the engines write whole tiles; bins past N repeat the first
-        checks.within_memory(768 * users * self._bins, f"searching for {users} users")
-        self._rates = range(modem.first_rate, modem.first_rate + users * modem.rates, modem.rates)
-        chirp_set = tables.zadoff_chu(modem.length, self._rates, modem.length, modem.length)
+        self.symbol_chips = modem.length
+        checks.within_memory(_TABLE_BYTES_PER_BIN * users * modem.length, f"searching for {users} users")
+        self.acquirers = [Acquirer(user, framing) for user, framing in enumerate(framings)]
+        rates = range(modem.first_rate, modem.first_rate + users * modem.rates, modem.rates)
+        chirp_set = tables.zadoff_chu(modem.length, rates, modem.length, modem.length)
         self._dechirper = Dechirper(chirp_set, users * modem.length, modem.engine, rough=True)
-        self._inverses = [pow(rate, -1, modem.length) for rate in self._rates]
-        ramp = np.exp(1j * np.pi * np.arange(2 * modem.length) / modem.length)
-        preamble_tables = preambles.Preambles(
-            (np.tile(chirp_set.chirps, 2)[:, None] * [ramp**0, ramp]).astype(np.complex64).ravel(),
-            np.array(self._rates),
-            np.array(self._inverses),
-            ramp[: modem.length].conj().astype(np.complex64),
+        half_bin_up = np.exp(1j * np.pi * np.arange(2 * modem.length) / modem.length)
+        two_periods = np.tile(chirp_set.chirps, 2)
+        preamble_tables = search.PreambleTables(
+            chirps=np.stack([two_periods, two_periods * half_bin_up], axis=1).astype(np.complex64).ravel(),
+            rates=np.array(rates),
+            inverse_rates=np.array([acquirer.inverse_rate for acquirer in self.acquirers]),
+            half_bin_down=half_bin_up[: modem.length].conj().astype(np.complex64),
         )
         self._tables = pinned(preamble_tables)
-        self._dechirpers: dict[int, Dechirper] = {}  # of single users
 
-    def _dechirper_of(self, user: int) -> Dechirper:
-        if user not in self._dechirpers:
-            chirp_set = tables.zadoff_chu(self.length, self._rates[user : user + 1], self._bins, self.length)
-            self._dechirpers[user] = Dechirper(chirp_set, self._bins, self._engine)
-        return self._dechirpers[user]
+    def candidates(self, chips: Samples, first_chip: int, stop_chip: int, samples_per_chip: int) -> list[Candidate]:
+        """Return the preambles that seem to start from `first_chip` to before `stop_chip`.
 
-    def candidates(self, residual: Residual, chips: Samples, first: int, stop: int) -> Iterator[Candidate]:
-        """Preambles that seem to start from chip `first` to before `stop`.
-
-        `chips` are those from `first` on, on time and half a chip late, to `preambles.OVERHANG` symbols past `stop`.
+        `chips` come from `Residual.receive_coarsely`, from `first_chip` to OVERHANG_SYMBOLS past `stop_chip`.
         """
-        count = -((first - stop) // self.length)
-        half_chip = residual.pulse.samples_per_chip / 2
-        scales = np.empty((2, count + preambles.OVERHANG - 1), np.float32)
-        windows = np.empty((count + PREAMBLE - 1) // 2, np.int64)  # every second one that a preamble may lie in
-        probes = np.empty((windows.size, self.length), np.complex64)
-        found = preambles.pick_probes(chips, self._tables, scales, windows, probes)
-        if not found:
-            return
-        windows = windows[:found]
-        peaks = self._dechirper.strongest(probes[:found], len(self.framings) + 2)
-        for *place, score in preambles.find_starts(chips, count, scales, windows, peaks, self._tables).tolist():
-            user, window, cell = map(int, place)
-            is_late, half_bin = divmod(cell, 2 * self.length)
-            delay = delay_of(-(half_bin // 2), self._inverses[user], self.length)
-            start = 2 * (first + window * self.length + delay) + is_late
-            yield Candidate(score, user, Lock(start * half_chip, 1.0, half_bin % 2 / 2 / residual.symbol))
+        starts = -((first_chip - stop_chip) // self.symbol_chips)
+        scales = np.empty((2, starts + search.OVERHANG_SYMBOLS - 1), np.float32)
+        numbers = np.empty((starts + PREAMBLE_SYMBOLS - 1) // 2, np.int64)  # every second window of any preamble
+        probes = np.empty((numbers.size, self.symbol_chips), np.complex64)
+        count = search.pick_probes(chips, self._tables, scales, numbers, probes)
+        if count == 0:
+            return []
+        peaks = self._dechirper.strongest(probes[:count], len(self.acquirers) + thresholds.SPARE_PEAKS)
+        rows = search.find_starts(chips, starts, scales, numbers[:count], peaks, self._tables)
+        found = []
+        for user, window, cell, score in rows.tolist():
+            acquirer = self.acquirers[int(user)]
+            window_chip = first_chip + int(window) * self.symbol_chips
+            found.append(Candidate(score, acquirer, self._sync_of(acquirer, window_chip, int(cell), samples_per_chip)))
+        return found
 
-    def lock_on(self, residual: Residual, candidate: Candidate) -> Lock | None:
-        """The frame's true start, clock and carrier; None if the candidate is no frame."""
-        user = candidate.user
-        spectra = functools.partial(self._spectra, user)
-        return residual.lock_on(candidate.lock, self.framings[user].lead_in, self._inverses[user], spectra)
-
-    def _spectra(self, user: int, windows: Samples) -> Samples:
-        spectra = np.empty((len(windows), self._bins), np.complex64)
-        self._dechirper_of(user).spectrum(windows, spectra)
-        return spectra
-
-
-def is_lead_in(snrs: Sequence[float]) -> bool:
-    """Whether symbols of these SNRs have all parts of one."""
-    preamble = sum(snrs[:PREAMBLE])
-    sync = sum(snrs[PREAMBLE:-DELIMITER])
-    delimiter = sum(snrs[-DELIMITER:])
-    # The delimiter is the best of hundreds of readings, so by chance it may be weak, but never plain.
-    wanted = min(max(preamble / 5, MIN_DELIMITER), _PLAIN_DELIMITER)
-    repeated = sum(min(snr, 8) for snr in snrs[:PREAMBLE]) >= _MIN_PREAMBLE  # or one data tone would do
-    return repeated and sync >= _MIN_SYNC and delimiter >= wanted
+    def _sync_of(self, acquirer: Acquirer, window_chip: int, cell: int, samples_per_chip: int) -> SyncEstimate:
+        is_late, half_bin = divmod(cell, 2 * self.symbol_chips)
+        whole_bin, is_high = divmod(half_bin, 2)
+        delay_chips = delay_chips_of(-whole_bin, acquirer.inverse_rate, self.symbol_chips)
+        start_samples = (window_chip + delay_chips + is_late / 2) * samples_per_chip
+        return SyncEstimate(start_samples, 1.0, is_high / 2 / (self.symbol_chips * samples_per_chip))

@@ -1,6 +1,5 @@
 """One stream of samples, from its first chunk to its flush: each channel's state, and the threads that share them."""
 
-import collections
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
@@ -10,15 +9,18 @@ from mcrim_fast.dsp.conversion import Resampler
 from mcrim_fast.dsp.fourier import Fourier
 from mcrim_fast.jit import halting
 from mcrim_fast.radio.band import Band
-from mcrim_fast.radio.receiver import scheduling
-from mcrim_fast.radio.receiver.excision import Cleaner
+from mcrim_fast.radio.receiver.excision import Exciser, ExcisionStream
 from mcrim_fast.radio.receiver.front_end import FrontEnd
-from mcrim_fast.radio.receiver.packets import Packet, Sighting, SpurFilter, sighting_of
+from mcrim_fast.radio.receiver.packets import Packet
+from mcrim_fast.radio.receiver.scheduling import Scheduler, Step
 from mcrim_fast.radio.receiver.search import Search
+from mcrim_fast.radio.receiver.spurs import Sighting, SpurFilter, sighting_of
+from mcrim_fast.radio.receiver.stats import Stats
 from mcrim_fast.support.arrays import AnyArray, Samples
 from mcrim_fast.support.sharing import Task, recall, results_of
 
-_SHARED_BLOCKS, _MAX_BLOCKS = 4, 8  # of the front end, at once; several channels wait for enough to share
+_SHARED_BLOCKS = 4  # of the front end; several channels wait for so many, to be worth sharing among threads
+_MAX_BLOCKS = 8  # at once, which bounds the memory that a long chunk takes
 
 
 class Design(NamedTuple):
@@ -26,7 +28,7 @@ class Design(NamedTuple):
 
     bands: Sequence[Band]  # one for each channel
     searches: Sequence[Search]  # one for each spreading factor
-    cleaner: Cleaner
+    exciser: Exciser
     fourier: Fourier
     method: str
     phases: int
@@ -39,31 +41,33 @@ class Design(NamedTuple):
 
 
 class _Channel:
+    """The stages that each channel has to itself: resampling, excision, and the scheduler with all under it."""
+
     def __init__(self, design: Design, band: Band, resampler: Resampler) -> None:
+        self.stats = Stats()
         self._band = band
         self._resampler = resampler
-        self._cleaner = design.cleaner.for_a_new_stream()
-        self.scheduler = scheduling.Scheduler(design.searches, band.pulse, design.method, design.phases)
+        self._excision = ExcisionStream(design.exciser, self.stats)
+        self._scheduler = Scheduler(design.searches, band, design.method, design.phases, self.stats)
 
-    def hear(self, blocks: Sequence[Samples], last: bool) -> list[list[Sighting]]:
-        """What each step that these blocks complete has seen."""
-        return [
-            [sighting_of(frame, self._band, frame in ended) for frame in ended + under_way]
-            for ended, under_way in self._steps(blocks, last)
-        ]
+    def receive(self, blocks: Sequence[Samples], last: bool) -> list[list[Sighting]]:
+        """Return the sightings of each step that these blocks complete."""
+        steps = self._steps(blocks, last)
+        return [[sighting_of(frame, self._band) for frame in step.ended + step.active] for step in steps]
 
-    def _steps(self, blocks: Sequence[Samples], last: bool) -> Iterator[scheduling.Step]:
+    def _steps(self, blocks: Sequence[Samples], last: bool) -> Iterator[Step]:
         for number, block in enumerate(blocks, 1):
             halting.check()
             ends = last and number == len(blocks)
-            for cleaned in self._cleaner.feed(self._resampler.convert(block, ends), ends):
-                yield from self.scheduler.feed(cleaned)
+            resampled = self._resampler.convert(block, ends)
+            for excised in self._excision.feed(resampled, ends):
+                yield from self._scheduler.feed(excised)
         if last:
-            yield from self.scheduler.flush()
+            yield from self._scheduler.flush()
 
 
 class Stream:
-    """An exception leaves it anywhere within a step, so after one it is good only for `halt` and `take_packets`."""
+    """An exception leaves it anywhere within a step, so after one it can only be halted and asked for its results."""
 
     def __init__(self, design: Design, is_compiled: bool) -> None:
         offsets_hz = [band.offset_hz for band in design.bands]
@@ -72,10 +76,11 @@ class Stream:
             _Channel(design, band, resampler)
             for band, resampler in zip(design.bands, self._front_end.resamplers, strict=True)
         ]
-        self._spurs = SpurFilter(design.bands[0].bandwidth)
+        self._stats = Stats()
+        self._spurs = SpurFilter(design.bands[0].bandwidth, self._stats)
         self._batch_blocks = design.batch_blocks
         self._filtering: list[Task[list[Samples]]] = []  # one for each block
-        self._hearing: list[Task[list[list[Sighting]]]] = []  # one for each channel
+        self._receiving: list[Task[list[list[Sighting]]]] = []  # one for each channel
         self._packets: list[Packet] = []
         self.is_compiled = is_compiled  # or a helper could hold the compiler's lock after `feed`, when the caller forks
         self._is_halted = False
@@ -85,42 +90,43 @@ class Stream:
             self._filtering.append(Task(job))
             self._filtering[-1].offer(threads if self.is_compiled else 1)
             if len(self._filtering) == _MAX_BLOCKS:
-                self._hear(_MAX_BLOCKS, threads, last=False)
-        if blocks := len(self._filtering) // self._batch_blocks * self._batch_blocks:
-            self._hear(blocks, threads, last=False)
+                self._receive(_MAX_BLOCKS, threads, last=False)
+        batches = len(self._filtering) // self._batch_blocks
+        if batches:
+            self._receive(batches * self._batch_blocks, threads, last=False)
 
     def flush(self, threads: int) -> None:
         self._filtering.append(Task(self._front_end.flush()))
-        self._hear(len(self._filtering), threads, last=True)
+        self._receive(len(self._filtering), threads, last=True)
 
     def take_packets(self) -> list[Packet]:
-        """Those that have been completed since the last call."""
+        """Return the packets that have been completed since the last call."""
         packets = self._packets
         self._packets = []
         return packets
 
-    def counts(self) -> collections.Counter[str]:
-        return sum((channel.scheduler.counts for channel in self._channels), collections.Counter())
+    def stats(self) -> Stats:
+        return Stats([self._stats, *(channel.stats for channel in self._channels)])
 
     def halt(self) -> None:
-        """On return, no helper works on this stream."""
+        """Return once no helper works on this stream."""
         self._is_halted = True
-        recall([*self._filtering, *self._hearing])
+        recall([*self._filtering, *self._receiving])
 
-    def _hear(self, blocks: int, threads: int, last: bool) -> None:
+    def _receive(self, blocks: int, threads: int, last: bool) -> None:
         filtered = results_of(self._filtering[:blocks])
         del self._filtering[:blocks]
         self.is_compiled = True
-        self._hearing = [
-            Task(functools.partial(self._hear_channel, channel, own_blocks, last))
+        self._receiving = [
+            Task(functools.partial(self._receive_channel, channel, own_blocks, last))
             for channel, *own_blocks in zip(self._channels, *filtered, strict=True)
         ]
-        for task in self._hearing:
+        for task in self._receiving:
             task.offer(threads)
-        heard = results_of(self._hearing)
-        self._hearing = []
-        for step in itertools.zip_longest(*heard, fillvalue=()):
-            self._packets += self._spurs.passed(list(itertools.chain(*step)))
+        by_channel = results_of(self._receiving)
+        self._receiving = []
+        for step in itertools.zip_longest(*by_channel, fillvalue=()):
+            self._packets += self._spurs.packets_of(list(itertools.chain(*step)))
 
-    def _hear_channel(self, channel: _Channel, blocks: Sequence[Samples], last: bool) -> list[list[Sighting]]:
-        return halting.serially(lambda: channel.hear(blocks, last), lambda: self._is_halted)
+    def _receive_channel(self, channel: _Channel, blocks: Sequence[Samples], last: bool) -> list[list[Sighting]]:
+        return halting.serially(lambda: channel.receive(blocks, last), lambda: self._is_halted)

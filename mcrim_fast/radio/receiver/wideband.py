@@ -1,6 +1,5 @@
 """A stream of samples to the packets of many channels and spreading factors."""
 
-import collections
 import functools
 import itertools
 import pickle
@@ -18,15 +17,18 @@ from mcrim_fast.modem import Modem
 from mcrim_fast.radio.band import Band
 from mcrim_fast.radio.frame import Framing, checked_radio_modem
 from mcrim_fast.radio.receiver import front_end, scheduling
-from mcrim_fast.radio.receiver.excision import Cleaner
+from mcrim_fast.radio.receiver.excision import Exciser
 from mcrim_fast.radio.receiver.packets import Packet
 from mcrim_fast.radio.receiver.search import Search
+from mcrim_fast.radio.receiver.stats import Stats
 from mcrim_fast.radio.receiver.stream import Design, Stream
 from mcrim_fast.support import checks, sources
 from mcrim_fast.support.pickling import Pickled
 
 MAX_CHANNELS = 256
 MAX_THREADS = 256
+_MAX_MODEMS = 16  # more than there are spreading factors
+_USUAL_USERS = 8
 _MAX_CHIPS = 1 << 20  # channels times the longest symbol; each takes about 4 kB
 _INTERRUPTED = "an exception cut an earlier call short"
 _OTHER_RELEASE = "another release pickled it in mid-stream"
@@ -42,15 +44,15 @@ def _release() -> bytes:
 
 
 def usual_users(modem: Modem) -> int:
-    return min(8, modem.max_users)
+    return min(_USUAL_USERS, modem.max_users)
 
 
-def _listed(name: str, values: Any, most: int) -> list[Any]:
+def _listed(name: str, values: Any, max_entries: int) -> list[Any]:
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise TypeError(f"{name} must be a list; got {checks.shown(values)}")
-    entries = list(itertools.islice(values, most + 1))
-    if not 0 < len(entries) <= most:
-        raise ValueError(f"{name} must have 1 to {most} entries; got {'more' if entries else 'none'}")
+    entries = list(itertools.islice(values, max_entries + 1))
+    if not 0 < len(entries) <= max_entries:
+        raise ValueError(f"{name} must have 1 to {max_entries} entries; got {'more' if entries else 'none'}")
     return entries
 
 
@@ -91,13 +93,14 @@ class WidebandReceiver(Pickled):
         phases: int = 8,
         conjugate: bool = False,
     ) -> None:
-        modems = [checked_radio_modem(modem) for modem in _listed("modems", modems, 16)]
+        modems = [checked_radio_modem(modem) for modem in _listed("modems", modems, _MAX_MODEMS)]
         bands = [Band(sample_rate, bandwidth, hz) for hz in _listed("offsets_hz", offsets_hz, MAX_CHANNELS)]
         _require_distinct("the modems' sf", [modem.sf for modem in modems])
         _require_distinct("offsets_hz", [band.offset_hz for band in bands])
         modems.sort(key=lambda modem: modem.sf)
-        if len(bands) > (most := max_channels(modems[-1].sf)):
-            raise ValueError(f"at sf {modems[-1].sf}, offsets_hz may have {most} entries; got {len(bands)}")
+        max_sf = modems[-1].sf
+        if len(bands) > max_channels(max_sf):
+            raise ValueError(f"at sf {max_sf}, offsets_hz may have {max_channels(max_sf)} entries; got {len(bands)}")
         conjugate = checks.flag("conjugate", conjugate)
         self._threads = None if threads is None else checks.integer("threads", threads, 1, MAX_THREADS)
         gateways = [Gateway(modem, usual_users(modem) if users is None else users, method, phases) for modem in modems]
@@ -106,33 +109,36 @@ class WidebandReceiver(Pickled):
         searches = [Search([Framing(modem) for modem in gateway.modems]) for gateway in gateways]
         senders = [modem for gateway in gateways for modem in gateway.modems]
         fourier = Fourier(may_use_fftw=all(modem.engine != "vector" for modem in modems))
-        cleaner = Cleaner(senders, bands[0].pulse.samples_per_chip, fourier)
-        self._design = Design(bands, searches, cleaner, fourier, gateways[0].method, gateways[0].phases, conjugate)
+        exciser = Exciser(senders, bands[0].pulse.samples_per_chip, fourier)
+        self._design = Design(bands, searches, exciser, fourier, gateways[0].method, gateways[0].phases, conjugate)
         self._stream: Stream | None = None
         self._is_compiled = False
         self._loss: str | None = None  # why the stream cannot go on
-        self._earlier_counts: collections.Counter[str] = collections.Counter()
+        self._earlier_stats = Stats()  # of the streams that have ended
 
     @property
     def max_delay_s(self) -> float:
         """Every frame is reported before this much signal has followed its end."""
         band = self._design.bands[0]
-        longest = max(search.length for search in self._design.searches)
-        chips = scheduling.MAX_DELAY * longest + self._design.batch_blocks * front_end.BLOCK_CHIPS
-        chips += self._design.cleaner.delay_chips
+        longest_symbol_chips = max(search.symbol_chips for search in self._design.searches)
+        chips = scheduling.MAX_DELAY_SYMBOLS * longest_symbol_chips
+        chips += self._design.batch_blocks * front_end.BLOCK_CHIPS
+        chips += self._design.exciser.delay_chips
         return chips / band.bandwidth + filter_bank.DELAY / band.working_rate
 
     @property
     def stats(self) -> dict[str, int]:
-        """Counts over all streams so far. The keys are diagnostics, and may change.
+        """How many candidate frames were found over all streams so far, and how each ended.
 
-        "out_of_range" counts the frames that were dropped because their carrier lies too far from the channel.
+        docs/receiver.md explains the keys. They are diagnostics, and may change.
         """
-        counts = self._earlier_counts + (self._stream.counts() if self._stream else collections.Counter())
-        return {name: counts[name] for name in scheduling.COUNTERS}
+        return self._total_stats().as_dict()
+
+    def _total_stats(self) -> Stats:
+        return Stats([self._earlier_stats, self._stream.stats()] if self._stream else [self._earlier_stats])
 
     def feed(self, chunk: ArrayLike) -> list[Packet]:
-        """Take the next 1-D samples, of any number; returns the packets that they complete.
+        """Take the next 1-D samples, of any number, and return the packets that they complete.
 
         A NaN or infinite sample counts as 0, with a warning. A chunk that is refused changes nothing.
         Any other exception, such as Ctrl-C, loses the stream: `feed` then raises RuntimeError until `flush` is called.
@@ -140,7 +146,9 @@ class WidebandReceiver(Pickled):
         samples = checks.stream("chunk", chunk)
         if self._loss:
             raise RuntimeError(f"the receiver cannot go on, as {self._loss}; flush() ends that stream for a new one")
-        stream = self._stream = self._stream or Stream(self._design, self._is_compiled)
+        if self._stream is None:
+            self._stream = Stream(self._design, self._is_compiled)
+        stream = self._stream
         self._loss = _INTERRUPTED  # unless the last line is reached
         try:
             stream.feed(samples, self._workers())
@@ -167,9 +175,12 @@ class WidebandReceiver(Pickled):
                 raise
         if loss:
             warnings.warn(f"the frames that were under way are lost, as {loss}", stacklevel=2)
-        self._earlier_counts = collections.Counter(self.stats)
-        self._is_compiled = stream.is_compiled if stream else self._is_compiled
-        packets = stream.take_packets() if stream else []
+        packets = []
+        if stream:
+            self._earlier_stats = self._total_stats()
+            self._earlier_stats.end_stream()
+            self._is_compiled = stream.is_compiled
+            packets = stream.take_packets()
         self._stream = self._loss = None
         return packets
 
@@ -196,13 +207,13 @@ class WidebandReceiver(Pickled):
         if self._loss:
             state["_loss"] = self._loss
         elif self._stream:
-            state["packed stream"] = _release(), pickle.dumps((self._stream, self._earlier_counts))
+            state["packed stream"] = _release(), pickle.dumps((self._stream, self._earlier_stats))
         return state
 
     def __setstate__(self, state: Any) -> None:
         super().__setstate__(state)
         release, stream = vars(self).pop("packed stream", (None, None))
         if release == _release():
-            self._stream, self._earlier_counts = pickle.loads(stream)
+            self._stream, self._earlier_stats = pickle.loads(stream)
         elif release:
             self._loss = _OTHER_RELEASE

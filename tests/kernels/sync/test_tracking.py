@@ -1,27 +1,52 @@
 import numpy as np
 import pytest
-from helpers import samples
+from twin_helpers import error_db, on_air, residual_of, sync_errors, twin
 
-from mcrim_fast import Modem
-from mcrim_fast.dsp.pulse import pulse
-from mcrim_fast.jit.pinning import pinned
-from mcrim_fast.kernels.sic.frame_iteration import learn
-from mcrim_fast.kernels.sync.tracking import Lock, Timing
-from mcrim_fast.radio.frame import Framing
+from mcrim_fast.kernels.sic import frame_iteration
+from mcrim_fast.kernels.sync.estimate import SyncEstimate
+
+CASES = {
+    "steady": {"snr_db": -5},
+    "slow clock": {"snr_db": 10, "clock_ppm": 40},
+    "fading": {"snr_db": 15, "doppler": 0.08},
+    "drift": {"snr_db": 10, "sf": 9, "drift_bins": -0.001},
+    "drift whose phase steps wrap": {"snr_db": -10, "sf": 11, "drift_bins": 0.05},
+}
 
 
-def test_tracking_finds_carrier_sweep_delay_and_drift(rng):
-    sent, time = samples(rng, 40 * 131).reshape(40, 131) / 131**0.5, np.arange(40)[:, None] + 0.5
-    sweep = -1 / 40**2
-    late = pulse(2).match(pulse(2).shape(sent, 20.1, 1 + 0.002 / 131, 10_600), 20, 1.0, sent.size).reshape(40, 131)
-    heard = (late * np.exp(2j * np.pi * (0.01 * time + sweep * time**2 / 2))).astype(np.complex64)
-    sender = Framing(Modem()).sender._replace(lead_in=sent.astype(np.complex64))
-    none = np.empty((0, 2), np.int64), np.empty((0, 2), np.int64), np.empty(0, np.float32)
-    gains = np.empty(40, np.complex64)
-    findings = gains, np.empty(40, np.float32), np.empty(40, np.float32)
-    fields, _ = learn(heard, sender, *none, Lock(0.0, 1.0, 0.0), 0.06, pinned(Timing(131, 2)), heard[:0], findings)
-    lock = Lock(*fields)
-    assert lock.sweep == pytest.approx(sweep, rel=0.01)
-    assert lock.frequency * 262 == pytest.approx(0.01, abs=1e-4)
-    assert (lock.start / 2, (lock.stretch - 1) * 131) == pytest.approx((0.05, 0.002), rel=0.1)
-    assert np.ptp(np.angle(gains)) < 0.4
+def tracked(air, received, start, llrs):
+    """All symbols but the lead-in count as decided, so that `llrs` matter."""
+    header_and_body = air.framing.modem.detect(air.sent[13:])
+    estimates = np.empty(len(received), np.complex64), *np.empty((2, len(received)), np.float32)
+    symbols = received, air.framing.sender, header_and_body[:0], header_and_body, llrs
+    fields, _ = frame_iteration.track(*symbols, start, 0.06, residual_of(air).timing, received[:0], estimates)
+    return SyncEstimate(*fields), *estimates
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_estimate_and_the_gains_are_the_twins(rng, name):
+    air = on_air(rng, **CASES[name])
+    symbols, length = air.sent.shape
+    start = SyncEstimate(air.sync.start_samples - 0.2, 1.0, air.sync.cfo_per_sample - 0.01 / (2 * length))
+    received = residual_of(air).receive(start, symbols)
+    sync, gains, noise_powers, llrs = tracked(air, received, start, rng.uniform(0, 8, symbols - 13).astype(np.float32))
+    measured = twin.measure(received, air.sent)
+    twin_sync, twin_gains = twin.track(start, measured, llrs, 0.06, length)
+    chips, bins = sync_errors(sync, twin_sync, air, symbols)
+    print(chips, bins, error_db(gains, twin_gains), sync.drift_bins, twin_sync.drift_bins)
+    assert chips < 1e-4
+    assert bins < 0.002
+    assert error_db(gains, twin_gains) < -30
+    np.testing.assert_allclose(noise_powers, measured.noise_powers, rtol=1e-4)
+    assert (sync.drift_bins != 0) == ("drift" in name)
+
+
+def test_tracking_finds_carrier_drift_delay_and_clock(rng):
+    air = on_air(rng, 50, clock_ppm=15, drift_bins=-1 / 40**2, size=18)
+    start = SyncEstimate(air.sync.start_samples - 0.1, 1.0, air.sync.cfo_per_sample - 0.01 / 262)
+    sync, gains, *_ = tracked(air, residual_of(air).receive(start, 40), start, np.full(27, 16, np.float32))
+    assert sync.drift_bins == pytest.approx(air.sync.drift_bins, rel=0.01)
+    assert sync.cfo_per_sample * 262 == pytest.approx(air.sync.cfo_per_sample * 262, abs=1e-4)
+    assert sync.start_samples - start.start_samples == pytest.approx(0.1, rel=0.1)
+    assert sync.clock_ratio - 1 == pytest.approx(15e-6, rel=0.1)
+    assert np.ptp(np.angle(gains / gains[0])) < 0.4

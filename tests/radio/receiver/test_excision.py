@@ -7,7 +7,8 @@ from mcrim_fast.channel.effects import GainControl
 from mcrim_fast.channel.interferers import FSK, Carrier, Impulses, LoRaTraffic
 from mcrim_fast.dsp.fourier import Fourier
 from mcrim_fast.modem import for_users
-from mcrim_fast.radio.receiver.excision import Cleaner
+from mcrim_fast.radio.receiver.excision import Exciser, ExcisionStream
+from mcrim_fast.radio.receiver.stats import Stats
 
 RATE = 250e3
 FOREIGN = {
@@ -19,8 +20,9 @@ FOREIGN = {
 }
 
 
-def cleaned(iq, modem):
-    return np.concatenate(Cleaner(for_users(modem, 8), 2, Fourier(may_use_fftw=True)).feed(iq, last=True))
+def excised(iq, modem):
+    exciser = Exciser(for_users(modem, 8), 2, Fourier(may_use_fftw=True))
+    return np.concatenate(ExcisionStream(exciser, Stats()).feed(iq, last=True))
 
 
 @pytest.mark.parametrize("snr_db", [-5, 20, 70])
@@ -35,14 +37,14 @@ def test_our_frames_pass_untouched(rng, shape, snr_db):
         Sent(user, rng.bytes(32), n * period, rng.uniform(-2e4, 2e4), snr_db) for n, user in enumerate([0, 3, 0, 7])
     ]
     iq = scene(rng, modem, frames, RATE)
-    np.testing.assert_array_equal(cleaned(iq, modem), iq)
+    np.testing.assert_array_equal(excised(iq, modem), iq)
 
 
 @pytest.mark.parametrize("sf", [7, 11])
 @pytest.mark.parametrize("name", FOREIGN)
 def test_others_fall_by_20_db(rng, name, sf):
     iq = FOREIGN[name](noise(rng, 200_000)[None], rng)[0]
-    assert np.mean(np.abs(cleaned(iq, Modem(sf))[5000:-5000]) ** 2) < 0.01 * np.mean(np.abs(iq) ** 2)
+    assert np.mean(np.abs(excised(iq, Modem(sf))[5000:-5000]) ** 2) < 0.01 * np.mean(np.abs(iq) ** 2)
 
 
 @pytest.mark.parametrize("level_db", [-3, 3, 10, 30])
@@ -74,4 +76,4 @@ def test_chunks_change_nothing_under_interference(rng):
 def test_symbols_far_longer_than_their_sf_says_pass_untouched(rng, sf, length):
     modem = Modem(sf, length=length)
     iq = scene(rng, modem, [Sent(0, rng.bytes(20), 0.05, 3e3, 20)], RATE)
-    np.testing.assert_array_equal(cleaned(iq, modem), iq)
+    np.testing.assert_array_equal(excised(iq, modem), iq)

@@ -8,7 +8,7 @@ from airwaves import BANDWIDTH, Sent, at_snr, collision, contents, good, noise, 
 from overlaps import delivered
 
 from mcrim_fast import Modem, Receiver, Transmitter
-from mcrim_fast.radio.receiver.decoding import FrameDecoder
+from mcrim_fast.radio.receiver import cancellation
 
 MODEM, RATE = Modem(), 5e5
 
@@ -47,11 +47,9 @@ def test_a_weak_frame_under_a_strong_one_wherever_the_steps_fall(rng):
         assert good(receive(scene(rng, modem, frames), modem)) == contents(frames), start_s
 
 
-def test_no_frame_is_heard_under_a_stronger_one_that_is_not_yet_subtracted(rng, monkeypatch):
-    order, visit = [], FrameDecoder.visit_jointly
-    monkeypatch.setattr(
-        FrameDecoder, "visit_jointly", lambda frame, *more: order.append(frame.user) or visit(frame, *more)
-    )
+def test_no_frame_is_decided_under_a_stronger_one_that_is_not_yet_subtracted(rng, monkeypatch):
+    order, iterate = [], cancellation.iterate
+    monkeypatch.setattr(cancellation, "iterate", lambda frame, *more: order.append(frame.user) or iterate(frame, *more))
     for start_s in np.linspace(0.005, 0.055, 8):  # both within one step
         frames = [Sent(0, rng.bytes(255), start_s, 4000, 5), Sent(1, rng.bytes(255), start_s + 0.02, -2500, 20)]
         order.clear()

@@ -1,5 +1,5 @@
-"""Cleaning: taking impulses, narrowband signals and LoRa off the stream, and leaving all else exactly as it is."""
+"""Interference excision: taking impulses, narrowband signals and LoRa off the stream, and leaving all else as it is."""
 
-from mcrim_fast.radio.receiver.excision.cleaner import Cleaner
+from mcrim_fast.radio.receiver.excision.exciser import Exciser, ExcisionStream
 
-__all__ = ["Cleaner"]
+__all__ = ["Exciser", "ExcisionStream"]

@@ -1,127 +1,170 @@
 """LoRa of our bandwidth, at sf 7 to 12, either way up, at any offset and from any moment on.
 
-In a short window LoRa is a few pieces of one chirp, which change frequency where a symbol ends or wraps around. Each is
-found and subtracted on its own, so neither timing nor offset need be known. Some of our own chirps have nearly LoRa's
-slope, and only a whole symbol's time tells them apart: a stretch is left alone unless LoRa's slope fits it best.
+In a short window LoRa is a few *pieces* of one chirp, which change frequency where a symbol ends or wraps around. Each
+is found and subtracted on its own, so neither timing nor offset need be known. Some of our own chirps have nearly
+LoRa's slope, and only a whole symbol's time tells them apart: a *burst* is left alone unless LoRa's slope fits it best.
+
+Slopes are in cycles a chip².
 """
 
 import functools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mcrim_fast.dsp.fourier import Fourier
-from mcrim_fast.kernels.frontend import interference
+from mcrim_fast.kernels import thresholds
+from mcrim_fast.kernels.frontend import lora
 from mcrim_fast.modem import Modem
 from mcrim_fast.support.arrays import Floats, Indices, Samples
 
-_SLOPES = [2.0**-sf for sf in range(7, 13)]  # turns a chip²
-_WINDOW = 128  # chips
-_PROBE_EVERY = 16  # windows; the shortest LoRa frame has 20
-_HIT = 20  # a peak over the mean of its spectrum
-_MIN_HITS, _MAX_GAP = 6, 3  # windows of one stretch
-_ALIKE = 20  # bins of a window by which one of our chirps may stray from LoRa's and still pass for it
-_MARGIN, _DOUBT = 0.012, 0.3  # the share, and the peakedness, by which LoRa's slope must win
-_SPAN = 24 * _WINDOW  # chips that are compared: 14 symbols, but no more than this or two symbols
-_STEP = 4  # a change of power that ends a stretch
-_MAX_PIECES = 6  # in a window
+_LORA_SFS = range(7, 13)
+_WINDOW_CHIPS = 2 ** _LORA_SFS[0]  # the shortest symbol, so that a window holds few pieces
+
+
+class _OwnChirp(NamedTuple):
+    stray_bins: float  # by which it strays from one of LoRa's chirps, over a window
+    rate: int
+    symbol_chips: int
+
+    @property
+    def slope(self) -> float:
+        return self.rate / self.symbol_chips
+
+
+class _LoRaChirp(NamedTuple):
+    slope: float
+    chirps: Samples  # of one window, up and down
+    conjugates: Samples
+    own_chirps: list[_OwnChirp]  # the nearest of ours, and then any others that could pass for it
+
+
+class _Peaks(NamedTuple):
+    """Each window's strongest bin, once it is dechirped."""
+
+    places: Indices  # chirp·window_samples + bin
+    snrs: Floats  # its power over the mean of the spectrum
 
 
 @functools.lru_cache(maxsize=128)
 def _chirp(slope: float, chips: int, samples_per_chip: int) -> Samples:
-    time = np.arange(chips * samples_per_chip) / samples_per_chip
-    return np.asarray(np.exp(1j * np.pi * slope * time**2), np.complex64)
+    time_chips = np.arange(chips * samples_per_chip) / samples_per_chip
+    return np.asarray(np.exp(1j * np.pi * slope * time_chips**2), np.complex64)
 
 
-def _peaks(windows: Samples, conjugates: Samples, fourier: Fourier) -> tuple[Indices, Floats]:
-    """Each window's strongest chirp·size + bin, and its power over the mean."""
-    windows, starts = np.ascontiguousarray(windows), np.arange(0, windows.size, windows.shape[1])
-    spectra = fourier.spectra(windows.reshape(-1), starts, conjugates).reshape(len(windows), -1)
-    peaks = np.empty(len(windows), np.int64)
-    heights = np.empty(len(windows), np.float32)
-    interference.strongest(spectra.view(np.float32), windows.view(np.float32), peaks, heights)
-    return peaks, heights
+def _lora_chirp(sf: int, modems: Sequence[Modem], samples_per_chip: int) -> _LoRaChirp:
+    slope = 2.0**-sf
+    chirps = np.array([_chirp(sign * slope, _WINDOW_CHIPS, samples_per_chip) for sign in (1, -1)])
+    own = set()
+    for modem in modems:
+        for rate in range(modem.first_rate, modem.first_rate + modem.rates):
+            rising_rate = min(rate, modem.length - rate)  # rate N - r is rate r upside down
+            stray_bins = abs(rising_rate / modem.length - slope) * _WINDOW_CHIPS**2
+            own.add(_OwnChirp(stray_bins, rising_rate, modem.length))
+    nearest, *others = sorted(own)
+    alike = [chirp for chirp in others if chirp.stray_bins < thresholds.MAX_ALIKE_BINS]
+    return _LoRaChirp(slope, chirps, chirps.conj(), [nearest, *alike])
 
 
-def _stretches(hits: Indices, energies: Floats) -> list[slice]:
-    """Runs of windows at one level, the strongest first, since those drown their neighbours' evidence."""
-    steps = np.abs(np.diff(np.log(energies[hits])))
-    runs = np.split(hits, np.flatnonzero((np.diff(hits) > _MAX_GAP + 1) | (steps > np.log(_STEP))) + 1)
-    runs = sorted((run for run in runs if run.size >= _MIN_HITS), key=lambda run: -energies[run].mean())
-    return [slice(max(run[0] - 2, 0), run[-1] + 3) for run in runs]
+def _bursts(hits: Indices, energies: Floats) -> list[slice]:
+    """Group the windows with a peak into runs of one level. The strongest, which drown the others, come first."""
+    after_gap = np.diff(hits) > thresholds.MAX_BURST_GAP_WINDOWS + 1
+    after_step = np.abs(np.diff(np.log(energies[hits]))) > np.log(thresholds.MAX_BURST_POWER_STEP)
+    runs = np.split(hits, np.flatnonzero(after_gap | after_step) + 1)
+    runs = [run for run in runs if run.size >= thresholds.MIN_BURST_WINDOWS]
+    runs.sort(key=lambda run: -energies[run].mean())
+    guard = thresholds.BURST_GUARD_WINDOWS
+    return [slice(max(run[0] - guard, 0), run[-1] + guard + 1) for run in runs]
 
 
 class LoRaRemover:
     def __init__(self, modems: Sequence[Modem], samples_per_chip: int, fourier: Fourier) -> None:
         self._fourier = fourier
-        self._oversampling = samples_per_chip
-        self._size = _WINDOW * samples_per_chip
-        self._chirps = np.array(
-            [[_chirp(way * slope, _WINDOW, samples_per_chip) for way in (1, -1)] for slope in _SLOPES]
-        )
-        self._conjugates = self._chirps.conj()
-        self._several_rates = all(modem.rates > 1 for modem in modems)
-        ours = {
-            (min(rate, modem.length - rate), modem.length)
-            for modem in modems
-            for rate in range(modem.first_rate, modem.first_rate + modem.rates)
-        }
-        nearest = [sorted((abs(r / n - slope) * _WINDOW**2, r, n) for r, n in ours) for slope in _SLOPES]
-        self._alike = [rates[:1] + [rate for rate in rates[1:] if rate[0] < _ALIKE] for rates in nearest]
+        self._samples_per_chip = samples_per_chip
+        self._window_samples = _WINDOW_CHIPS * samples_per_chip
+        self._lora_chirps = [_lora_chirp(sf, modems, samples_per_chip) for sf in _LORA_SFS]
+        self._all_conjugates = np.concatenate([chirp.conjugates for chirp in self._lora_chirps])
+        self._ours_change_slope = all(modem.rates > 1 for modem in modems)
 
     def remove(self, block: Samples) -> bool:
-        """In place; whether there was anything."""
-        windows = block.reshape(-1, self._size)
+        """Remove any LoRa in place, and return whether there was any."""
+        windows = block.reshape(-1, self._window_samples)
         removed = False
-        peaks, heights = _peaks(windows[3::_PROBE_EVERY], self._conjugates.reshape(-1, self._size), self._fourier)
-        for number in dict.fromkeys((peaks[heights > _HIT] // (2 * self._size)).tolist()):
-            peaks, heights = _peaks(windows, self._conjugates[number], self._fourier)
-            for stretch in _stretches(np.flatnonzero(heights > _HIT), np.vecdot(windows, windows).real):
-                if not self._is_ours(block, stretch, number, peaks, heights):
-                    removed |= self._subtract(windows[stretch], number, peaks[stretch])
+        for chirp in self._suspects(windows):
+            peaks = self._peaks(windows, chirp.conjugates)
+            hits = np.flatnonzero(peaks.snrs > thresholds.MIN_LORA_PEAK_SNR)
+            for burst in _bursts(hits, np.vecdot(windows, windows).real):
+                if not self._is_ours(block, burst, chirp, peaks):
+                    removed |= self._subtract(windows[burst], chirp, peaks.places[burst])
         return removed
 
-    def _is_ours(self, block: Samples, stretch: slice, number: int, peaks: Indices, heights: Floats) -> bool:
-        """Whether one of our slopes makes the spectra of a symbol's time more peaked, around the clearest window."""
-        if self._alike[number][0][0] > _ALIKE:
-            return bool(np.median(heights[stretch]) < 2 * _HIT)
-        clearest = stretch.start + int(np.convolve(heights[stretch], np.ones(_MIN_HITS), "same").argmax())
-        way = -1 if peaks[clearest] >= self._size else 1
-        total = block.size // self._oversampling
+    def _suspects(self, windows: Samples) -> list[_LoRaChirp]:
+        """Return the chirps that give a peak in a few of the windows."""
+        first_probe = 3  # near the end of the block's shortest margin
+        probes = windows[first_probe :: thresholds.LORA_PROBE_WINDOWS]
+        peaks = self._peaks(probes, self._all_conjugates)
+        numbers = peaks.places[peaks.snrs > thresholds.MIN_LORA_PEAK_SNR] // (2 * self._window_samples)
+        return [self._lora_chirps[number] for number in dict.fromkeys(numbers.tolist())]
 
-        @functools.cache
-        def peakedness(slope: float, length: int) -> float:
-            size = 1 << length.bit_length() - 1
-            span = min(max(2 * size, min(_SPAN, 14 * size)), total)
-            first = min(max(clearest * _WINDOW - span // 2, 0), total - span)
-            # Each phase of the samples, at the chip rate, where a chirp's wrap joins its two pieces.
-            starts = np.arange(first, first + span - size + 1, size // 2)[:, None] * self._oversampling
-            starts = (starts + np.arange(self._oversampling)).ravel()
-            chirp = _chirp(-way * slope, size, 1)
-            spectra = self._fourier.spectra(block, starts, chirp[None], self._oversampling, 2)
-            return interference.peakedness(spectra.view(np.float32).reshape(-1))
+    def _peaks(self, windows: Samples, conjugates: Samples) -> _Peaks:
+        windows = np.ascontiguousarray(windows)
+        starts = np.arange(0, windows.size, self._window_samples)
+        spectra = self._fourier.spectra(windows.reshape(-1), starts, conjugates).reshape(len(windows), -1)
+        peaks = _Peaks(np.empty(len(windows), np.int64), np.empty(len(windows), np.float32))
+        lora.find_peaks(spectra.view(np.float32), windows.view(np.float32), peaks.places, peaks.snrs)
+        return peaks
 
+    def _is_ours(self, block: Samples, burst: slice, chirp: _LoRaChirp, peaks: _Peaks) -> bool:
+        """Return whether one of our slopes fits the burst better than LoRa's, around its clearest window."""
+        if chirp.own_chirps[0].stray_bins > thresholds.MAX_ALIKE_BINS:
+            return bool(np.median(peaks.snrs[burst]) < thresholds.MIN_LORA_MEDIAN_SNR)
+        running_snrs = np.convolve(peaks.snrs[burst], np.ones(thresholds.MIN_BURST_WINDOWS), "same")
+        clearest = burst.start + int(running_snrs.argmax())
+        sign = -1 if peaks.places[clearest] >= self._window_samples else 1
+        kurtosis = functools.cache(functools.partial(self._kurtosis, block, clearest * _WINDOW_CHIPS))
         # Symbols that are sent at several rates do not keep one slope for a whole block.
-        filled = self._several_rates and bool((heights > _HIT).all())
-        for misfit, rate, length in self._alike[number]:
+        is_too_steady = self._ours_change_slope and bool((peaks.snrs > thresholds.MIN_LORA_PEAK_SNR).all())
+        benefit_of_doubt = -thresholds.KURTOSIS_MARGIN_SHARE if is_too_steady else thresholds.KURTOSIS_MARGIN_SHARE
+        for own in chirp.own_chirps:
+            ours = kurtosis(sign * own.slope, own.symbol_chips) * (1 + benefit_of_doubt) + thresholds.KURTOSIS_MARGIN
+            theirs = kurtosis(sign * chirp.slope, own.symbol_chips)
             # A symbol of ours that spans several of LoRa's wins by far, unless the slopes are all but equal.
-            lead = rate**0.1 if filled or misfit * (length / _WINDOW) ** 2 > 4 else 1
-            ours = peakedness(rate / length, length) * (1 - _MARGIN if filled else 1 + _MARGIN) + _DOUBT
-            if ours > lead * peakedness(_SLOPES[number], length):
+            stray_bins = own.stray_bins * (own.symbol_chips / _WINDOW_CHIPS) ** 2
+            if is_too_steady or stray_bins > thresholds.MIN_DISTINCT_BINS:
+                theirs *= own.rate**thresholds.KURTOSIS_RATE_EXPONENT
+            if ours > theirs:
                 return True
         return False
 
-    def _subtract(self, windows: Samples, number: int, peaks: Indices) -> bool:
-        chirps = self._chirps[number]
-        (misfit, rate, length) = self._alike[number][0]
-        bend = (rate / length - _SLOPES[number]) / self._oversampling**2 if 1 < misfit < _ALIKE else 0.0
+    def _kurtosis(self, block: Samples, centre_chips: int, slope: float, symbol_chips: int) -> float:
+        """Return how peaked the spectra of a symbol's time are, around this centre, once dechirped at this slope."""
+        block_chips = block.size // self._samples_per_chip
+        size_chips = 1 << (symbol_chips.bit_length() - 1)
+        span_chips = min(thresholds.KURTOSIS_SYMBOLS * size_chips, thresholds.MAX_KURTOSIS_CHIPS)
+        span_chips = min(max(span_chips, 2 * size_chips), block_chips)
+        first_chip = min(max(centre_chips - span_chips // 2, 0), block_chips - span_chips)
+        start_chips = np.arange(first_chip, first_chip + span_chips - size_chips + 1, size_chips // 2)
+        # Each phase of the samples is taken at the chip rate, where a chirp's wrap joins its two pieces.
+        starts = start_chips[:, None] * self._samples_per_chip + np.arange(self._samples_per_chip)
+        conjugate = _chirp(-slope, size_chips, 1)
+        spectra = self._fourier.spectra(block, starts.ravel(), conjugate[None], self._samples_per_chip, 2)
+        return lora.excess_kurtosis(spectra.view(np.float32).reshape(-1))
+
+    def _subtract(self, windows: Samples, chirp: _LoRaChirp, places: Indices) -> bool:
+        """Subtract pieces until they cover each window, and return whether that took any energy off."""
+        nearest = chirp.own_chirps[0]
+        our_extra_slope = 0.0
+        if 1 < nearest.stray_bins < thresholds.MAX_ALIKE_BINS:  # within one bin, a window cannot tell the two apart
+            our_extra_slope = (nearest.slope - chirp.slope) / self._samples_per_chip**2
         energies = np.vecdot(windows, windows).real
-        usual = float(np.median(energies)) / self._size
+        lora_power = float(np.median(energies)) / self._window_samples
         rows = np.arange(len(windows))
-        covered = np.zeros(len(windows), np.int64)
-        for _ in range(_MAX_PIECES):
-            interference.take_pieces(windows, rows, chirps, peaks, usual, bend, covered)
-            if not (rows := np.flatnonzero(covered < self._size - 3)).size:
+        covered_samples = np.zeros(len(windows), np.int64)
+        for _ in range(thresholds.MAX_PIECES):
+            lora.subtract_pieces(windows, rows, chirp.chirps, places, lora_power, our_extra_slope, covered_samples)
+            rows = np.flatnonzero(self._window_samples - covered_samples >= thresholds.MIN_PIECE_SAMPLES)
+            if rows.size == 0:
                 break
-            peaks, _ = _peaks(windows[rows], self._conjugates[number], self._fourier)
+            places = self._peaks(windows[rows], chirp.conjugates).places
         return bool(np.vecdot(windows, windows).real.sum() < energies.sum())

@@ -6,11 +6,11 @@ from mcrim_fast.kernels.frontend import conditioning
 
 
 @pytest.mark.parametrize("size", SIZES)
-def test_clean(rng, size):
+def test_unusable_values_become_0(rng, size):
     source, out = samples(rng, size).view(np.float32), np.empty(2 * size, np.float32)
     expected = source.copy()
     source[::5], source[1::5], source[2::5], expected[np.arange(2 * size) % 5 < 3] = np.nan, -1e20, 1e-30, 0
-    unusable = conditioning.clean(source, out)
+    unusable = conditioning.copy_usable(source, out)
     np.testing.assert_array_equal(out, expected)
     assert unusable == np.count_nonzero(np.arange(2 * size) % 5 < 2)
 

@@ -1,0 +1,42 @@
+"""The receiver's counters, as `mcrim rx --stats` prints them."""
+
+from collections.abc import Mapping
+
+from mcrim_fast.cli import output
+from mcrim_fast.radio.receiver.stats import Interference, Outcome, Remedy
+
+MEANINGS = {
+    "candidates": "places where a preamble seemed to start; a strong frame gives several",
+    "under_way": "still being decoded",
+    "interrupted": "under way when the stream was lost",
+    Outcome.NO_PREAMBLE: "noise, or a side lobe of another frame",
+    Outcome.NO_DELIMITER: "a preamble that no delimiter follows",
+    Outcome.WEAK_LEAD_IN: "a part of the lead-in was too weak",
+    Outcome.FOUND_AGAIN: "a frame that was known already",
+    Outcome.RESIDUE: "far weaker than the same user's frame at that time",
+    Outcome.CROWDED: "too many undecoded frames of one user at once",
+    Outcome.UNCONFIRMED: "no header, and gaps in the lead-in",
+    Outcome.SAME_SENDER: "it added nothing to the same user's frame at that time",
+    Outcome.OUT_OF_RANGE: "the carrier lies too far from the channel",
+    Outcome.OTHER_CHANNEL: "a copy of a frame in another channel",
+    Outcome.HEADER_LOST: "a frame whose header failed its CRC",
+    Outcome.BODY_LOST: "a frame whose payload failed its CRC",
+    Outcome.DECODED: "good packets",
+    Remedy.NONE: "of those, the ones that needed no remedy",
+    Remedy.PATH_SWITCH: "of those, the ones that needed another path",
+    Remedy.REFIT: "of those, the ones that needed a frame over them fitted anew",
+    Remedy.LIST: "of those, the ones that needed list decoding",
+    Interference.IMPULSES: "blocks of samples in which impulses were blanked",
+    Interference.NARROWBAND: "blocks from which a carrier or FSK was cut",
+    Interference.LORA: "blocks from which LoRa was subtracted",
+}
+_ALWAYS_SHOWN = ("candidates", Outcome.DECODED)
+
+
+def say(counts: Mapping[str, int]) -> None:
+    """Print the counters that are not 0, in the order of the stages."""
+    width = max(map(len, MEANINGS))
+    for key, meaning in MEANINGS.items():
+        count = counts.get(key, 0)
+        if count or key in _ALWAYS_SHOWN:
+            output.say(f"{count:7d} {key:{width}} {meaning}")

@@ -1,0 +1,6 @@
+"""The parts of a frame's lead-in, as docs/frame.md fixes them."""
+
+PREAMBLE_SYMBOLS = 8
+SYNC_WORD_SYMBOLS = 2
+DELIMITER_SYMBOLS = 3
+LEAD_IN_SYMBOLS = PREAMBLE_SYMBOLS + SYNC_WORD_SYMBOLS + DELIMITER_SYMBOLS

@@ -1,0 +1,89 @@
+"""Acquisition: from a candidate to a frame with its true start and carrier, or to the reason why it is none."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcrim_fast.kernels import thresholds
+from mcrim_fast.kernels.sync import acquisition
+from mcrim_fast.kernels.sync.estimate import SyncEstimate
+from mcrim_fast.kernels.sync.lead_in import DELIMITER_SYMBOLS, LEAD_IN_SYMBOLS, PREAMBLE_SYMBOLS
+from mcrim_fast.modem import tables
+from mcrim_fast.modem.engines import Dechirper
+from mcrim_fast.radio.frame import Framing
+from mcrim_fast.radio.receiver.decoding import FrameDecoder
+from mcrim_fast.radio.receiver.residual import Residual
+from mcrim_fast.radio.receiver.stats import Outcome
+
+_TILE_BINS = 16  # the engines write whole tiles; bins past N repeat the first ones
+
+
+class Acquirer:
+    """Acquires one user's frames. It keeps nothing of a stream, so channels can share it."""
+
+    def __init__(self, user: int, framing: Framing) -> None:
+        self.user = user
+        self.framing = framing
+        self.inverse_rate = pow(framing.modem.first_rate, -1, framing.modem.length)
+        self._bins = -(-framing.modem.length // _TILE_BINS) * _TILE_BINS
+
+    @functools.cached_property
+    def _dechirper(self) -> Dechirper:
+        modem = self.framing.modem
+        rates = range(modem.first_rate, modem.first_rate + 1)
+        return Dechirper(tables.zadoff_chu(modem.length, rates, self._bins, modem.length), self._bins, modem.engine)
+
+    def acquire(self, residual: Residual, rough: SyncEstimate) -> FrameDecoder | Outcome:
+        sync = self.synchronise(residual, rough)
+        if isinstance(sync, Outcome):
+            return sync
+        frame = FrameDecoder(residual, self.user, self.framing, sync)
+        return frame if has_all_parts(frame.snrs.tolist()) else Outcome.WEAK_LEAD_IN
+
+    def synchronise(self, residual: Residual, rough: SyncEstimate) -> SyncEstimate | Outcome:
+        """Return the estimate that fits the whole lead-in, from a `rough` one that fits the preamble alone."""
+        stream = residual.buffer.samples
+        origin = residual.buffer.first
+        lead_in = self.framing.lead_in
+        form = residual.waveform
+        windows = np.empty((acquisition.DELIMITER_WINDOWS, residual.symbol_chips), np.complex64)
+        fields, has_preamble = acquisition.fit_preamble(stream, origin, rough, lead_in, form, windows)
+        if not has_preamble:
+            return Outcome.NO_PREAMBLE
+        spectra = np.empty((len(windows), self._bins), np.complex64)
+        self._dechirper.spectrum(windows, spectra)
+        sync = SyncEstimate(*fields)
+        fields, has_delimiter = acquisition.fit_delimiter(
+            stream, origin, sync, lead_in, form, spectra, self.inverse_rate
+        )
+        return SyncEstimate(*fields) if has_delimiter else Outcome.NO_DELIMITER
+
+
+def has_all_parts(snrs: Sequence[float]) -> bool:
+    """Return whether a lead-in whose symbols have these SNRs has a preamble, a sync word and a delimiter."""
+    preamble = snrs[:PREAMBLE_SYMBOLS]
+    capped_preamble_snr = sum(min(snr, thresholds.LEAD_IN_SNR_CAP) for snr in preamble)
+    sync_word_snr = sum(snrs[PREAMBLE_SYMBOLS:-DELIMITER_SYMBOLS])
+    delimiter_snr = sum(snrs[-DELIMITER_SYMBOLS:])
+    # The delimiter is the best of hundreds of hypotheses, so a weak one must also be in proportion to the preamble.
+    min_delimiter_snr = max(thresholds.MIN_DELIMITER_SHARE * sum(preamble), thresholds.MIN_DELIMITER_SNR)
+    min_delimiter_snr = min(min_delimiter_snr, thresholds.CERTAIN_DELIMITER_SNR)
+    return (
+        capped_preamble_snr >= thresholds.MIN_PREAMBLE_SNR
+        and sync_word_snr >= thresholds.MIN_SYNC_WORD_SNR
+        and delimiter_snr >= min_delimiter_snr
+    )
+
+
+def is_confirmed(frame: FrameDecoder) -> bool:
+    """Return whether a frame that has ended was a frame at all: it has a header, or a lead-in with hardly a gap.
+
+    Other chirps can pass for a lead-in, but not for all of it, and not once they have been subtracted.
+    """
+    if frame.has_header:
+        return True
+    is_missing = frame.snrs[:LEAD_IN_SYMBOLS] <= thresholds.MIN_SYMBOL_SNR
+    if is_missing[PREAMBLE_SYMBOLS:].any():
+        return False
+    return bool(is_missing.sum() <= thresholds.MAX_MISSING_PREAMBLE_SYMBOLS)

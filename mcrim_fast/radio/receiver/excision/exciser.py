@@ -1,0 +1,104 @@
+"""The stream in blocks, each excised on its own with a margin on both sides."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcrim_fast.dsp.fourier import Fourier
+from mcrim_fast.kernels import thresholds
+from mcrim_fast.kernels.frontend import impulses
+from mcrim_fast.modem import Modem
+from mcrim_fast.radio.receiver.excision.lora import LoRaRemover
+from mcrim_fast.radio.receiver.excision.narrowband import NarrowbandRemover
+from mcrim_fast.radio.receiver.stats import Interference, Stats
+from mcrim_fast.support.arrays import Samples
+
+_BLOCK_MARGINS = 8  # the length of a block, so that its two margins add a quarter to the work
+_NO_PROFILE = -1.0, -1.0  # unlike that of any block
+
+
+def _rough_symbol_chips(modem: Modem) -> int:
+    """Return the power of two nearest to a symbol's length, which may be far above 2**sf."""
+    return 1 << round(math.log2(modem.length))
+
+
+class Exciser:
+    """The sizes and tables that spare these modems' frames. It keeps nothing of a stream, so streams can share it."""
+
+    def __init__(self, modems: Sequence[Modem], samples_per_chip: int, fourier: Fourier) -> None:
+        symbol_chips = [_rough_symbol_chips(modem) for modem in modems]
+        margin_chips = max(max(symbol_chips), thresholds.MIN_EXCISION_CHIPS)
+        self.margin_samples = margin_chips * samples_per_chip
+        self.delay_chips = (_BLOCK_MARGINS + 1) * margin_chips
+        # An impulse is judged against spans of half a symbol or more, or a short frame would count as one.
+        span_chips = max(min(symbol_chips), thresholds.MIN_EXCISION_CHIPS) // 2
+        self.span_slices = span_chips * samples_per_chip // impulses.SLICE_SAMPLES
+        self._narrowband = NarrowbandRemover(max(symbol_chips), samples_per_chip, fourier)
+        self._lora = LoRaRemover(modems, samples_per_chip, fourier)
+
+    def remove_one(self, block: Samples) -> Interference | None:
+        """Remove the first kind of lasting interference that the block has, in place, and return that kind."""
+        if self._narrowband.remove(block):
+            return Interference.NARROWBAND
+        if self._lora.remove(block):
+            return Interference.LORA
+        return None
+
+
+class ExcisionStream:
+    """Excises one channel's stream. Blocks are of a fixed size, so the result does not depend on the chunks."""
+
+    def __init__(self, exciser: Exciser, stats: Stats) -> None:
+        self._exciser = exciser
+        self._stats = stats
+        self._margin_samples = exciser.margin_samples
+        self._block = np.zeros((_BLOCK_MARGINS + 2) * exciser.margin_samples, np.complex64)
+        self._filled_samples = exciser.margin_samples
+        self._clean_profile = _NO_PROFILE  # of the last block that was searched and had no interference
+        self._skipped_blocks = 0
+
+    def feed(self, samples: Samples, last: bool = False) -> list[Samples]:
+        """Return the blocks that these samples complete; if they are the `last`, all that is left."""
+        blocks = []
+        while samples.size:
+            part = samples[: self._block.size - self._filled_samples]
+            samples = samples[part.size :]
+            self._block[self._filled_samples : self._filled_samples + part.size] = part
+            self._filled_samples += part.size
+            if self._filled_samples == self._block.size:
+                blocks.append(self._next_block())
+        while last and self._filled_samples > self._margin_samples:
+            self._block[self._filled_samples :] = 0
+            blocks.append(self._next_block())
+        return blocks
+
+    def _next_block(self) -> Samples:
+        block = self._block
+        margin = self._margin_samples
+        stop = min(self._filled_samples, block.size - margin)
+        self._block = np.empty(block.size, np.complex64)
+        self._block[: 2 * margin] = block[-2 * margin :]
+        self._filled_samples -= _BLOCK_MARGINS * margin
+        for kind in self._excise(block):
+            self._stats.count_excised(kind)
+        return block[margin:stop]
+
+    def _excise(self, block: Samples) -> set[Interference]:
+        """Excise in place, and return what was found."""
+        span_slices = self._exciser.span_slices
+        has_impulses, is_unchanged, profile = impulses.blank(block, span_slices, self._clean_profile)
+        found = {Interference.IMPULSES} if has_impulses else set()
+        if is_unchanged and self._skipped_blocks < thresholds.MAX_SKIPPED_BLOCKS:
+            self._skipped_blocks += 1
+            return found
+        self._skipped_blocks = 0
+        self._clean_profile = profile
+        for _ in range(thresholds.MAX_EXCISION_ROUNDS):
+            kind = self._exciser.remove_one(block)
+            if kind is None:
+                break
+            found.add(kind)
+            self._clean_profile = _NO_PROFILE
+            impulses.blank(block, span_slices, _NO_PROFILE)  # what a remover leaves of a signal's edges is impulsive
+        return found

@@ -1,0 +1,87 @@
+"""The residual: a channel's recent samples, less all that has been subtracted for the frames found so far."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from mcrim_fast.dsp.pulse import Pulse
+from mcrim_fast.dsp.sample_buffer import SampleBuffer
+from mcrim_fast.jit.pinning import pinned
+from mcrim_fast.kernels import thresholds
+from mcrim_fast.kernels.estimation import matched_filter, multipath
+from mcrim_fast.kernels.mapping import shaping
+from mcrim_fast.kernels.sic import subtraction
+from mcrim_fast.kernels.sync.estimate import SyncEstimate, Timing
+from mcrim_fast.support.arrays import Doubles, Floats, Samples
+
+
+class Wave(NamedTuple):
+    """Samples that were subtracted, and where."""
+
+    first_sample: int
+    samples: Samples
+
+
+NO_WAVE = Wave(0, np.empty(0, np.complex64))
+
+
+@functools.cache
+def _multipath_basis(pulse: Pulse) -> Floats:
+    """Return filters whose outputs are uncorrelated for white chips, by Gram-Schmidt. Each weight stands twice."""
+    shape = pulse.taps[0].astype(float)
+    delays = np.arange(multipath.TAPS) - multipath.MAIN_TAP
+    autocorrelation = np.correlate(shape, shape, "full") / (shape @ shape)
+    gram = autocorrelation[shape.size - 1 + delays[:, None] - delays]
+    gram = (1 - thresholds.OUT_OF_BAND_SHARE) * gram + thresholds.OUT_OF_BAND_SHARE * np.eye(multipath.TAPS)
+    main_path = delays == 0
+    its_slope = delays * (abs(delays) == 1)
+    other_paths = [delays == delay for delay in sorted(delays, key=abs)]
+    basis: list[Doubles] = []
+    for wanted in [main_path, its_slope, *other_paths]:
+        projection = sum((old * (old @ gram @ wanted) for old in basis), np.zeros(multipath.TAPS))
+        new = wanted - projection
+        energy = new @ gram @ new
+        if energy > thresholds.MIN_NEW_FILTER_SHARE:
+            basis.append(new / np.sqrt(energy))
+    return np.array(basis, np.float32).repeat(2, axis=1)
+
+
+class Residual:
+    """The residual as symbols of one length. A channel has one for each spreading factor, all on the same buffer."""
+
+    def __init__(self, buffer: SampleBuffer, pulse: Pulse, symbol_chips: int) -> None:
+        self.buffer = buffer
+        self._pulse = pulse
+        self.samples_per_chip = pulse.samples_per_chip
+        self.symbol_chips = symbol_chips
+        self.symbol_samples = symbol_chips * pulse.samples_per_chip
+        self.timing = pinned(Timing(symbol_chips, pulse.samples_per_chip))
+        self.waveform = pinned(matched_filter.Waveform(pulse.taps, pulse.matched, _multipath_basis(pulse), self.timing))
+
+    def receive(self, sync: SyncEstimate, symbols: int) -> Samples:
+        """Return (symbols, N) chips from the matched filter, at this timing and carrier."""
+        return matched_filter.receive(self.buffer.samples, self.buffer.first, sync, symbols, self.waveform)
+
+    def receive_coarsely(self, first_chip: int, symbols: int) -> Samples:
+        """Return two rows of chips, on time and half a chip late, from a shortened matched filter with no tuning."""
+        position = first_chip * self.samples_per_chip - self.buffer.first
+        chips = symbols * self.symbol_chips
+        return shaping.match_twice(self.buffer.samples, self._pulse.coarse_taps, position, self.samples_per_chip, chips)
+
+    def subtract(self, sync: SyncEstimate, chips: Samples, fit_channel: bool = False) -> Wave:
+        """Subtract chips as `receive` gave them; or, with `fit_channel`, as they were sent."""
+        samples = self.buffer.samples
+        origin = self.buffer.first
+        first_sample = origin + matched_filter.first_sample(samples.size, origin, sync, self.waveform)
+        return Wave(first_sample, subtraction.subtract(samples, origin, sync, chips, self.waveform, fit_channel))
+
+    def subtract_again(self, wave: Wave) -> None:
+        self._samples_under(wave)[:] -= wave.samples
+
+    def add_back(self, wave: Wave) -> None:
+        self._samples_under(wave)[:] += wave.samples
+
+    def _samples_under(self, wave: Wave) -> Samples:
+        first = wave.first_sample - self.buffer.first
+        return self.buffer.samples[first : first + wave.samples.size]

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from twin_helpers import error_db, on_air, residual_of, twin
+
+from mcrim_fast.radio.receiver import cancellation
+from mcrim_fast.radio.receiver.decoding import FrameDecoder
+
+
+@pytest.mark.parametrize(("snr_db", "doppler"), [(-7, 0), (-3, 0.02)])
+def test_decisions_llrs_and_the_model_are_the_twins(rng, snr_db, doppler):
+    """The twin sums over all 65,536 symbols. The kernel sums over single swaps in a shortlist, so it is only near."""
+    air = on_air(rng, snr_db, doppler=doppler, size=32)
+    frame = FrameDecoder(residual_of(air), 1, air.framing, air.sync)
+    received = frame.residual.receive(air.sync, len(air.sent))
+    model = np.empty_like(received)
+    for _ in range(2):  # the first time, only the lead-in has a prior
+        priors = twin.gain_priors(frame.gains, frame.noise_powers, frame.llrs)
+        means, weights = (np.pad(prior, (0, len(received) - prior.size)) for prior in priors)
+        decisions = [twin.decide(received[s], air.twin_modem, means[s], weights[s]) for s in range(13, len(received))]
+        twin_indices, twin_llrs, twin_model = map(np.array, zip(*decisions, strict=True))
+        frame.decided, llrs, _ = cancellation.decide_softly(frame, received, model)
+        is_clear = twin_llrs > 0
+        print(
+            is_clear.mean(),
+            np.sort(np.abs(llrs - twin_llrs))[[17, -4, -1]],
+            error_db(model[13:], twin_model),
+            np.ptp(twin_llrs),
+        )
+        assert is_clear.mean() > 0.7
+        np.testing.assert_array_equal(frame.decided[is_clear], twin_indices[is_clear])
+        assert np.median(np.abs(llrs - twin_llrs)) < 0.3
+        assert error_db(model[13:], twin_model) < -20
+        frame.sync = air.sync
+        frame.track(received, llrs)
+        received = frame.residual.receive(frame.sync, len(air.sent))
+
+
+@pytest.mark.parametrize("doppler", [0, 0.1])
+def test_the_model_of_known_symbols_is_the_twins(rng, doppler):
+    air = on_air(rng, 0, doppler=doppler)
+    frame = FrameDecoder(residual_of(air), 1, air.framing, air.sync)
+    model = np.empty_like(frame.received_lead_in)
+    frame.track(frame.received_lead_in, np.empty(0, np.float32), model)
+    measured = twin.measure(frame.received_lead_in, air.sent[:13])
+    assert error_db(model, twin.model_of_known(measured.gains, measured.noise_powers, air.sent[:13])) < -80

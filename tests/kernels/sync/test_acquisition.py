@@ -1,0 +1,40 @@
+import pytest
+from twin_helpers import on_air, residual_of, sync_errors, twin
+
+from mcrim_fast.kernels.sync.estimate import SyncEstimate
+from mcrim_fast.radio.receiver.acquisition import Acquirer
+from mcrim_fast.radio.receiver.stats import Outcome
+
+
+def rough_estimate(air, late_symbols):
+    """What the search gives: on a grid of half chips and half bins, with the whole bins taken for a delay."""
+    length = air.sent.shape[1]
+    whole_bins, half_bin = divmod(round(air.sync.cfo_per_sample * 4 * length), 2)
+    delay_chips = -whole_bins * pow(air.twin_modem.first_rate, -1, length) % length
+    start_samples = round(air.sync.start_samples) + 2 * (delay_chips + late_symbols * length)
+    return SyncEstimate(float(start_samples), 1.0, half_bin / 4 / length)
+
+
+@pytest.mark.parametrize(("sf", "snr_db", "doppler"), [(7, -5, 0), (7, 20, 0), (7, 10, 0.03), (10, -12, 0)])
+def test_the_estimate_is_the_twins_and_near_the_truth(rng, sf, snr_db, doppler):
+    for late_symbols in (-2, 0, 1):
+        air = on_air(rng, snr_db, sf, doppler=doppler, size=0)
+        rough = rough_estimate(air, late_symbols)
+        sync = Acquirer(1, air.framing).synchronise(residual_of(air), rough)
+        chips, bins = sync_errors(sync, twin.acquire(air.stream, twin.Sync(*rough), air.twin_modem), air, 13)
+        print(chips, bins, sync_errors(sync, air.sync, air, 13))
+        assert chips < 0.005
+        assert bins < 0.001
+        chips, bins = sync_errors(sync, air.sync, air, 13)
+        assert chips < 0.1
+        assert bins < 0.01 + doppler
+
+
+def test_what_the_twin_refuses_is_refused_by_name(rng):
+    for first_missing, outcome in ((0, Outcome.NO_PREAMBLE), (10, Outcome.NO_DELIMITER)):
+        air = on_air(rng, 0)
+        cut = int(air.sync.start_samples) + 262 * first_missing
+        air.stream[cut:] = on_air(rng, -100).stream[cut:]
+        rough = rough_estimate(air, 0)
+        assert twin.acquire(air.stream, twin.Sync(*rough), air.twin_modem) is None
+        assert Acquirer(1, air.framing).acquire(residual_of(air), rough) in (outcome, Outcome.WEAK_LEAD_IN)

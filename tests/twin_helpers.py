@@ -1,0 +1,55 @@
+"""One frame on the air, for comparing a fast stage of the receiver with its twin in `reference/receiver.py`."""
+
+from typing import NamedTuple
+
+import numpy as np
+from helpers import gaussian
+
+from mcrim_fast import Modem, reference
+from mcrim_fast.dsp.pulse import pulse
+from mcrim_fast.dsp.sample_buffer import SampleBuffer
+from mcrim_fast.kernels.sync.estimate import SyncEstimate
+from mcrim_fast.radio.frame import Framing, Header
+from mcrim_fast.radio.receiver.residual import Residual
+from mcrim_fast.reference import receiver as twin
+
+
+class Air(NamedTuple):
+    stream: np.ndarray  # at two samples a chip, in noise of unit power per chip
+    sync: SyncEstimate  # the true one
+    sent: np.ndarray  # (symbols, N)
+    framing: Framing
+    twin_modem: reference.Modem
+
+
+def on_air(rng, snr_db, sf=7, user=1, doppler=0.0, clock_ppm=0, drift_bins=0.0, size=8):
+    """The frame starts after about 4 symbols, with an offset of up to a fifth of the bandwidth."""
+    framing = Framing(Modem(sf, first_rate=1 + 4 * user))
+    sent = framing.chips(Header(size, 2, 0, True), rng.bytes(size))
+    symbols, length = sent.shape
+    sync = SyncEstimate(2 * length * rng.uniform(3.5, 4.5), 1 + clock_ppm * 1e-6, rng.uniform(-0.1, 0.1), drift_bins)
+    rays = gaussian(rng, 8) * np.exp(2j * np.pi * doppler * np.arange(symbols)[:, None] * rng.uniform(-1, 1, 8))
+    gains = rays.sum(axis=1)
+    gains *= np.sqrt(length * 10 ** (snr_db / 10) / np.mean(np.abs(gains) ** 2))
+    samples = 2 * length * (symbols + 16)
+    stream = twin.wave_of(sent * gains[:, None], sync, samples) + np.sqrt(2) * gaussian(rng, samples)
+    return Air(stream.astype(np.complex64), sync, sent, framing, reference.Modem(sf, first_rate=1 + 4 * user))
+
+
+def residual_of(air):
+    buffer = SampleBuffer()
+    buffer.append(air.stream)
+    return Residual(buffer, pulse(2), air.sent.shape[1])
+
+
+def error_db(fast, slow):
+    """The power of their difference, over that of the twin's result."""
+    return 10 * np.log10(np.sum(np.abs(fast - slow) ** 2) / np.sum(np.abs(slow) ** 2))
+
+
+def sync_errors(fast, slow, air, symbols):
+    """The largest differences over so many symbols: of the timing in chips, and of the carrier in bins."""
+    length = air.sent.shape[1]
+    start, clock, cfo, drift = np.subtract(fast, slow)
+    times = np.array([0, symbols])
+    return np.abs(start / 2 + clock * length * times).max(), np.abs(cfo * 2 * length + drift * times).max()
