@@ -12,10 +12,11 @@ from typer import Argument, Option
 
 from mcrim_fast.cli import link_setup, options, output
 from mcrim_fast.support import files
+from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
 
 if TYPE_CHECKING:
     from mcrim_fast.recordings import Recording
-    from mcrim_fast.recordings.wishes import Wishes
+    from mcrim_fast.recordings.overrides import Overrides
     from mcrim_fast.support.arrays import Samples
 
 _EACH = "One value, or one for each input, with commas between."
@@ -35,7 +36,9 @@ def _for_each(option: str, text: str, inputs: int, low: float, high: float) -> l
     return [checks.number(option, value, low, high) for value in values] * (inputs // len(values))
 
 
-def _at_its_true_rate(path: Path, wishes: "Wishes", bandwidth: float | None, recording: "Recording") -> "Recording":
+def _at_its_true_rate(
+    path: Path, overrides: "Overrides", bandwidth: float | None, recording: "Recording"
+) -> "Recording":
     """This command knows no modem, so it tries the usual ones.
 
     A frame proves only the ratio of rate to bandwidth. So unless the bandwidth is given, the name's rate is doubted
@@ -50,19 +53,23 @@ def _at_its_true_rate(path: Path, wishes: "Wishes", bandwidth: float | None, rec
     if not recording.other_rates or (bandwidth is None and recording.sample_rate != link_setup.BANDWIDTH):
         return recording
     bandwidth = checks.bandwidth(link_setup.first_of(bandwidth, link_setup.BANDWIDTH))
-    channels = Channels([0], False, link_setup.SAMPLE_RATE, bandwidth)
+    channels = Channels([0], False, DEFAULT_SAMPLE_RATE_HZ, bandwidth)
     plan = Plan([Modem(sf) for sf in range(7, 13)], channels)
-    return trials.at_its_true_rate(plan, recording, lambda rate: reading.read(path, wishes._replace(sample_rate=rate)))
+    return trials.at_its_true_rate(
+        plan, recording, lambda rate: reading.read(path, overrides._replace(sample_rate=rate))
+    )
 
 
-def _rereadable(path: Path, wishes: "Wishes", bandwidth: float | None, stack: contextlib.ExitStack) -> "Recording":
+def _rereadable(
+    path: Path, overrides: "Overrides", bandwidth: float | None, stack: contextlib.ExitStack
+) -> "Recording":
     """Each input is read twice, first for its level, so a pipe goes to a temporary file."""
     from mcrim_fast import recordings
     from mcrim_fast.recordings import reading
 
-    recording = reading.read(path, wishes)
+    recording = reading.read(path, overrides)
     if not files.is_piped(path):
-        return _at_its_true_rate(path, wishes, bandwidth, recording)
+        return _at_its_true_rate(path, overrides, bandwidth, recording)
     copy = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "pipe.cf32")
     captures = []
 
@@ -73,7 +80,7 @@ def _rereadable(path: Path, wishes: "Wishes", bandwidth: float | None, stack: co
             else:
                 yield event
 
-    recordings.write(copy, blocks(), link_setup.SAMPLE_RATE)
+    recordings.write(copy, blocks(), DEFAULT_SAMPLE_RATE_HZ)
     about = recording.sample_rate, recording.settings, captures or recording.captures, recording.annotations
     return recordings.Recording(recordings.read(copy).blocks, *about, assumptions=recording.assumptions)
 
@@ -122,7 +129,7 @@ def channel(
     from mcrim_fast.channel.levels import DECIBEL_LIMIT
     from mcrim_fast.channel.noise import NoiseSource
     from mcrim_fast.cli import mixing
-    from mcrim_fast.recordings.wishes import Wishes
+    from mcrim_fast.recordings.overrides import Overrides
     from mcrim_fast.support import checks
 
     *sources, out = paths
@@ -138,12 +145,12 @@ def channel(
     if flat := options.fading(fading, None, effects.rician):
         gains = gains * flat.gains(count, rng)
     with contextlib.ExitStack() as stack:
-        wishes = Wishes(format, member, sample_rate, is_format_for_raw=count > 1)
-        inputs = [_rereadable(source, wishes, bandwidth, stack) for source in sources]
+        overrides = Overrides(format, member, sample_rate, is_format_for_raw=count > 1)
+        inputs = [_rereadable(source, overrides, bandwidth, stack) for source in sources]
         for source, recording in zip(sources, inputs, strict=True):
             for assumption in recording.assumptions:
                 output.say(f"{source}: assuming {assumption}{options.overruling(assumption, has_center=False)}")
-        rate = _agreed("sample rate", [one.sample_rate for one in inputs]) or link_setup.SAMPLE_RATE
+        rate = _agreed("sample rate", [one.sample_rate for one in inputs]) or DEFAULT_SAMPLE_RATE_HZ
         surveys = [mixing.survey(recording) for recording in inputs]
         inputs = [
             mixing.aligned(one, rate, hz) for one, hz in zip(inputs, mixing.shifts_hz(surveys, rate), strict=True)

@@ -4,12 +4,12 @@ import dataclasses
 from typing import TYPE_CHECKING, Any
 
 from mcrim_fast.cli.options import ModemOptions
+from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
 
 if TYPE_CHECKING:
     from mcrim_fast.modem import Modem
     from mcrim_fast.recordings import Recording
 
-SAMPLE_RATE = 1e6
 BANDWIDTH = 125e3
 _WAVEFORM = ("sf", "rates", "tones", "first_rate", "length")
 
@@ -53,7 +53,7 @@ def of_recording(
         waveform = {**waveform, "length": None}
     return Setup(
         chosen.modem(**waveform),
-        first_of(recording.sample_rate, SAMPLE_RATE),
+        first_of(recording.sample_rate, DEFAULT_SAMPLE_RATE_HZ),
         checks.bandwidth(first_of(bandwidth, stored.get("bandwidth"), BANDWIDTH)),
         checks.number("mcrim:offset_hz", first_of(offset_hz, stored.get("offset_hz"), 0)),
         stored_users(recording) if users is None else users,

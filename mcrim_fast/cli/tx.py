@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from mcrim_fast.cli import link_setup, options, output
 from mcrim_fast.support import files
+from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
 
 
 def _pieces(file: Path, size: int) -> Iterator[bytes]:
@@ -22,7 +23,7 @@ def tx(
     file: Annotated[Path, Argument(help="Any file, or - for a pipe.")],
     out: Annotated[Path, Argument(help="A .sigmf-meta, .sigmf, .wav, .rf64, .cf32, .cs16, .cs8 or .cu8; or -.")],
     user: Annotated[int, Option(help="Whose chirp rates to send on: 0, 1, ...")] = 0,
-    sample_rate: Annotated[float, Option(help="Samples a second.")] = link_setup.SAMPLE_RATE,
+    sample_rate: Annotated[float, Option(help="Samples a second.")] = DEFAULT_SAMPLE_RATE_HZ,
     bandwidth: options.Bandwidth = link_setup.BANDWIDTH,
     offset_hz: Annotated[float, Option(help="How far above the centre to send.")] = 0,
     coding: Annotated[int, Option(help="0 to 4: wrong symbols that each codeword survives.")] = 2,

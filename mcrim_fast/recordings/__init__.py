@@ -17,16 +17,17 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mcrim_fast.recordings import live, names, raw, reading, sigmf_files, sigmf_meta, wav
+from mcrim_fast.recordings import live, names, reading
+from mcrim_fast.recordings.formats import raw, sigmf_files, sigmf_meta, wav
+from mcrim_fast.recordings.overrides import Overrides
 from mcrim_fast.recordings.recording import (
-    LATEST,
+    MAX_TIME_S,
     Capture,
     Recording,
     checked_blocks,
     checked_center,
     checked_rate,
 )
-from mcrim_fast.recordings.wishes import Wishes
 from mcrim_fast.support import checks
 from mcrim_fast.support.files import StrPath
 
@@ -51,7 +52,7 @@ def read(
 
     Raises OSError for what cannot be opened, and ValueError for what cannot be understood.
     """
-    return reading.read(path, Wishes(format, member, sample_rate, center_hz), gain_db)
+    return reading.read(path, Overrides(format, member, sample_rate, center_hz), gain_db)
 
 
 def write(
@@ -102,7 +103,7 @@ def _checked_captures(captures: Iterable[Capture]) -> list[Capture]:
         places[sample] = Capture(
             checks.integer("a capture's sample", sample, 0),
             None if center is None else checked_center("a capture's center_hz", center),
-            None if time is None else checks.number("a capture's time", time, 0, LATEST),
+            None if time is None else checks.number("a capture's time", time, 0, MAX_TIME_S),
         )
     return [places[sample] for sample in sorted(places)]
 

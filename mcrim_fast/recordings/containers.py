@@ -6,7 +6,7 @@ import zlib
 
 from mcrim_fast.recordings.source import Source
 
-HEAD = 512  # bytes
+HEAD_BYTES = 512  # bytes
 # Nothing in these reads as samples.
 _PACKED = {
     "gzip": rb"\x1f\x8b\x08[\0-\x1f]",
@@ -44,7 +44,7 @@ def kind_of(head: bytes) -> str | None:
 
 def check_bare(source: Source, insisted: bool) -> None:
     """Refuse a container. A user who `insisted` on the sample type may read through a header, with a warning."""
-    if (kind := kind_of(source.peek(HEAD))) is None:
+    if (kind := kind_of(source.peek(HEAD_BYTES))) is None:
         return
     if not insisted or kind in _PACKED:
         raise ValueError(f"it holds {kind} data, not raw samples; unpack or convert it first")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mcrim_fast.recordings import raw
+from mcrim_fast.recordings.formats import raw
 from mcrim_fast.support.arrays import AnyArray, Samples
 
 _CANDIDATES = ("cf32_le", "ci16_le", "ci8", "cu8", "cf64_le", "ci32_le", "cu16_le", "cf32_be", "ci16_be")
@@ -25,13 +25,13 @@ def _converter_step(values: AnyArray) -> float:
     return float(gaps.min()) if is_on_grid.mean() > _MIN_ON_GRID else 0
 
 
-def _bits_per_bit(data: bytes, kind: np.dtype[Any]) -> float:
+def _bits_per_bit(data: bytes, dtype: np.dtype[Any]) -> float:
     with np.errstate(all="ignore"):
-        values = np.frombuffer(data, kind)
+        values = np.frombuffer(data, dtype)
         spread = np.sqrt(2 * np.pi * np.e) * values.astype(float).std()
-        steps = np.spacing(np.abs(values[values != 0])).astype(float) if kind.kind == "f" else np.ones(1)
+        steps = np.spacing(np.abs(values[values != 0])).astype(float) if dtype.kind == "f" else np.ones(1)
         steps = np.maximum(steps, _converter_step(values))
-        cost = np.log2(1 + spread / steps).sum() / max(steps.size, 1) / (8 * kind.itemsize)
+        cost = np.log2(1 + spread / steps).sum() / max(steps.size, 1) / (8 * dtype.itemsize)
     return float(cost) if np.isfinite(cost) else np.inf
 
 
@@ -39,12 +39,12 @@ def likelier_datatype(samples: Samples, datatype: str | None) -> str | None:
     """For samples that were read as `datatype`; None unless another fits them clearly better."""
     if datatype not in _EXACT:
         return None
-    stored = raw.quantised(samples, raw.kind_of(datatype)).tobytes()
+    stored = raw.quantised(samples, raw.dtype_of(datatype)).tobytes()
     words = np.frombuffer(stored, np.uint64, len(stored) // 8)
     words = words[:-1][words[:-1] != words[1:]]  # digital silence says nothing
     if words.size < _FEWEST:
         return None
     data = words[:: -(-words.size // _MOST)].tobytes()
-    costs = {name: _bits_per_bit(data, raw.kind_of(name)) for name in (datatype, *_CANDIDATES)}
+    costs = {name: _bits_per_bit(data, raw.dtype_of(name)) for name in (datatype, *_CANDIDATES)}
     best = min(_CANDIDATES, key=lambda name: costs[name] + 0.004 * _CANDIDATES.index(name))  # the commoner wins a tie
     return best if costs[best] < min(costs[datatype], 1) - _LEAD else None

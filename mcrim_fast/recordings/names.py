@@ -9,9 +9,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mcrim_fast.recordings.recording import HIGHEST_HZ, LOWEST_RATE, USUAL_RATE
+from mcrim_fast.recordings.overrides import Overrides
+from mcrim_fast.recordings.recording import MAX_HZ, MIN_RATE_HZ
 from mcrim_fast.recordings.source import Source
-from mcrim_fast.recordings.wishes import Wishes
+from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
 
 _POWERS = {"": 0, "k": 3, "m": 6, "g": 9}
 _GQRX = re.compile(r"gqrx_(\d{8}_\d{6})_(\d+)_(\d+)_fc\b", re.IGNORECASE | re.ASCII)
@@ -52,7 +53,7 @@ def _quantities(name: str) -> dict[str, list[float]]:
         mark = (match["mark"] or "").lower()
         unit = match["unit"].lower()
         value = float(decimal.Decimal(match["number"]).scaleb(_POWERS[match["prefix"].lower()]))
-        if mark == "bw" or not LOWEST_RATE <= value <= HIGHEST_HZ:
+        if mark == "bw" or not MIN_RATE_HZ <= value <= MAX_HZ:
             continue
         if unit == "sps" or (mark in ("fs", "sr") and value >= _LOWEST_MARKED_RATE):
             found["rate"].append(value)
@@ -63,7 +64,7 @@ def _quantities(name: str) -> dict[str, list[float]]:
 
 def _from_name(rates: Sequence[float], center_hz: float | None, stamp: str) -> Hints:
     """The likeliest rate comes first. The name may also mean none of them."""
-    rate, *others = dict.fromkeys([*rates, USUAL_RATE])
+    rate, *others = dict.fromkeys([*rates, DEFAULT_SAMPLE_RATE_HZ])
     return Hints("its name", rate if rates else None, center_hz, _time(stamp), tuple(others))
 
 
@@ -89,7 +90,7 @@ def in_name(name: str) -> Hints:
     return _from_name(rates, center, stamp[1] if stamp else "")
 
 
-def _in_note(note: Source, wishes: Wishes) -> Hints:
+def _in_note(note: Source, overrides: Overrides) -> Hints:
     """A PortaPack writes lines such as sample_rate=500000."""
     origin = os.path.basename(note.name)
     content = note.read(_LARGEST_NOTE)
@@ -103,18 +104,18 @@ def _in_note(note: Source, wishes: Wishes) -> Hints:
     center = fields.get("center_frequency")
     return Hints(
         origin,
-        None if rate is None else wishes.rate(f"sample_rate in {origin}", rate),
-        None if center is None else wishes.own_center(f"center_frequency in {origin}", center),
+        None if rate is None else overrides.rate(f"sample_rate in {origin}", rate),
+        None if center is None else overrides.own_center(f"center_frequency in {origin}", center),
     )
 
 
-def hints(source: Source, wishes: Wishes) -> Hints:
+def hints(source: Source, overrides: Overrides) -> Hints:
     """A note beside the file counts as a header, so it outranks the name."""
     stem, ending = os.path.splitext(source.name)
     paths = [stem + text for text in (".TXT", ".txt") if ending.lower() in (".c16", ".c8")]
     note = next(filter(None, map(source.beside, paths)), None)
     named = in_name(source.name)
-    noted = _in_note(note, wishes) if note else Hints("")
+    noted = _in_note(note, overrides) if note else Hints("")
     if not (noted.sample_rate or noted.center_hz):
         return named
     if noted.sample_rate is None and named.sample_rate is not None:

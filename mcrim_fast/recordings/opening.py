@@ -9,23 +9,13 @@ from collections.abc import Callable, Iterator
 from pathlib import PurePath
 from typing import NamedTuple
 
-from mcrim_fast.recordings import (
-    archives,
-    containers,
-    matlab,
-    meta_sink,
-    names,
-    numpy_files,
-    raw,
-    sdrangel,
-    sigmf_files,
-    wav,
-)
+from mcrim_fast.recordings import archives, containers, names
+from mcrim_fast.recordings.formats import matlab, meta_sink, numpy_files, raw, sdrangel, sigmf_files, wav
+from mcrim_fast.recordings.overrides import Overrides
 from mcrim_fast.recordings.recording import Content, Event
 from mcrim_fast.recordings.source import COMPRESSIONS, DAMAGE, Source, uncompressed
-from mcrim_fast.recordings.wishes import Wishes
 
-_READERS: dict[str, Callable[[Source, Wishes], Content]] = {
+_READERS: dict[str, Callable[[Source, Overrides], Content]] = {
     **dict.fromkeys(["WAV", "Wave64", "AIFF", "FLAC"], wav.read),
     "NumPy": numpy_files.read,
     "SDRangel": sdrangel.read,
@@ -50,7 +40,7 @@ def _to_the_end(source: Source) -> Iterator[Event]:
     yield from ()
 
 
-def _in_archive(source: Source, kind: str, wishes: Wishes, depth: int) -> tuple[Content, names.Hints]:
+def _in_archive(source: Source, kind: str, overrides: Overrides, depth: int) -> tuple[Content, names.Hints]:
     members = archives.members_of(source, kind)
 
     def open_member(name: str) -> Source:
@@ -62,58 +52,58 @@ def _in_archive(source: Source, kind: str, wishes: Wishes, depth: int) -> tuple[
     metas = [name for name in listed if uncompressed(name).lower().endswith(sigmf_files.META)]
     known = [name for name in listed if raw.implied_by(plain := uncompressed(name)) or _kind_by_name(plain)]
     recordings = metas or known or [name for name in listed if not name.endswith(".hdr")]
-    name = archives.picked(recordings, wishes.member, members)
-    if _is_sigmf(name, wishes, members.__contains__):
-        return sigmf_files.read(name, open_member, members.__contains__, wishes), names.in_name(name)
+    name = archives.picked(recordings, overrides.member, members)
+    if _is_sigmf(name, overrides, members.__contains__):
+        return sigmf_files.read(name, open_member, members.__contains__, overrides), names.in_name(name)
     if source.name.lower().endswith(".coco") and not known:  # Universal Radio Hacker's
-        wishes = wishes._replace(format=wishes.format or "cf32")
-    return _in_source(members[name].open(), wishes._replace(member=None), depth + 1)
+        overrides = overrides._replace(format=overrides.format or "cf32")
+    return _in_source(members[name].open(), overrides._replace(member=None), depth + 1)
 
 
-def _is_sigmf(name: str, wishes: Wishes, exists: sigmf_files.Exists) -> bool:
+def _is_sigmf(name: str, overrides: Overrides, exists: sigmf_files.Exists) -> bool:
     """Data that has lost its metadata is raw, once its format is given."""
     if not sigmf_files.is_pair(name):
         return False
     meta = sigmf_files.sibling(name, sigmf_files.META, exists)
-    return exists(meta) or meta == name or wishes.format is None
+    return exists(meta) or meta == name or overrides.format is None
 
 
 def _kind_by_name(name: str) -> str | None:
     return _ENDINGS.get(PurePath(name).suffix.lower())
 
 
-def _in_source(source: Source, wishes: Wishes, depth: int = 0) -> tuple[Content, names.Hints]:
+def _in_source(source: Source, overrides: Overrides, depth: int = 0) -> tuple[Content, names.Hints]:
     """With the hints of the innermost name that has any."""
     if depth > _DEEPEST:
         raise ValueError(f"it has more than {_DEEPEST} layers of compression and archives")
-    kind = containers.kind_of(source.peek(containers.HEAD))
+    kind = containers.kind_of(source.peek(containers.HEAD_BYTES))
     if kind in COMPRESSIONS:
-        content, hints = _in_source(inner := source.unpacked(kind), wishes, depth + 1)
+        content, hints = _in_source(inner := source.unpacked(kind), overrides, depth + 1)
         return content._replace(events=itertools.chain(content.events, _to_the_end(inner))), hints
-    if kind is None and wishes.format is None:
+    if kind is None and overrides.format is None:
         kind = _kind_by_name(source.name)
-    hints = names.hints(source, wishes)
+    hints = names.hints(source, overrides)
     if kind in ("zip", "tar"):
-        content, inner_hints = _in_archive(source, kind, wishes, depth)
+        content, inner_hints = _in_archive(source, kind, overrides, depth)
         return content, inner_hints if any(inner_hints[1:]) else hints
     if kind == "MATLAB":
-        return matlab.read(source, wishes), hints
-    if wishes.member is not None:
+        return matlab.read(source, overrides), hints
+    if overrides.member is not None:
         raise ValueError("--member picks from an archive or a MAT-file, and this is neither")
     if kind in _READERS:
-        return _READERS[kind](source, wishes), hints
+        return _READERS[kind](source, overrides), hints
     headers = source.beside(f"{source.name}.hdr")
-    if headers and containers.kind_of(headers.peek(containers.HEAD)) == "File Meta Sink":
-        return meta_sink.read(source, wishes, headers), hints
-    return raw.read(source, wishes.format), hints
+    if headers and containers.kind_of(headers.peek(containers.HEAD_BYTES)) == "File Meta Sink":
+        return meta_sink.read(source, overrides, headers), hints
+    return raw.read(source, overrides.format), hints
 
 
-def _opened(name: str, wishes: Wishes, stack: contextlib.ExitStack) -> Opened:
-    if _is_sigmf(name, wishes, os.path.exists):
-        content = sigmf_files.read(name, lambda path: Source.of(path, stack), os.path.exists, wishes)
+def _opened(name: str, overrides: Overrides, stack: contextlib.ExitStack) -> Opened:
+    if _is_sigmf(name, overrides, os.path.exists):
+        content = sigmf_files.read(name, lambda path: Source.of(path, stack), os.path.exists, overrides)
         return Opened(content, names.in_name(name), False)
     source = Source.of(name, stack)
-    return Opened(*_in_source(source, wishes), source.piped)
+    return Opened(*_in_source(source, overrides), source.piped)
 
 
 @contextlib.contextmanager
@@ -130,14 +120,14 @@ def _naming(name: str) -> Iterator[None]:
         raise ValueError(f"{label} is damaged or cut short: {cause}") from None
 
 
-def open_file(name: str, wishes: Wishes) -> Opened:
+def open_file(name: str, overrides: Overrides) -> Opened:
     """The file stays open until its events end or are dropped."""
     opened: Opened
 
     def stages() -> Iterator[Event]:
         nonlocal opened
         with _naming(name), contextlib.ExitStack() as stack:
-            opened = _opened(name, wishes, stack)
+            opened = _opened(name, overrides, stack)
             events = opened.content.events
             yield opened.content.captures[0]
             yield from events

@@ -5,7 +5,9 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 
-from mcrim_fast.recordings import live, names, opening, raw, sigmf_files
+from mcrim_fast.recordings import live, names, opening
+from mcrim_fast.recordings.formats import raw, sigmf_files
+from mcrim_fast.recordings.overrides import Overrides
 from mcrim_fast.recordings.recording import (
     Capture,
     Content,
@@ -18,50 +20,49 @@ from mcrim_fast.recordings.recording import (
     recentred,
     with_captures,
 )
-from mcrim_fast.recordings.wishes import Wishes
 from mcrim_fast.support.files import StrPath
 
 
-def _checked(wishes: Wishes) -> Wishes:
-    if wishes.sample_rate is not None:
-        wishes = wishes._replace(sample_rate=checked_rate("sample_rate", wishes.sample_rate))
-    if wishes.center_hz is not None:
-        wishes = wishes._replace(center_hz=checked_center("center_hz", wishes.center_hz))
-    if wishes.format is not None:
-        raw.kind_of(wishes.format)
-    return wishes
+def _checked(overrides: Overrides) -> Overrides:
+    if overrides.sample_rate is not None:
+        overrides = overrides._replace(sample_rate=checked_rate("sample_rate", overrides.sample_rate))
+    if overrides.center_hz is not None:
+        overrides = overrides._replace(center_hz=checked_center("center_hz", overrides.center_hz))
+    if overrides.format is not None:
+        raw.dtype_of(overrides.format)
+    return overrides
 
 
-def read(path: StrPath, wishes: Wishes, gain_db: float | None = None) -> Recording:
+def read(path: StrPath, overrides: Overrides, gain_db: float | None = None) -> Recording:
     name = os.fspath(path)
-    wishes = _checked(wishes)
+    overrides = _checked(overrides)
     if live.is_address(name):
-        return _from_network(name, wishes, gain_db)
+        return _from_network(name, overrides, gain_db)
     if gain_db is not None:
         raise ValueError("only rtl_tcp takes a gain")
-    return _from_file(sigmf_files.find(name), wishes)
+    return _from_file(sigmf_files.find(name), overrides)
 
 
-def _from_network(name: str, wishes: Wishes, gain_db: float | None) -> Recording:
-    if wishes.member is not None:
+def _from_network(name: str, overrides: Overrides, gain_db: float | None) -> Recording:
+    if overrides.member is not None:
         raise ValueError("--member picks from an archive or a MAT-file, and this is neither")
 
     def again() -> Content:
-        return live.open_address(name, wishes, gain_db)
+        return live.open_address(name, overrides, gain_db)
 
-    recording = _recording(again(), again, wishes.center_hz)
-    return dataclasses.replace(recording, assumptions=live.assumptions(name, wishes))
+    recording = _recording(again(), again, overrides.center_hz)
+    return dataclasses.replace(recording, assumptions=live.assumptions(name, overrides))
 
 
-def _from_file(name: str, wishes: Wishes) -> Recording:
-    content, hints, piped = opening.open_file(name, wishes)
+def _from_file(name: str, overrides: Overrides) -> Recording:
+    content, hints, piped = opening.open_file(name, overrides)
 
     def again() -> Content:
-        return content if piped else opening.open_file(name, wishes).content
+        return content if piped else opening.open_file(name, overrides).content
 
     first = content.captures[0]
-    rate = wishes.sample_rate or content.sample_rate
-    center = wishes.center_hz if first.center_hz is None else first.center_hz
+    rate = overrides.sample_rate or content.sample_rate
+    center = overrides.center_hz if first.center_hz is None else first.center_hz
     lacking = names.Hints(
         hints.origin,
         hints.sample_rate if rate is None else None,
@@ -71,7 +72,7 @@ def _from_file(name: str, wishes: Wishes) -> Recording:
     first = Capture(0, lacking.center_hz if center is None else center, first.time or lacking.time)
     completed = content._replace(sample_rate=rate or lacking.sample_rate, captures=[first, *content.captures[1:]])
     return dataclasses.replace(
-        _recording(completed, again, wishes.center_hz),
+        _recording(completed, again, overrides.center_hz),
         assumptions=_assumptions(lacking),
         other_rates=list(hints.other_rates) if rate is None else [],
     )
@@ -103,7 +104,7 @@ def _recording(content: Content, again: Callable[[], Content], center_hz: float 
         settings=content.settings,
         captures=content.captures if center_hz is None else list(recentred(content.captures, center_hz)),
         annotations=content.annotations,
-        datatype=None if content.kind is None else raw.datatype_of(content.kind),
+        datatype=None if content.dtype is None else raw.datatype_of(content.dtype),
         may_retune=content.may_retune,
         _events=events,
     )

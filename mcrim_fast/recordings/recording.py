@@ -12,11 +12,10 @@ from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import AnyArray, Samples
 from mcrim_fast.support.pickling import Pickled
 
-BLOCK = 1 << 16  # samples
-USUAL_RATE = 1e6  # samples a second, where nothing gives a rate
-LOWEST_RATE = 1
-HIGHEST_HZ = 1e12
-LATEST = 250e9  # seconds; dates end with the year 9999
+BLOCK_SAMPLES = 1 << 16  # samples
+MIN_RATE_HZ = 1
+MAX_HZ = 1e12
+MAX_TIME_S = 250e9  # seconds; dates end with the year 9999
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,7 +64,7 @@ class Content(NamedTuple):
     """What the reader of one format finds. Its events are read once."""
 
     events: Iterator[Event]
-    kind: np.dtype[Any] | None = None  # of I, and of Q
+    dtype: np.dtype[Any] | None = None  # of I, and of Q
     sample_rate: float | None = None
     captures: Sequence[Capture] = (Capture(),)
     settings: Mapping[str, Any] = {}
@@ -110,30 +109,30 @@ def blocks_in(events: Iterable[Event]) -> Iterator[Samples]:
 
 
 def silence(size: int) -> Iterator[Samples]:
-    return (np.zeros(min(BLOCK, size - start), np.complex64) for start in range(0, size, BLOCK))
+    return (np.zeros(min(BLOCK_SAMPLES, size - start), np.complex64) for start in range(0, size, BLOCK_SAMPLES))
 
 
 def checked_center(name: str, hz: Any) -> float:
-    return checks.number(name, hz, -HIGHEST_HZ, HIGHEST_HZ)
+    return checks.number(name, hz, -MAX_HZ, MAX_HZ)
 
 
 def plausible_time(seconds: float) -> float | None:
     """Clocks that were never set count from 0."""
-    return seconds if 1e8 < seconds < LATEST else None
+    return seconds if 1e8 < seconds < MAX_TIME_S else None
 
 
 def iso_time(seconds: float | None) -> str | None:
     if seconds is None:
         return None
-    return datetime.datetime.fromtimestamp(min(seconds, LATEST), datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    return datetime.datetime.fromtimestamp(min(seconds, MAX_TIME_S), datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
 
 
 def checked_rate(name: str, rate: Any) -> float:
-    return checks.number(name, rate, LOWEST_RATE, HIGHEST_HZ)
+    return checks.number(name, rate, MIN_RATE_HZ, MAX_HZ)
 
 
 def checked_blocks(blocks: Iterable[ArrayLike]) -> Iterator[AnyArray]:
     """Cut to a size that converts within the cache."""
     for block in [blocks] if isinstance(blocks, np.ndarray) and blocks.ndim == 1 else blocks:
         samples = checks.stream("each block", block)
-        yield from (samples[start : start + BLOCK] for start in range(0, samples.size, BLOCK))
+        yield from (samples[start : start + BLOCK_SAMPLES] for start in range(0, samples.size, BLOCK_SAMPLES))

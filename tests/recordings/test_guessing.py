@@ -3,7 +3,8 @@ import pytest
 from helpers import samples
 from recording_helpers import stored
 
-from mcrim_fast.recordings import guessing, raw
+from mcrim_fast.recordings import guessing
+from mcrim_fast.recordings.formats import raw
 
 TYPES = ["cf32_le", "ci16_le", "ci8", "cu8", "ci16_be"]
 
@@ -17,7 +18,7 @@ def test_the_true_type_is_named_and_a_right_one_is_not_doubted(rng, iq, kind, tr
     ]
     data = stored(signal.astype(complex).astype(np.complex64), true)
     for declared in TYPES:
-        guess = guessing.likelier_datatype(raw.decoded(data, raw.kind_of(declared)), declared)
+        guess = guessing.likelier_datatype(raw.decoded(data, raw.dtype_of(declared)), declared)
         assert guess == (None if declared == true else true), declared
 
 

@@ -3,11 +3,12 @@
 import re
 import urllib.parse
 
-from mcrim_fast.recordings import raw
+from mcrim_fast.recordings.formats import raw
 from mcrim_fast.recordings.live import rtl_tcp, zeromq
 from mcrim_fast.recordings.live.buffer import buffered
-from mcrim_fast.recordings.recording import USUAL_RATE, Capture, Content
-from mcrim_fast.recordings.wishes import Wishes
+from mcrim_fast.recordings.overrides import Overrides
+from mcrim_fast.recordings.recording import Capture, Content
+from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
 
 _PORTS = {"rtl_tcp": 1234, "zmq": None}
 
@@ -29,23 +30,23 @@ def _split(name: str) -> tuple[str, str, int]:
     return scheme.lower(), host, port
 
 
-def assumptions(name: str, wishes: Wishes) -> list[str]:
-    is_untuned = _split(name)[0] == "rtl_tcp" and wishes.center_hz is None
+def assumptions(name: str, overrides: Overrides) -> list[str]:
+    is_untuned = _split(name)[0] == "rtl_tcp" and overrides.center_hz is None
     return ["that the server is tuned already; by default it is at 100 MHz"] if is_untuned else []
 
 
-def open_address(name: str, wishes: Wishes, gain_db: float | None) -> Content:
+def open_address(name: str, overrides: Overrides, gain_db: float | None) -> Content:
     scheme, host, port = _split(name)
-    rate = wishes.sample_rate
-    captures = [Capture(0, wishes.center_hz)]
+    rate = overrides.sample_rate
+    captures = [Capture(0, overrides.center_hz)]
     if scheme == "zmq":
         if gain_db is not None:
             raise ValueError("only rtl_tcp takes a gain")
-        kind = raw.kind_of(wishes.format or "cf32")
+        dtype = raw.dtype_of(overrides.format or "cf32")
         # A publisher drops in silence what is not taken at once, so it is never made to wait.
-        events = buffered(zeromq.events(name, host, port, kind, rate or USUAL_RATE), float("inf"))
-        return Content(events, kind, rate, captures, may_retune=True)
-    rate = rate or USUAL_RATE
-    commands = rtl_tcp.commands(rate, wishes.center_hz, gain_db)
-    events = buffered(rtl_tcp.events(name, host, port, wishes.format, commands), rate)
-    return Content(events, raw.kind_of(wishes.format or "cu8"), rate, captures)
+        events = buffered(zeromq.events(name, host, port, dtype, rate or DEFAULT_SAMPLE_RATE_HZ), float("inf"))
+        return Content(events, dtype, rate, captures, may_retune=True)
+    rate = rate or DEFAULT_SAMPLE_RATE_HZ
+    commands = rtl_tcp.commands(rate, overrides.center_hz, gain_db)
+    events = buffered(rtl_tcp.events(name, host, port, overrides.format, commands), rate)
+    return Content(events, raw.dtype_of(overrides.format or "cu8"), rate, captures)

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcrim_fast.recordings import names, raw
+from mcrim_fast.recordings import names
+from mcrim_fast.recordings.formats import raw
 from mcrim_fast.recordings.live import buffer
 from mcrim_fast.recordings.recording import Capture, Event
 from mcrim_fast.support import checks
@@ -78,7 +79,7 @@ def _blocks(connection: socket.socket, settings: bytes, format: str | None) -> I
         if _RSP_ABOUT.unpack_from(head) == (_RSP_16_BITS,):
             format = format or "cs16"
         del head[: _RSP_ABOUT.size]
-    yield from raw.blocks_of(itertools.chain([bytes(head)], pieces), raw.kind_of(format or "cu8"))
+    yield from raw.blocks_of(itertools.chain([bytes(head)], pieces), raw.dtype_of(format or "cu8"))
 
 
 def events(name: str, host: str, port: int, format: str | None, settings: bytes) -> Iterator[Event]:

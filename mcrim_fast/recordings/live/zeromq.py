@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcrim_fast.recordings import pmt, raw
+from mcrim_fast.recordings.formats import pmt, raw
 from mcrim_fast.recordings.live import buffer
 from mcrim_fast.recordings.recording import Capture, Event, with_captures
 
@@ -79,12 +79,12 @@ def _messages(host: str, port: int) -> Iterator[bytes]:
 
 
 class _Stream:
-    def __init__(self, kind: np.dtype[Any], rate: float | None) -> None:
-        self._kind = kind
+    def __init__(self, dtype: np.dtype[Any], rate: float | None) -> None:
+        self._dtype = dtype
         self._rate = rate
         self._partial = b""
         self._tagged: bool | None = None
-        self._width = 2 * kind.itemsize  # bytes of a sample
+        self._width = 2 * dtype.itemsize  # bytes of a sample
         self._item = 0  # and of what the headers count, once known: a sample, half of one, or a vector
         self._before: Message | None = None
 
@@ -115,7 +115,7 @@ class _Stream:
         data = self._partial + message
         self._partial = data[len(data) - len(data) % self._width :]
         known = [capture for capture in captures if (capture.center_hz, capture.time) != (None, None)]
-        yield from with_captures([raw.decoded(data, self._kind)], known)
+        yield from with_captures([raw.decoded(data, self._dtype)], known)
 
     def _capture(self, sample: int, tags: dict[str, Any]) -> Capture:
         if self._rate and isinstance(rate := tags.get("rx_rate"), float) and abs(rate / self._rate - 1) > 1e-4:
@@ -125,8 +125,8 @@ class _Stream:
         return dataclasses.replace(pmt.capture_of(tags), sample=sample)
 
 
-def events(name: str, host: str, port: int, kind: np.dtype[Any], rate: float | None) -> Iterator[Event]:
-    stream = _Stream(kind, rate)
+def events(name: str, host: str, port: int, dtype: np.dtype[Any], rate: float | None) -> Iterator[Event]:
+    stream = _Stream(dtype, rate)
     try:
         for message in _messages(host, port):
             yield from stream.events(message)

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcrim_fast.recordings import pmt, raw
+from mcrim_fast.recordings.formats import pmt, raw
+from mcrim_fast.recordings.overrides import Overrides
 from mcrim_fast.recordings.recording import Capture, Content, Event
 from mcrim_fast.recordings.source import Source
-from mcrim_fast.recordings.wishes import Wishes
 from mcrim_fast.support import checks
 
 _FIXED, _LARGEST_HEADER = 149, 1 << 20  # bytes
@@ -19,44 +19,44 @@ _JITTER = 1e-6  # seconds
 
 
 class _Run(NamedTuple):
-    own_kind: np.dtype[Any] | None
+    own_dtype: np.dtype[Any] | None
     sample_rate: float
     size: int  # bytes; 0 until the run is complete
     capture: Capture
 
 
-def _own_kind(fields: Mapping[str, Any]) -> np.dtype[Any] | None:
+def _own_dtype(fields: Mapping[str, Any]) -> np.dtype[Any] | None:
     """GNU Radio Companion marks only floats as complex, so pairs of integers come as items of two real ones."""
     if type(number := fields.get("type")) is not int or number not in range(len(_TYPES)):
         return None
-    kind = np.dtype(_TYPES[number])
-    return kind if fields.get("cplx") is True or fields.get("size") == 2 * kind.itemsize else None
+    dtype = np.dtype(_TYPES[number])
+    return dtype if fields.get("cplx") is True or fields.get("size") == 2 * dtype.itemsize else None
 
 
-def _next_run(headers: Source, wishes: Wishes) -> _Run:
+def _next_run(headers: Source, overrides: Overrides) -> _Run:
     fields = pmt.Reader(headers.read(_FIXED)).dictionary()
     checks.integer("its header's version", fields.get("version"), 0, 0)
     extra = checks.integer("its header's length", fields.get("strt"), _FIXED, _LARGEST_HEADER) - _FIXED
     tags = pmt.Reader(headers.read(extra)).dictionary() if extra else {}
-    rate = wishes.rate("rx_rate", fields.get("rx_rate"))
+    rate = overrides.rate("rx_rate", fields.get("rx_rate"))
     size = checks.integer("its bytes", fields.get("bytes"), 0)
-    return _Run(_own_kind(fields), rate, size, pmt.capture_of(tags | fields))
+    return _Run(_own_dtype(fields), rate, size, pmt.capture_of(tags | fields))
 
 
-def _events(run: _Run, headers: Source, samples: Source, kind: np.dtype[Any], wishes: Wishes) -> Iterator[Event]:
+def _events(run: _Run, headers: Source, samples: Source, dtype: np.dtype[Any], overrides: Overrides) -> Iterator[Event]:
     first = run
     center = run.capture.center_hz
     time = run.capture.time
     while True:
         if not run.size and headers.peek(5)[1:4] != b"\x07\x02\0":  # the recorder was killed, or all is read
-            yield from raw.next_blocks(samples, kind, math.inf)
+            yield from raw.next_blocks(samples, dtype, math.inf)
             return
-        yield from raw.promised_blocks(samples, kind, run.size)
+        yield from raw.promised_blocks(samples, dtype, run.size)
         if not headers.peek(1):
-            yield from raw.next_blocks(samples, kind, math.inf)
+            yield from raw.next_blocks(samples, dtype, math.inf)
             return
-        time = time and time + run.size / (2 * kind.itemsize * run.sample_rate)
-        run = _next_run(headers, wishes)
+        time = time and time + run.size / (2 * dtype.itemsize * run.sample_rate)
+        run = _next_run(headers, overrides)
         if run[:2] != first[:2]:
             raise ValueError(f"its sample type or rate changes, from {first.sample_rate:g} to {run.sample_rate:g}")
         # After a tag in the middle of a run, the sink's own count of time lags. A real jump goes forward.
@@ -67,10 +67,12 @@ def _events(run: _Run, headers: Source, samples: Source, kind: np.dtype[Any], wi
             yield dataclasses.replace(run.capture, time=time)
 
 
-def read(samples: Source, wishes: Wishes, detached: Source | None = None) -> Content:
+def read(samples: Source, overrides: Overrides, detached: Source | None = None) -> Content:
     headers = detached or samples
-    run = _next_run(headers, wishes)
+    run = _next_run(headers, overrides)
     fault = "its samples must be complex; got real ones, or an unknown type. If they are I and Q, give --format"
-    kind = wishes.kind(samples.label, run.own_kind, fault)
+    dtype = overrides.dtype(samples.label, run.own_dtype, fault)
     samples.require(run.size)
-    return Content(_events(run, headers, samples, kind, wishes), kind, run.sample_rate, [run.capture], may_retune=True)
+    return Content(
+        _events(run, headers, samples, dtype, overrides), dtype, run.sample_rate, [run.capture], may_retune=True
+    )

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mcrim_fast.recordings import archives, raw
-from mcrim_fast.recordings.recording import BLOCK, Capture, Content
+from mcrim_fast.recordings import archives
+from mcrim_fast.recordings.formats import raw
+from mcrim_fast.recordings.overrides import Overrides
+from mcrim_fast.recordings.recording import BLOCK_SAMPLES, Capture, Content
 from mcrim_fast.recordings.source import Source
-from mcrim_fast.recordings.wishes import Wishes
 from mcrim_fast.support.arrays import Samples
 
 _MAX_VALUES = 1 << 26  # that are loaded whole
@@ -56,15 +57,19 @@ def _is_stream(array: Any) -> bool:
 
 
 def _blocks(array: Any) -> Iterator[Samples]:
-    for start in range(0, max(array.shape), BLOCK):
-        part = array[start : start + BLOCK] if array.shape[0] > array.shape[1] else array[:, start : start + BLOCK].T
+    for start in range(0, max(array.shape), BLOCK_SAMPLES):
+        part = (
+            array[start : start + BLOCK_SAMPLES]
+            if array.shape[0] > array.shape[1]
+            else array[:, start : start + BLOCK_SAMPLES].T
+        )
         kind = part.dtype["real"] if part.dtype.names else part.real.dtype
         yield raw.decoded(part.tobytes(), kind)
 
 
-def read(source: Source, wishes: Wishes) -> Content:
-    wishes.ignore_format(source.label)
-    member = wishes.member
+def read(source: Source, overrides: Overrides) -> Content:
+    overrides.ignore_format(source.label)
+    member = overrides.member
     variables = _mapped(source) if source.peek(10) == b"MATLAB 7.3" else _loaded(source, member)
     streams = [name for name, array in variables.items() if _is_stream(array)]
     if member is None:
@@ -81,4 +86,4 @@ def read(source: Source, wishes: Wishes) -> Content:
         return next((check(f"its variable {name}", scalars[name]) for name in names if name in scalars), None)
 
     blocks = _blocks(variables[archives.picked(streams, member)])
-    return Content(blocks, None, scalar(_RATES, wishes.rate), [Capture(0, scalar(_CENTERS, wishes.own_center))])
+    return Content(blocks, None, scalar(_RATES, overrides.rate), [Capture(0, scalar(_CENTERS, overrides.own_center))])

@@ -10,18 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcrim_fast import __version__
-from mcrim_fast.recordings.recording import USUAL_RATE, Capture, checked_center, iso_time, plausible_time
-from mcrim_fast.recordings.wishes import Wishes
+from mcrim_fast.recordings.overrides import Overrides
+from mcrim_fast.recordings.recording import Capture, checked_center, iso_time, plausible_time
 from mcrim_fast.support import checks
+from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
 
 VERSION = 1
-LARGEST = 1 << 26  # bytes
+MAX_METADATA_BYTES = 1 << 26  # bytes
 _DATATYPES = {"cf32": "cf32_le", "cs16": "ci16_le", "cs8": "ci8", "cu8": "cu8"}
 _MAX_BYTES = 2**63 - 1
 
 
 class Layout(NamedTuple):
-    kind: np.dtype[Any]  # of I, and of Q
+    dtype: np.dtype[Any]  # of I, and of Q
     sample_rate: float | None
     settings: dict[str, Any]
     dataset: str | None  # the name of a non-conforming data file
@@ -40,7 +41,7 @@ class Layout(NamedTuple):
         sample = 0
         end = size - self.trailing
         for next_sample, skipped in self.gaps:
-            length = (next_sample - sample) * 2 * self.kind.itemsize
+            length = (next_sample - sample) * 2 * self.dtype.itemsize
             spans.append((position, min(length, end - position)))
             position = position + length + skipped
             sample = next_sample
@@ -57,7 +58,7 @@ class About(NamedTuple):
     annotations: Sequence[Mapping[str, Any]]
 
 
-def _kind(fields: Mapping[str, Any], wishes: Wishes, label: str) -> np.dtype[Any]:
+def _dtype(fields: Mapping[str, Any], overrides: Overrides, label: str) -> np.dtype[Any]:
     """Two real channels are I and Q: the sigmf package describes a WAV so."""
     from sigmf.sigmffile import dtype_info
 
@@ -67,10 +68,10 @@ def _kind(fields: Mapping[str, Any], wishes: Wishes, label: str) -> np.dtype[Any
     channels = checks.count("core:num_channels", fields.get("core:num_channels", 1), 1, 1 + is_real, "one antenna")
     if not is_known:
         rule = "must be one that SigMF defines, such as cf32_le"
-        return wishes.kind(label, None, f"core:datatype {rule}; got {checks.shown(datatype)}")
+        return overrides.dtype(label, None, f"core:datatype {rule}; got {checks.shown(datatype)}")
     if is_real and channels == 1:
-        return wishes.kind(label, None, f"its samples must be complex; got the real-valued type {datatype}")
-    return wishes.kind(label, dtype_info(datatype)["component_dtype"])
+        return overrides.dtype(label, None, f"its samples must be complex; got the real-valued type {datatype}")
+    return overrides.dtype(label, dtype_info(datatype)["component_dtype"])
 
 
 def _count(section: Mapping[str, Any], field: str) -> int:
@@ -139,10 +140,10 @@ def _number(spelling: str) -> float:
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
-def parse(content: bytes, wishes: Wishes, label: str) -> Layout:
+def parse(content: bytes, overrides: Overrides, label: str) -> Layout:
     """Other fields are not checked, since real recorders break the schema in harmless ways."""
-    if len(content) > LARGEST:
-        raise ValueError(f"its metadata is larger than {LARGEST >> 20} MiB")
+    if len(content) > MAX_METADATA_BYTES:
+        raise ValueError(f"its metadata is larger than {MAX_METADATA_BYTES >> 20} MiB")
     try:
         # Descriptions in a legacy code page do no harm, and some writers spell 7 as 7.0.
         document = json.loads(content.decode(json.detect_encoding(content), "replace"), parse_float=_number)
@@ -150,7 +151,7 @@ def parse(content: bytes, wishes: Wishes, label: str) -> Layout:
         raise ValueError(f"its metadata is not whole JSON: {error}") from None
     if not isinstance(document, dict) or not isinstance(fields := document.get("global"), dict):
         raise ValueError('its metadata lacks "global"')
-    kind = _kind(fields, wishes, label)
+    dtype = _dtype(fields, overrides, label)
     _check_extensions(fields.get("core:extensions"))
     settings = {name.removeprefix("mcrim:"): value for name, value in fields.items() if name.startswith("mcrim:")}
     if settings and (version := settings.pop("version", None)) != VERSION:
@@ -159,11 +160,11 @@ def parse(content: bytes, wishes: Wishes, label: str) -> Layout:
     dataset = fields.get("core:dataset")
     if dataset is not None and not (isinstance(dataset, str) and re.fullmatch(r"[^/\\\0]+", dataset)):
         raise ValueError(f"core:dataset must name a file in the same folder; got {checks.shown(dataset)}")
-    rate = wishes.sample_rate if rate is None else wishes.rate("core:sample_rate", rate)
+    rate = overrides.sample_rate if rate is None else overrides.rate("core:sample_rate", rate)
     sha512 = fields.get("core:sha512")
     captures, offset = _sections(document.get("captures", []), _count(fields, "core:offset"))
     return Layout(
-        kind,
+        dtype,
         rate,
         settings,
         dataset,
@@ -173,7 +174,7 @@ def parse(content: bytes, wishes: Wishes, label: str) -> Layout:
             if (size := capture.get("core:header_bytes") and _count(capture, "core:header_bytes"))
         ],
         _count(fields, "core:trailing_bytes"),
-        _captures(captures, offset, rate or USUAL_RATE),
+        _captures(captures, offset, rate or DEFAULT_SAMPLE_RATE_HZ),
         _annotations(document.get("annotations"), offset),
         sha512.lower() if sha512 and isinstance(sha512, str) else None,
     )

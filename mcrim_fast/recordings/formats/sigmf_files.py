@@ -13,18 +13,22 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
-from mcrim_fast.recordings import containers, raw, sigmf_meta
-from mcrim_fast.recordings.recording import USUAL_RATE, Content
+from mcrim_fast.recordings import containers
+from mcrim_fast.recordings.formats import raw, sigmf_meta
+from mcrim_fast.recordings.overrides import Overrides
+from mcrim_fast.recordings.recording import Content
 from mcrim_fast.recordings.source import COMPRESSED_ENDINGS, COMPRESSIONS, Source, uncompressed
-from mcrim_fast.recordings.wishes import Wishes
 from mcrim_fast.support import files
 from mcrim_fast.support.arrays import AnyArray, Samples
+from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
 from mcrim_fast.support.sharing import Task
 
 _ENDING = re.compile(r"\.sigmf(-meta|-data|\.zip)?\Z", re.IGNORECASE)
 META = ".sigmf-meta"
 DATA = ".sigmf-data"
-_FORGIVING = Wishes("cf32", sample_rate=USUAL_RATE, is_format_for_raw=True)  # of any field that an option can replace
+_FORGIVING = Overrides(
+    "cf32", sample_rate=DEFAULT_SAMPLE_RATE_HZ, is_format_for_raw=True
+)  # of any field that an option can replace
 Exists = Callable[[str], bool]
 
 
@@ -60,13 +64,13 @@ def parts(name: str) -> list[str]:
     with contextlib.suppress(OSError, ValueError, TypeError):
         if os.path.isfile(names[0]):
             with open(names[0], "rb") as file:
-                dataset = sigmf_meta.parse(file.read(sigmf_meta.LARGEST + 1), _FORGIVING, name).dataset
+                dataset = sigmf_meta.parse(file.read(sigmf_meta.MAX_METADATA_BYTES + 1), _FORGIVING, name).dataset
             names += [os.path.join(os.path.dirname(name), dataset)] if dataset else []
     return names
 
 
 def _unpacked(source: Source) -> Source:
-    kind = containers.kind_of(source.peek(containers.HEAD))
+    kind = containers.kind_of(source.peek(containers.HEAD_BYTES))
     return source.unpacked(kind) if kind in COMPRESSIONS else source
 
 
@@ -87,10 +91,10 @@ class _Checksum:
         return self._digest.hexdigest()
 
 
-def read(name: str, open_file: Callable[[str], Source], exists: Exists, wishes: Wishes) -> Content:
+def read(name: str, open_file: Callable[[str], Source], exists: Exists, overrides: Overrides) -> Content:
     """`name` is that of either file."""
     meta = _unpacked(open_file(sibling(name, META, exists)))
-    layout = sigmf_meta.parse(meta.read(sigmf_meta.LARGEST + 1), wishes, name)
+    layout = sigmf_meta.parse(meta.read(sigmf_meta.MAX_METADATA_BYTES + 1), overrides, name)
     data_name = os.path.join(os.path.dirname(name), layout.dataset) if layout.dataset else sibling(name, DATA, exists)
     data = _unpacked(open_file(data_name))
     if layout.trailing and data.size is None:
@@ -105,13 +109,13 @@ def read(name: str, open_file: Callable[[str], Source], exists: Exists, wishes: 
             data.on_read = checksum.update
         for first, size in spans:
             data.skip(first - data.position)
-            yield from raw.next_blocks(data, layout.kind, size)
+            yield from raw.next_blocks(data, layout.dtype, size)
         data.skip(math.inf)  # for our checksum, and that of any compression
         if layout.sha512 and layout.sha512 != checksum.hexdigest():
             cause = "it was damaged, cut short or changed"
             warnings.warn(f"{data.label} does not match its core:sha512: {cause}", stacklevel=1)
 
-    return Content(blocks(), layout.kind, layout.sample_rate, layout.captures, layout.settings, layout.annotations)
+    return Content(blocks(), layout.dtype, layout.sample_rate, layout.captures, layout.settings, layout.annotations)
 
 
 def _write_samples(file: IO[bytes], blocks: Iterable[AnyArray], format: str) -> str:

@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from mcrim_fast.recordings import raw, riff
-from mcrim_fast.recordings.recording import BLOCK, Capture, Content, plausible_time
+from mcrim_fast.recordings.formats import raw, riff
+from mcrim_fast.recordings.overrides import Overrides
+from mcrim_fast.recordings.recording import BLOCK_SAMPLES, Capture, Content, plausible_time
 from mcrim_fast.recordings.source import Source
-from mcrim_fast.recordings.wishes import Wishes
 from mcrim_fast.support import files
 from mcrim_fast.support.arrays import AnyArray, Samples
 
@@ -67,8 +67,8 @@ def _opened(descriptor: int) -> Iterator[Any]:
         raise ValueError(f"it is damaged or is no sound file: {error.error_string}") from None
 
 
-def _rate_and_kind(header: riff.Header) -> tuple[int, np.dtype[Any] | None]:
-    """From the fmt chunk. The kind is None unless the samples are plain numbers that fill their bytes."""
+def _rate_and_dtype(header: riff.Header) -> tuple[int, np.dtype[Any] | None]:
+    """From the fmt chunk. The dtype is None unless the samples are plain numbers that fill their bytes."""
     order = "<" if header.order == "little" else ">"
     tag, channels, rate, _, pair_bytes, bits = struct.unpack_from(f"{order}HHIIHH", header.fmt)
     _check_channels(channels)
@@ -120,7 +120,7 @@ def _streamed(source: Source, header: riff.Header) -> Iterator[bytes]:
         _warn_of_size(source, source.position - header.start, header.declared)
 
 
-def _decoded(source: Source, wishes: Wishes) -> Content:
+def _decoded(source: Source, overrides: Overrides) -> Content:
     """libsndfile gets a descriptor of its own: it may close a lent one, and Ctrl-C is lost in a file's callbacks."""
     descriptor = os.dup(source.on_disk().fileno())
     os.lseek(descriptor, 0, os.SEEK_SET)
@@ -128,32 +128,32 @@ def _decoded(source: Source, wishes: Wishes) -> Content:
 
     def blocks() -> Iterator[Samples]:
         count = 0
-        while (pairs := sound.read(BLOCK, "float32")).size:
+        while (pairs := sound.read(BLOCK_SAMPLES, "float32")).size:
             count += len(pairs)
             yield pairs.view(np.complex64)[:, 0]
         if count < sound.frames < _UNKNOWN_LENGTH:
             raise ValueError(f"its header promises {sound.frames:,} samples, and {count:,} follow")
 
-    return Content(blocks(), None, wishes.rate("its sample rate", sound.samplerate))
+    return Content(blocks(), None, overrides.rate("its sample rate", sound.samplerate))
 
 
-def read(source: Source, wishes: Wishes) -> Content:
+def read(source: Source, overrides: Overrides) -> Content:
     """Plain samples are ours: libsndfile believes a stale size, takes 128 for zero, and trips on big-endian files."""
     if (header := riff.header_of(source)) is None or len(header.fmt) < 16:
-        wishes.ignore_format(source.label)
-        return _decoded(source, wishes)
-    stored_rate, own_kind = _rate_and_kind(header)
-    if own_kind is None and (wishes.format is None or wishes.is_format_for_raw):
-        return _decoded(source, wishes)._replace(captures=[_capture(header.auxi)])
-    rate = wishes.rate("its sample rate", stored_rate)
-    kind = wishes.kind(source.label, own_kind)
+        overrides.ignore_format(source.label)
+        return _decoded(source, overrides)
+    stored_rate, own_dtype = _rate_and_dtype(header)
+    if own_dtype is None and (overrides.format is None or overrides.is_format_for_raw):
+        return _decoded(source, overrides)._replace(captures=[_capture(header.auxi)])
+    rate = overrides.rate("its sample rate", stored_rate)
+    dtype = overrides.dtype(source.label, own_dtype)
     if source.size is None:
         pieces = _streamed(source, header)
     else:
         _warn_of_size(source, size := riff.size_on_disk(source, header), header.declared)
         pieces = source.pieces(size)
     source.skip(header.start)
-    return Content(raw.blocks_of(pieces, kind), kind, rate, [_capture(header.auxi)])
+    return Content(raw.blocks_of(pieces, dtype), dtype, rate, [_capture(header.auxi)])
 
 
 def write(name: str, blocks: Iterable[AnyArray], rate: float, format: str) -> None:

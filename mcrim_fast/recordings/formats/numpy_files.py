@@ -9,10 +9,10 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from mcrim_fast.recordings import raw
-from mcrim_fast.recordings.recording import BLOCK, Content
+from mcrim_fast.recordings.formats import raw
+from mcrim_fast.recordings.overrides import Overrides
+from mcrim_fast.recordings.recording import BLOCK_SAMPLES, Content
 from mcrim_fast.recordings.source import Source
-from mcrim_fast.recordings.wishes import Wishes
 from mcrim_fast.support.arrays import Samples
 
 _LARGEST_HEADER = 1 << 14  # bytes
@@ -26,7 +26,7 @@ def part_of(dtype: np.dtype[Any], shape: tuple[int, ...]) -> np.dtype[Any] | Non
     return dtype if dtype.kind in "iuf" and len(lengths) <= 2 and lengths[-1:] == [2] else None
 
 
-def read(source: Source, wishes: Wishes) -> Content:
+def read(source: Source, overrides: Overrides) -> Content:
     head = io.BytesIO(source.peek(_LARGEST_HEADER))
     try:
         read_header = npy.read_array_header_1_0 if npy.read_magic(head) == (1, 0) else npy.read_array_header_2_0
@@ -41,8 +41,8 @@ def read(source: Source, wishes: Wishes) -> Content:
     if min(shape, default=0) < 0:
         raise ValueError(fault)
     if is_planar:
-        wishes.ignore_format(source.label)
-    kind = dtype if is_planar else wishes.kind(source.label, part_of(dtype, stored), fault)
+        overrides.ignore_format(source.label)
+    kind = dtype if is_planar else overrides.dtype(source.label, part_of(dtype, stored), fault)
     file = source.on_disk() if is_planar else None
     source.skip(head.tell())
     source.require(size := math.prod(shape) * dtype.itemsize)
@@ -53,7 +53,7 @@ def read(source: Source, wishes: Wishes) -> Content:
 
 def _interleaved(file: IO[bytes], start: int, size: int, kind: np.dtype[Any]) -> Iterator[Samples]:
     """From `size` bytes of I, and then as many of Q."""
-    for at in range(0, size, step := BLOCK * kind.itemsize):
+    for at in range(0, size, step := BLOCK_SAMPLES * kind.itemsize):
         pairs = np.empty((min(step, size - at) // kind.itemsize, 2), kind)
         for part in range(2):
             file.seek(start + part * size + at)

@@ -9,7 +9,7 @@ from recording_helpers import assert_holds, floats_of, gnu_radio_python, meta_he
 
 from mcrim_fast import recordings
 from mcrim_fast.recordings import Capture
-from mcrim_fast.recordings.pmt import Reader
+from mcrim_fast.recordings.formats.pmt import Reader
 
 FLOWGRAPH = """
 import sys, pmt

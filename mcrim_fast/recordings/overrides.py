@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcrim_fast.recordings import raw
+from mcrim_fast.recordings.formats import raw
 from mcrim_fast.recordings.recording import checked_center, checked_rate
 
 
-class Wishes(NamedTuple):
+class Overrides(NamedTuple):
     format: str | None = None
     member: str | None = None
     sample_rate: float | None = None
@@ -29,17 +29,17 @@ class Wishes(NamedTuple):
                 raise
             return None
 
-    def kind(self, label: str, own: np.dtype[Any] | None, fault: str = "") -> np.dtype[Any]:
+    def dtype(self, label: str, own: np.dtype[Any] | None, fault: str = "") -> np.dtype[Any]:
         """The type of I and Q that holds. `own` is None where the header's cannot be read, and `fault` says why."""
         if self.format is None or (self.is_format_for_raw and own is not None):
             if own is None:
                 raise ValueError(fault)
             return own
-        kind = raw.kind_of(self.format)
-        if own is not None and own != kind:
+        dtype = raw.dtype_of(self.format)
+        if own is not None and own != dtype:
             message = f"{label} is read as {self.format}, though its header says {raw.datatype_of(own)}"
             warnings.warn(message, stacklevel=1)
-        return kind
+        return dtype
 
     def ignore_format(self, label: str) -> None:
         """For a file whose samples do not lie in it as interleaved I and Q."""

@@ -196,7 +196,7 @@ def test_a_full_buffer_drops_and_counts_or_makes_a_fast_source_wait(monkeypatch,
 @pytest.mark.parametrize("tags", [[], ["--no-tags"]])
 def test_the_flowgraph_in_gnu_radio(hear, air, tmp_path, tags):
     air.tofile(tmp_path / "air.cf32")
-    script = Path(__file__).parents[2] / "scripts" / "zmq_flowgraph.py"
+    script = Path(__file__).parents[3] / "scripts" / "zmq_flowgraph.py"
     options = "--repeat", "--sample-rate", str(RATE), "--address", "tcp://127.0.0.1:*", *tags
     with subprocess.Popen(
         [gnu_radio_python(), script, tmp_path / "air.cf32", *options], stdout=subprocess.PIPE

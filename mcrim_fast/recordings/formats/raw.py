@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from mcrim_fast.recordings import containers
-from mcrim_fast.recordings.recording import BLOCK, Content
+from mcrim_fast.recordings.recording import BLOCK_SAMPLES, Content
 from mcrim_fast.recordings.source import Source
 from mcrim_fast.support import checks, files
 from mcrim_fast.support.arrays import AnyArray, Samples, read_only
@@ -47,7 +47,7 @@ def format_of(name: str, format: str | None) -> str:
     return format
 
 
-def kind_of(format: str) -> np.dtype[Any]:
+def dtype_of(format: str) -> np.dtype[Any]:
     """Of I, and of Q."""
     if not isinstance(format, str) or not (parts := re.fullmatch(r"c(f32|f64|[siu](?:8|16|32))(_le|_be)?", format)):
         rule = f"one of {', '.join(map(repr, FORMATS))}, or a complex type of SigMF"
@@ -55,97 +55,97 @@ def kind_of(format: str) -> np.dtype[Any]:
     return np.dtype(f"{'>' if parts[2] == '_be' else '<'}{parts[1][0].replace('s', 'i')}{int(parts[1][1:]) // 8}")
 
 
-def datatype_of(kind: np.dtype[Any]) -> str:
+def datatype_of(dtype: np.dtype[Any]) -> str:
     """As SigMF spells it."""
-    if kind.names:
-        return "ci24_le" if kind == INT24["<"] else "ci24_be"
-    order = {"<": "_le", ">": "_be"}.get(kind.str[0], "")
-    return f"c{kind.kind}{8 * kind.itemsize}{order}"
+    if dtype.names:
+        return "ci24_le" if dtype == INT24["<"] else "ci24_be"
+    order = {"<": "_le", ">": "_be"}.get(dtype.str[0], "")
+    return f"c{dtype.kind}{8 * dtype.itemsize}{order}"
 
 
-def _middle_and_reach(kind: np.dtype[Any]) -> tuple[float, float]:
+def _middle_and_reach(dtype: np.dtype[Any]) -> tuple[float, float]:
     """Unsigned samples are centred between two values, as an RTL-SDR's are."""
-    reach = 2.0 ** (8 * kind.itemsize - 1)
-    return (reach - 0.5 if kind.kind == "u" else 0), reach
+    reach = 2.0 ** (8 * dtype.itemsize - 1)
+    return (reach - 0.5 if dtype.kind == "u" else 0), reach
 
 
-def decoded(data: bytes, kind: np.dtype[Any]) -> Samples:
-    values = np.frombuffer(data, kind, len(data) // (2 * kind.itemsize) * 2)
-    if kind.names:
+def decoded(data: bytes, dtype: np.dtype[Any]) -> Samples:
+    values = np.frombuffer(data, dtype, len(data) // (2 * dtype.itemsize) * 2)
+    if dtype.names:
         triples = values.view(np.uint8).reshape(-1, 3)
-        lowest_first = triples if kind == INT24["<"] else triples[:, ::-1]
+        lowest_first = triples if dtype == INT24["<"] else triples[:, ::-1]
         values = np.pad(lowest_first, ((0, 0), (1, 0))).view("<i4").ravel()
-        kind = values.dtype
+        dtype = values.dtype
     with np.errstate(over="ignore", invalid="ignore"):
-        if kind.kind == "f" or kind.itemsize == 8:  # no converter has 64 bits, so those have no full scale
+        if dtype.kind == "f" or dtype.itemsize == 8:  # no converter has 64 bits, so those have no full scale
             return values.astype(np.float32).view(np.complex64)
-    middle, reach = _middle_and_reach(kind)
-    floats: AnyArray = values.astype(np.float32 if kind.itemsize < 4 else np.float64)
+    middle, reach = _middle_and_reach(dtype)
+    floats: AnyArray = values.astype(np.float32 if dtype.itemsize < 4 else np.float64)
     if middle:
         floats -= middle
     floats *= 1 / reach
     return floats.astype(np.float32, copy=False).view(np.complex64)
 
 
-def blocks_of(pieces: Iterable[bytes], kind: np.dtype[Any]) -> Iterator[Samples]:
+def blocks_of(pieces: Iterable[bytes], dtype: np.dtype[Any]) -> Iterator[Samples]:
     """The pieces may be cut anywhere, also between an I and its Q."""
-    width = 2 * kind.itemsize
+    width = 2 * dtype.itemsize
     partial = b""
     for piece in pieces:
         data = partial + piece
         partial = data[len(data) - len(data) % width :]
-        yield decoded(data, kind)
+        yield decoded(data, dtype)
     if partial:
         warnings.warn(f"the last {len(partial)} bytes are part of a sample, and are left out", stacklevel=1)
 
 
-def next_blocks(source: Source, kind: np.dtype[Any], size: float = math.inf) -> Iterator[Samples]:
-    return blocks_of(source.pieces(size, BLOCK * 2 * kind.itemsize), kind)
+def next_blocks(source: Source, dtype: np.dtype[Any], size: float = math.inf) -> Iterator[Samples]:
+    return blocks_of(source.pieces(size, BLOCK_SAMPLES * 2 * dtype.itemsize), dtype)
 
 
-def promised_blocks(source: Source, kind: np.dtype[Any], size: int) -> Iterator[Samples]:
+def promised_blocks(source: Source, dtype: np.dtype[Any], size: int) -> Iterator[Samples]:
     """As `next_blocks`, for a size that must be there."""
     start = source.position
-    yield from next_blocks(source, kind, size)
+    yield from next_blocks(source, dtype, size)
     if source.position - start < size:
         raise ValueError(f"its header promises {size:,} bytes, and {source.position - start:,} follow")
 
 
-def quantised(block: AnyArray, kind: np.dtype[Any]) -> AnyArray:
+def quantised(block: AnyArray, dtype: np.dtype[Any]) -> AnyArray:
     """Interleaved I and Q of this type."""
     floats = read_only(block, np.complex64).view(np.float32)
-    if kind.kind != "f":
-        (middle, reach) = _middle_and_reach(kind)
-        limits = np.iinfo(kind)
+    if dtype.kind != "f":
+        (middle, reach) = _middle_and_reach(dtype)
+        limits = np.iinfo(dtype)
         floats = np.rint(np.nan_to_num(floats).clip(-1, 1) * reach + middle).clip(limits.min, limits.max)
-    return floats.astype(kind, copy=False)
+    return floats.astype(dtype, copy=False)
 
 
-def with_level_check(blocks: Iterable[AnyArray], kind: np.dtype[Any]) -> Iterator[AnyArray]:
+def with_level_check(blocks: Iterable[AnyArray], dtype: np.dtype[Any]) -> Iterator[AnyArray]:
     """The blocks as they are; then a warning, if they are too loud or too faint for this type."""
     clipped = 0
     peak = 0.0
     for block in blocks:
-        if kind.kind != "f":
+        if dtype.kind != "f":
             sizes = np.abs(read_only(block, np.complex64).view(np.float32))
             clipped += sizes.size - int(np.count_nonzero(sizes <= 1))
             peak = max(peak, float(np.fmax.reduce(sizes, initial=0)))
         yield block
     if clipped:
         warnings.warn(f"{clipped} values were NaN or beyond ±1, and were clipped", stacklevel=1)
-    if 0 < (steps := peak * _middle_and_reach(kind)[1]) < _FAINTEST:
-        cause = f"the largest value is {steps:.2g} times the step of {8 * kind.itemsize} bits"
+    if 0 < (steps := peak * _middle_and_reach(dtype)[1]) < _FAINTEST:
+        cause = f"the largest value is {steps:.2g} times the step of {8 * dtype.itemsize} bits"
         warnings.warn(f"{cause}, so little or nothing of the signal is left; raise the level", stacklevel=1)
 
 
-def encoded(blocks: Iterable[AnyArray], kind: np.dtype[Any]) -> Iterator[AnyArray]:
-    return (quantised(block, kind) for block in with_level_check(blocks, kind))
+def encoded(blocks: Iterable[AnyArray], dtype: np.dtype[Any]) -> Iterator[AnyArray]:
+    return (quantised(block, dtype) for block in with_level_check(blocks, dtype))
 
 
 def read(source: Source, format: str | None) -> Content:
     containers.check_bare(source, format is not None)
-    kind = kind_of(format_of(source.name, format))
-    return Content(next_blocks(source, kind), kind)
+    dtype = dtype_of(format_of(source.name, format))
+    return Content(next_blocks(source, dtype), dtype)
 
 
 def write(name: str, blocks: Iterable[AnyArray], format: str) -> None:
