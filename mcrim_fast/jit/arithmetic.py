@@ -15,7 +15,7 @@ Point = tuple[Any, Any]
 
 
 class Arithmetic:
-    """In float32. A weight is a complex64."""
+    """It emits arithmetic in float32. A weight is a complex64."""
 
     vector = ir.VectorType(ir.FloatType(), LANES)
 
@@ -23,7 +23,7 @@ class Arithmetic:
         self.builder = builder
 
     def weight(self, address: Any) -> Point:
-        """The weight at this address, in every lane."""
+        """Returns the weight at this address, in every lane."""
         builder = self.builder
         pair = builder.bitcast(address, ir.IntType(32).as_pointer())
         parts = (emit_splat(builder, builder.load(builder.gep(pair, [ir.IntType(32)(k)]))) for k in (0, 1))
@@ -31,7 +31,7 @@ class Arithmetic:
         return real, imaginary
 
     def first_twiddle(self, weight: Point) -> Point | None:
-        """What is left to apply of a twiddle whose angle is 0."""
+        """Returns what is left to apply of a twiddle whose angle is 0."""
         return None
 
     def plus_product(self, base: Any, factor: float, value: Any) -> Any:
@@ -44,13 +44,14 @@ class Arithmetic:
     def times(self, a: Point, b: Point) -> Point:
         builder = self.builder
         real = emit_call(builder, "fmuladd", builder.fneg(a[1]), b[1], builder.fmul(a[0], b[0]))
-        return real, emit_call(builder, "fmuladd", a[1], b[0], builder.fmul(a[0], b[1]))
+        imaginary = emit_call(builder, "fmuladd", a[1], b[0], builder.fmul(a[0], b[1]))
+        return real, imaginary
 
     def power(self, a: Point) -> Any:
         return emit_call(self.builder, "fmuladd", a[0], a[0], self.builder.fmul(a[1], a[1]))
 
     def plus_and_minus(self, a: Point, b: Point, turns: float) -> Iterator[Point]:
-        """a ± b·exp(-2πj·turns). The cosine is factored out of the rotation, so that it rides on the additions."""
+        """Yields a ± b·exp(-2πj·turns). The cosine is factored out of the rotation, and fused with the additions."""
         cosine = math.cos(2 * math.pi * turns)
         sine = -math.sin(2 * math.pi * turns)
         if turns == 0.25:
@@ -59,12 +60,14 @@ class Arithmetic:
         else:
             factors = cosine, cosine
             if turns:
-                b = self.plus_product(b[0], -sine / cosine, b[1]), self.plus_product(b[1], sine / cosine, b[0])
+                real = self.plus_product(b[0], -sine / cosine, b[1])
+                imaginary = self.plus_product(b[1], sine / cosine, b[0])
+                b = (real, imaginary)
         for sign in (1, -1):
             yield self.plus_product(a[0], sign * factors[0], b[0]), self.plus_product(a[1], sign * factors[1], b[1])
 
     def plus_and_minus_weighted(self, a: Point, b: Point, weight: Point) -> Iterator[Point]:
-        """a ± b·weight in six operations, not eight: the difference is 2a less the sum."""
+        """Yields a ± b·weight in six operations, not eight: the difference is 2a less the sum."""
         builder = self.builder
 
         def fused(x: Any, y: Any, z: Any) -> Any:
@@ -78,7 +81,7 @@ class Arithmetic:
     def dft(
         self, read: Callable[[int], tuple[Point, Point | None]], legs: Sequence[int], nonzero: int
     ) -> Iterator[tuple[int, Point]]:
-        """(bin, value) pairs of the DFT of point·weight. Reads come late and results early, to spare registers."""
+        """Yields (bin, value) of the DFT of point·weight. Reads come late and results early, to spare registers."""
         size = len(legs)
         if size > 2:
             even = dict(self.dft(read, legs[::2], nonzero))
@@ -92,11 +95,12 @@ class Arithmetic:
             yield from enumerate((a, a))
             return
         b, weight = read(legs[1])
-        yield from enumerate(self.plus_and_minus_weighted(a, b, weight) if weight else self.plus_and_minus(a, b, 0))
+        results = self.plus_and_minus_weighted(a, b, weight) if weight else self.plus_and_minus(a, b, 0)
+        yield from enumerate(results)
 
 
 class FixedArithmetic(Arithmetic):
-    """In fractions of 2¹⁵. A weight is four int16: each part twice, since 32 bits broadcast at no cost.
+    """It emits arithmetic in fractions of 2¹⁵. A weight is four int16: each part twice, as 32 bits broadcast freely.
 
     Twiddles also scale the points, so that they neither overflow nor fade; the first is real, but not 1.
     """

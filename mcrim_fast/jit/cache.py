@@ -26,7 +26,7 @@ _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
 def _source_stamp() -> bytes:
-    """It stands for everything that compiled code is made from."""
+    """Returns a stamp that changes with everything that compiled code is made from."""
     return f"{numba.__version__} {llvmlite.__version__}".encode() + sources.digest("jit", "kernels")
 
 
@@ -44,7 +44,7 @@ def _seal(payload: bytes) -> bytes:
 
 
 class KernelCache(caching.NullCache):  # type: ignore[misc]
-    """Stands in for a dispatcher's cache."""
+    """It takes the place of a Numba dispatcher's own cache."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"
@@ -52,7 +52,8 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         variant = (signature, codegen.magic_tuple(), numba.config.BOUNDSCHECK, sys.implementation.cache_tag)
-        return f"{self._name}.{hashlib.sha256(repr(variant).encode()).hexdigest()[:16]}.kernel"
+        digest = hashlib.sha256(repr(variant).encode()).hexdigest()
+        return f"{self._name}.{digest[:16]}.kernel"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()

@@ -1,4 +1,4 @@
-"""Compiling beside the main thread, so that Ctrl-C is heard at once and never lands inside LLVM or its callbacks."""
+"""Compiling beside the main thread, so that Ctrl-C acts at once and never lands inside LLVM or its callbacks."""
 
 import threading
 import time
@@ -7,16 +7,17 @@ from typing import Any
 
 from mcrim_fast.jit import halting
 
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.05  # the longest that a halted thread goes on waiting for the compiler
 
 
 class _Clock:
-    """Seconds, not counting those in which some thread compiles or loads a kernel."""
+    """It counts seconds, but not those in which some thread compiles or loads a kernel."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._busy = 0
-        self._state: tuple[float | None, float] = None, 0.0  # when it stopped, if it stands; and the time left out
+        # When it stopped, if it stands, and the seconds left out. One tuple, so that a reader needs no lock.
+        self._state: tuple[float | None, float] = (None, 0.0)
 
     def __call__(self) -> float:
         stopped_at, lost = self._state
@@ -27,7 +28,8 @@ class _Clock:
             reading = self()
             now = time.monotonic()
             self._busy += change
-            self._state = now if self._busy else None, now - reading
+            stopped_at = now if self._busy else None
+            self._state = (stopped_at, now - reading)
 
     def __enter__(self) -> None:
         self._count(1)
@@ -40,7 +42,7 @@ clock = _Clock()
 
 
 def interruptibly(compile_now: Callable[[], Any]) -> Any:
-    """If the caller is interrupted or halted, the work goes on to its end, and a later call finds it done."""
+    """Make the call. If the caller is interrupted or halted, the work goes on, and a later call finds it done."""
     results: list[Any] = []
     errors: list[BaseException] = []
     under_way = threading.Lock()

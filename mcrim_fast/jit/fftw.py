@@ -21,10 +21,11 @@ _BACKWARD = 1
 _ESTIMATE = 1 << 6
 _MEASURE = 0
 _WORTH_MEASURING = range(1 << 13, (1 << 16) + 1)  # sizes at which estimated plans run at about half the speed
+_ALIGNMENT_BYTES = 64  # that of `simd.aligned_empty`; a plan holds only for arrays aligned like its own
 
 
 class Plan(NamedTuple):
-    """Addresses of FFTW's execute function and of an out-of-place plan; zeros if it cannot be reached."""
+    """It holds the addresses of FFTW's execute function and of an out-of-place plan, or zeros if there is none."""
 
     execute: int
     handle: int
@@ -32,11 +33,11 @@ class Plan(NamedTuple):
 
 @functools.cache
 def _library() -> Any:
-    """pyFFTW's extension, found without importing the package, which would import Dask wherever that is installed."""
+    """Returns pyFFTW's extension, or None. It does not import the package, which would import Dask if installed."""
     package = importlib.util.find_spec("pyfftw")
-    extension = package and importlib.machinery.PathFinder.find_spec(
-        "pyfftw.pyfftw", package.submodule_search_locations
-    )
+    if package is None:
+        return None
+    extension = importlib.machinery.PathFinder.find_spec("pyfftw.pyfftw", package.submodule_search_locations)
     if extension is None:
         return None
     try:
@@ -57,25 +58,25 @@ def reachable() -> bool:
 
 @functools.cache
 def plan(size: int, may_measure: bool = False, backward: bool = False) -> Plan:
-    """A plan for arrays on 64-byte boundaries. Few sizes occur, so all are kept for good."""
+    """Returns a plan for arrays on 64-byte boundaries. Few sizes occur, so all are kept for good."""
     library = _library()
     if library is None:
         return Plan(0, 0)
     if "pyfftw" in sys.modules and hasattr(library, "fftwf_plan_with_nthreads"):
         library.fftwf_plan_with_nthreads(1)  # the count of the last pyFFTW plan would apply to ours too
     memory = np.empty(2 * size + 8, np.complex64)
-    source = memory.ctypes.data + -memory.ctypes.data % 64
+    source = memory.ctypes.data + (-memory.ctypes.data) % _ALIGNMENT_BYTES
+    target = source + size * memory.itemsize
+    direction = _BACKWARD if backward else _FORWARD
     effort = _MEASURE if may_measure and size in _WORTH_MEASURING else _ESTIMATE
-    handle = library.fftwf_plan_dft_1d(
-        size, source, source + size * memory.itemsize, _BACKWARD if backward else _FORWARD, effort
-    )
+    handle = library.fftwf_plan_dft_1d(size, source, target, direction, effort)
     if not handle:
         raise RuntimeError(f"FFTW made no plan of size {size}")
     return Plan(ctypes.cast(library.fftwf_execute_dft, ctypes.c_void_p).value or 0, handle)
 
 
 def transform_rows(rows: Samples, size: int) -> Samples:
-    """The same transform along the last axis, zero-padded, through pyFFTW's public API."""
+    """Returns the forward DFT along the last axis, zero-padded, through pyFFTW's public API."""
     from pyfftw.interfaces import numpy_fft
 
     return np.ascontiguousarray(numpy_fft.fft(rows, size, planner_effort="FFTW_ESTIMATE", threads=1), np.complex64)
@@ -83,6 +84,8 @@ def transform_rows(rows: Samples, size: int) -> Samples:
 
 @primitive
 def execute(plan: Any, source: Any, target: Any) -> Any:
+    """Run a plan from within a kernel."""
+
     def emit(context: Any, builder: Any, addresses: Any, *arrays: Any) -> None:
         function, handle = cgutils.unpack_tuple(builder, addresses)
         data = [

@@ -65,25 +65,25 @@ def _entry(function: Function, **options: bool) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Called from Python: serial, cached on disk, and run without the GIL. It returns scalars, or one array."""
+    """Compile a function that Python calls: serial, cached on disk, without the GIL. It returns scalars or an array."""
     return _entry(function, _nrt=True)
 
 
 def parallel_kernel(function: Function) -> Function:
-    """As `kernel`, with `prange`. Only `threads.run` may call one."""
+    """Compile a kernel that holds a `prange`. Only `threads.run` may call one."""
     return _entry(function, parallel=True)
 
 
 def allocating(function: Function) -> Function:
-    """Called from kernels only; may allocate and return arrays."""
+    """Compile a function that only kernels call, and that may allocate and return arrays."""
     return cast(Function, njit(**{**_INNER, "_nrt": True})(function))
 
 
 def stage(function: Function) -> Function:
-    """Called from kernels only, and counts no references: it must neither allocate nor return an array to a kernel."""
+    """Compile a function that only kernels call. It counts no references, so it must not allocate or return arrays."""
     return cast(Function, njit(**_INNER)(function))
 
 
 def inline(function: Function) -> Function:
-    """As `stage`, for a function so small or so hot that the call would show."""
+    """Compile a stage into each of its callers, because it is so small or so hot that the call would show."""
     return cast(Function, njit(forceinline=True, **_INNER)(function))

@@ -30,7 +30,10 @@ register_model(_PinnedType)(models.TupleModel)
 
 
 class _Pinned(tuple[int]):
-    """To Numba's dispatcher a named tuple of one number, whose class name stands for the type."""
+    """To Numba's dispatcher this is a named tuple of one number, whose class name stands for the type.
+
+    As in any named tuple, its own members start with an underscore so that they cannot clash with a field.
+    """
 
     _fields = ("at",)
     _asdict = None
@@ -48,7 +51,7 @@ typeof_impl.register(_Pinned, lambda value, _: value._kind)
 
 
 def _flatten(value: Any, words: list[int]) -> Any:
-    """Append what a kernel needs to rebuild the value; returns a key to its type that is quick to compare."""
+    """Append what a kernel needs to rebuild the value. Returns a key to its type that is quick to compare."""
     if isinstance(value, np.ndarray):
         assert value.flags.c_contiguous
         words += value.ctypes.data, *value.shape, *value.strides
@@ -56,7 +59,10 @@ def _flatten(value: Any, words: list[int]) -> Any:
     if isinstance(value, tuple):
         value = value._source if isinstance(value, _Pinned) else value
         return type(value), *[_flatten(member, words) for member in value]
-    words.append(int(np.float64(value).view(np.int64) if isinstance(value, float | np.floating) else value))
+    if isinstance(value, float | np.floating):
+        words.append(int(np.float64(value).view(np.int64)))
+    else:
+        words.append(int(value))
     return (type(value),)
 
 
@@ -65,7 +71,9 @@ def _type_of(key: Any) -> Any:
     if kind is np.ndarray:
         dtype, dimensions, writeable = details
         return types.Array(numba.from_dtype(dtype), dimensions, "C", readonly=not writeable)
-    return _PinnedType(tuple(map(_type_of, details)), kind) if details else numba.typeof(kind(0))
+    if details:
+        return _PinnedType(tuple(map(_type_of, details)), kind)
+    return numba.typeof(kind(0))
 
 
 @functools.cache
@@ -74,7 +82,10 @@ def _class_of(key: Any) -> Any:
 
 
 def pinned(tables: Tables) -> Tables:
-    """The same to a kernel, which must not return its arrays. In Python it has the members, but by name only."""
+    """Returns a stand-in that a kernel takes for the named tuple. The kernel must not return its arrays.
+
+    In Python it has the same members, but by name only.
+    """
     words: list[int] = []
     kind = _class_of(_flatten(tables, words))
     memory = np.array(words, np.int64)
@@ -93,7 +104,8 @@ def _rebuild(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any
     array = context.make_array(kind)(context, builder)
     element = context.get_data_type(kind.dtype)
     data = builder.inttoptr(next(words), element.as_pointer())
-    shape, strides = ([next(words) for _ in range(kind.ndim)] for _ in range(2))
+    shape = [next(words) for _ in range(kind.ndim)]
+    strides = [next(words) for _ in range(kind.ndim)]
     itemsize = context.get_abi_sizeof(element)
     context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None)
     return array._getvalue()
@@ -103,6 +115,7 @@ def _rebuild(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any
 def _unbox(kind: Any, value: Any, boxer: Any) -> Any:
     builder = boxer.builder
     python = boxer.pyapi
-    memory = builder.inttoptr(python.long_as_longlong(python.tuple_getitem(value, 0)), _WORD.as_pointer())
+    address = python.long_as_longlong(python.tuple_getitem(value, 0))
+    memory = builder.inttoptr(address, _WORD.as_pointer())
     words = (builder.load(builder.gep(memory, [_WORD(place)])) for place in itertools.count())
     return NativeValue(_rebuild(boxer.context, builder, kind, words))

@@ -15,10 +15,24 @@ from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 Vector: TypeAlias = Any
-_features = (codegen.get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES).split(
-    ","
-)
-LANES = 16 if "+avx512f" in _features else 8 if "+avx" in _features else 4
+
+
+def _cpu_features() -> list[str]:
+    chosen = numba.config.CPU_FEATURES
+    features: str = codegen.get_host_cpu_features() if chosen is None else chosen
+    return features.split(",")
+
+
+def _float_lanes(features: list[str]) -> int:
+    if "+avx512f" in features:
+        return 16
+    if "+avx" in features:
+        return 8
+    return 4
+
+
+_features = _cpu_features()
+LANES = _float_lanes(_features)
 SHORT_LANES = 2 * LANES
 FIXED_POINT = "+avx2" in _features  # whether `emit_fixed_product` has an instruction
 _INT32 = ir.IntType(32)
@@ -37,14 +51,17 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.lanes))
 
 
-_FLOATS, _INTS, _LONGS = (VectorType(dtype) for dtype in (types.float32, types.int32, types.int64))
+_FLOATS = VectorType(types.float32)
+_INTS = VectorType(types.int32)
+_LONGS = VectorType(types.int64)
 
 
 def primitive(define: Callable[..., Any]) -> Any:
     """Make an intrinsic of a function from argument types to (signature, emit(context, builder, *values))."""
 
     def typer(_: Any, *kinds: Any) -> Any:
-        kinds = tuple(kinds[0]) if len(kinds) == 1 and isinstance(kinds[0], types.BaseTuple) else kinds
+        if len(kinds) == 1 and isinstance(kinds[0], types.BaseTuple):
+            kinds = tuple(kinds[0])
         signature, emit = define(*map(types.unliteral, kinds))
 
         def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -73,25 +90,36 @@ def emit_call(builder: Any, name: str, *operands: Any) -> Any:
     kind = operands[0].type
     element = "f32" if kind.element == ir.FloatType() else str(kind.element)
     declared = ir.FunctionType(kind, [kind] * len(operands))
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, declared, f"llvm.{name}.v{kind.count}{element}"), operands
-    )
+    function = cgutils.get_or_insert_function(builder.module, declared, f"llvm.{name}.v{kind.count}{element}")
+    return builder.call(function, operands)
+
+
+def _emit_halves(builder: Any, a: Any) -> tuple[Any, Any]:
+    """Returns the lower and the upper half of a vector's lanes."""
+    half = a.type.count // 2
+    low = emit_shuffle(builder, a, a, range(half))
+    high = emit_shuffle(builder, a, a, range(half, 2 * half))
+    return low, high
 
 
 def emit_fixed_product(builder: Any, a: Any, b: Any) -> Any:
-    """a·b / 2¹⁵ in int16 lanes, rounded to the nearest."""
+    """Returns a·b / 2¹⁵ in int16 lanes, rounded to the nearest."""
     kind = a.type
-    half = a.type.count // 2
     if kind.count == 32 and "+avx512bw" not in _features:
-        parts = ([emit_shuffle(builder, v, v, range(first, first + half)) for v in (a, b)] for first in (0, half))
-        low, high = (emit_fixed_product(builder, *part) for part in parts)
+        a_low, a_high = _emit_halves(builder, a)
+        b_low, b_high = _emit_halves(builder, b)
+        low = emit_fixed_product(builder, a_low, b_low)
+        high = emit_fixed_product(builder, a_high, b_high)
         return emit_shuffle(builder, low, high, range(kind.count))
     name = "llvm.x86.avx512.pmul.hr.sw.512" if kind.count == 32 else "llvm.x86.avx2.pmul.hr.sw"
-    return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 2), name), [a, b])
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 2), name)
+    return builder.call(function, [a, b])
 
 
 def _emit_compare(builder: Any, relation: str, a: Any, b: Any) -> Any:
-    return (builder.icmp_signed if isinstance(a.type.element, ir.IntType) else builder.fcmp_ordered)(relation, a, b)
+    if isinstance(a.type.element, ir.IntType):
+        return builder.icmp_signed(relation, a, b)
+    return builder.fcmp_ordered(relation, a, b)
 
 
 def emit_larger(builder: Any, a: Any, b: Any) -> Any:
@@ -104,7 +132,7 @@ def emit_any_at_least(builder: Any, a: Any, b: Any) -> Any:
 
 
 def emit_address(context: Any, builder: Any, kind: Any, array: Any, at: Any, target: Any) -> Any:
-    """A pointer to a value of LLVM type `target` that starts at flat element `at`."""
+    """Returns a pointer to a value of LLVM type `target` that starts at flat element `at`."""
     if kind.layout != "C":
         raise numba.TypingError("vector access needs a C-contiguous array")
     view = context.make_array(kind)(context, builder, array)
@@ -129,7 +157,7 @@ def _vector_of(array: Any) -> VectorType:
 
 @primitive
 def load(array: Any, at: Any) -> Any:
-    """LANES elements from `at` on; of a complex64 array, LANES / 2 as interleaved floats."""
+    """Returns LANES elements from `at` on. Of a complex64 array, it returns LANES / 2 as interleaved floats."""
     kind = _vector_of(array)
 
     def emit(context: Any, builder: Any, values: Any, at: Any) -> Any:
@@ -148,6 +176,7 @@ def store(array: Any, at: Any, vector: Any) -> Any:
 
 @primitive
 def splat(scalar: Any) -> Any:
+    """Returns a vector with the scalar in every lane."""
     return VectorType(scalar)(scalar), lambda _, builder, value: emit_splat(builder, value)
 
 
@@ -159,8 +188,8 @@ def _define_operator(symbol: Any, for_floats: str | None, for_integers: str | No
     @lower_builtin(symbol, VectorType, VectorType)  # type: ignore[untyped-decorator]
     @lower_builtin(symbol, VectorType, types.Number)  # type: ignore[untyped-decorator]
     def _(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (a, b) = values
-        (kind, other) = signature.args
+        a, b = values
+        kind, other = signature.args
         if other != kind:
             b = emit_splat(builder, context.cast(builder, b, other, kind.dtype))
         if isinstance(kind.dtype, types.Float):
@@ -180,7 +209,7 @@ _define_operator(operator.rshift, None, "lshr")
 
 @primitive
 def ordered(a: Any, b: Any) -> Any:
-    """The larger and the smaller integer of each lane."""
+    """Returns the larger and the smaller integer of each lane."""
     pair = types.UniTuple(a, 2)
 
     def emit(context: Any, builder: Any, a: Any, b: Any) -> Any:
@@ -196,11 +225,12 @@ def larger(a: Any, b: Any) -> Any:
 
 @primitive
 def largest(a: Any) -> Any:
-    """Of all lanes."""
+    """Returns the largest of all lanes."""
 
     def emit(context: Any, builder: Any, a: Any) -> Any:
-        while half := a.type.count // 2:
-            a = emit_larger(builder, *(emit_shuffle(builder, a, a, range(first, first + half)) for first in (0, half)))
+        while a.type.count > 1:
+            low, high = _emit_halves(builder, a)
+            a = emit_larger(builder, low, high)
         return builder.extract_element(a, _INT32(0))
 
     return a.dtype(a), emit
@@ -208,13 +238,13 @@ def largest(a: Any) -> Any:
 
 @primitive
 def any_at_least(a: Any, b: Any) -> Any:
-    """Whether a >= b in some lane."""
+    """Returns whether a >= b in some lane."""
     return types.boolean(a, a), lambda _, builder, a, b: emit_any_at_least(builder, a, b)
 
 
 @primitive
 def lanes_above(a: Any, b: Any) -> Any:
-    """An integer whose bit i says whether a > b in lane i."""
+    """Returns an integer whose bit i says whether a > b in lane i."""
 
     def emit(context: Any, builder: Any, a: Any, b: Any) -> Any:
         mask = builder.bitcast(_emit_compare(builder, ">", a, b), ir.IntType(a.type.count))
@@ -224,21 +254,29 @@ def lanes_above(a: Any, b: Any) -> Any:
 
 
 @primitive
+def one_if(condition: Any) -> Any:
+    """Returns 1 or 0, to count without a branch. After Numba's `int`, LLVM would not know that it is not negative."""
+    return types.int64(types.boolean), lambda _, builder, condition: builder.zext(condition, ir.IntType(64))
+
+
+@primitive
 def lowest_bit(mask: Any) -> Any:
     return types.int64(types.int64), lambda _, builder, mask: builder.cttz(mask, cgutils.false_bit)
 
 
 @primitive
 def minus_one_if_above(a: Any, b: Any) -> Any:
-    """-1 in the lanes where a > b, else 0, as comparisons natively give."""
-    return _INTS(_FLOATS, _FLOATS), lambda context, builder, a, b: builder.sext(
-        _emit_compare(builder, ">", a, b), context.get_value_type(_INTS)
-    )
+    """Returns -1 in the lanes where a > b, and else 0, as comparisons natively give."""
+
+    def emit(context: Any, builder: Any, a: Any, b: Any) -> Any:
+        return builder.sext(_emit_compare(builder, ">", a, b), context.get_value_type(_INTS))
+
+    return _INTS(_FLOATS, _FLOATS), emit
 
 
 @primitive
 def lanes_of(array: Any) -> Any:
-    """How many elements one `load` takes."""
+    """Returns how many elements one `load` takes."""
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, _vector_of(array).lanes)
 
 
@@ -248,10 +286,11 @@ def square_root(a: Any) -> Any:
 
 
 def _conversion(source: VectorType, target: VectorType, instruction: str) -> Any:
+    def emit(context: Any, builder: Any, a: Any) -> Any:
+        return getattr(builder, instruction)(a, context.get_value_type(target))
+
     def convert(_: Any) -> Any:
-        return target(source), lambda context, builder, a: getattr(builder, instruction)(
-            a, context.get_value_type(target)
-        )
+        return target(source), emit
 
     return primitive(convert)
 
@@ -275,24 +314,28 @@ zip_low = _permutation(_ZIPPED[:LANES])
 zip_high = _permutation(_ZIPPED[LANES:])
 even_lanes = _permutation(range(0, 2 * LANES, 2))
 odd_lanes = _permutation(range(1, 2 * LANES, 2))
-pair_evens, pair_odds = (
-    _permutation([(lane & ~1) + odd + LANES * (lane % 2) for lane in range(LANES)]) for odd in (0, 1)
-)
+# These give a[0], b[0], a[2], b[2], ... and a[1], b[1], a[3], b[3], ...
+_PAIRED = [(lane & ~1) + LANES * (lane % 2) for lane in range(LANES)]
+pair_evens = _permutation(_PAIRED)
+pair_odds = _permutation([lane + 1 for lane in _PAIRED])
 swap_neighbours = _permutation([lane ^ 1 for lane in range(LANES)])
 # As `zip_low` and the like, for whole complex numbers.
 _ZIPPED_PAIRS = [lane // 4 * 2 + lane % 2 + LANES * (lane // 2 % 2) for lane in range(2 * LANES)]
 zip_low_pairs = _permutation(_ZIPPED_PAIRS[:LANES])
 zip_high_pairs = _permutation(_ZIPPED_PAIRS[LANES:])
-even_pairs, odd_pairs = (_permutation([lane // 2 * 4 + lane % 2 + odd for lane in range(LANES)]) for odd in (0, 2))
+_EVEN_PAIRS = [lane // 2 * 4 + lane % 2 for lane in range(LANES)]
+even_pairs = _permutation(_EVEN_PAIRS)
+odd_pairs = _permutation([lane + 2 for lane in _EVEN_PAIRS])
 
 
 @primitive
 def complex_sum(a: Any) -> Any:
-    """The sum of the interleaved complex numbers in a vector."""
+    """Returns the sum of the interleaved complex numbers in a vector."""
 
     def emit(context: Any, builder: Any, a: Any) -> Any:
-        while (half := a.type.count // 2) > 1:
-            a = builder.fadd(*(emit_shuffle(builder, a, a, range(first, first + half)) for first in (0, half)))
+        while a.type.count > 2:
+            low, high = _emit_halves(builder, a)
+            a = builder.fadd(low, high)
         total = context.make_complex(builder, types.complex64)
         total.real, total.imag = (builder.extract_element(a, _INT32(lane)) for lane in (0, 1))
         return total._getvalue()
@@ -302,7 +345,7 @@ def complex_sum(a: Any) -> Any:
 
 @primitive
 def join_halves(high: Any, low: Any) -> Any:
-    """64-bit lanes from two 32-bit ones; little-endian, as every CPU that Numba runs on."""
+    """Returns 64-bit lanes made of two 32-bit ones. It assumes little-endian, as is every CPU that Numba runs on."""
 
     def emit(context: Any, builder: Any, high: Any, low: Any) -> Any:
         return builder.bitcast(emit_shuffle(builder, low, high, _ZIPPED), context.get_value_type(_LONGS))
@@ -312,7 +355,7 @@ def join_halves(high: Any, low: Any) -> Any:
 
 @primitive
 def aligned_empty(size: Any, dtype: Any) -> Any:
-    """np.empty(size, dtype), starting on a cache line so that no vector straddles two."""
+    """Returns np.empty(size, dtype), starting on a cache line so that no vector straddles two."""
     kind = types.Array(dtype.instance_type, 1, "C")
 
     def emit(context: Any, builder: Any, size: Any, _: Any) -> Any:

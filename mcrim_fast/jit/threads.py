@@ -17,14 +17,15 @@ from numba.np.ufunc import parallel
 
 from mcrim_fast.jit import halting
 from mcrim_fast.jit.options import parallel_kernel
+from mcrim_fast.jit.simd import one_if
 
 # Threads split at multiples of this, so that they share no byte of packed bits and no SIMD batch.
 GRAIN = 16
 # Below this many nanoseconds of work, waking another thread costs more than it saves.
-_WORTH_A_THREAD = 100_000
+_MIN_WORK_NS = 100_000
 # Longer work goes in slices of this many nanoseconds, since a kernel cannot be interrupted.
-_SLICE = 50_000_000
-_PIECES = 32  # of a slice, for each worker
+_SLICE_NS = 50_000_000
+_PIECES_PER_WORKER = 32  # in a slice; with many, a slow core holds up the others little
 
 # The workqueue layer aborts when two threads enter it, so the second one runs serially.
 # A lock would stay taken for good if Ctrl-C came just after it was acquired.
@@ -43,7 +44,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def available() -> int:
-    """How many threads a large batch would use now; follows NUMBA_NUM_THREADS and numba.set_num_threads."""
+    """Returns how many threads a large batch would use now. It follows NUMBA_NUM_THREADS and numba.set_num_threads."""
     if _forked or halting.is_serial():
         return 1
     return int(numba.get_num_threads() if parallel._is_initialized else numba.config.NUMBA_NUM_THREADS)
@@ -51,7 +52,7 @@ def available() -> int:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _on_stack(_: Any, value: Any) -> Any:
-    """A pointer to the value: `prange` cannot hand nested tuples to its workers."""
+    """Returns a pointer to the value, since `prange` cannot hand nested tuples to its workers."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return cgutils.alloca_once_value(builder, context.get_value_as_data(builder, value, values[0]))
@@ -61,7 +62,7 @@ def _on_stack(_: Any, value: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _call(_: Any, address: Any, first: Any, stop: Any, pointer: Any) -> Any:
-    """The kernel's result, and whether it raised."""
+    """Call the kernel at this address. Returns its result, and whether it raised."""
     kinds = (types.intp, types.intp, *pointer.dtype)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -75,7 +76,7 @@ def _call(_: Any, address: Any, first: Any, stop: Any, pointer: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _claim(_: Any, counter: Any) -> Any:
-    """The count so far, which grows by one."""
+    """Add one to a shared counter, atomically. Returns the count before."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.atomic_rmw("add", values[0], context.get_constant(types.intp, 1), "monotonic")
@@ -87,8 +88,9 @@ def _claim(_: Any, counter: Any) -> Any:
 def _over_symbols(address: int, start: int, end: int, piece: int, workers: int, arguments: Any) -> tuple[int, int]:
     """Each worker takes the next piece when it is free, since cores seldom run at one speed."""
     pointer = _on_stack(arguments)
-    taken = _on_stack(start - start)
-    total = failures = 0
+    taken = _on_stack(start - start)  # a 0 that Numba does not type as a literal
+    total = 0
+    failures = 0
     for _ in prange(workers):
         first = start + piece * _claim(taken)
         own_total = 0
@@ -97,7 +99,7 @@ def _over_symbols(address: int, start: int, end: int, piece: int, workers: int, 
             result, failed = _call(address, first, min(first + piece, end), pointer)
             first = start + piece * _claim(taken)
             own_total = own_total + result
-            own_failures = own_failures + failed
+            own_failures = own_failures + one_if(failed)
         total += own_total
         failures += own_failures
     return total, failures
@@ -130,19 +132,32 @@ def _run_slice(kernel: Any, start: int, end: int, piece: int, workers: int, argu
     return total
 
 
-def run(kernel: Any, symbols: int, nanoseconds_each: float, *arguments: Any) -> int:
+def _piece_symbols(share: int, grain: int, symbol_cost_ns: float) -> int:
+    """Returns how many symbols a worker takes at a time, of the `share` that it has in a slice.
+
+    A piece is worth a call, and fills the widest SIMD batches, of two grains, where there are enough symbols.
+    """
+    worth_a_call = int(_MIN_WORK_NS // symbol_cost_ns)
+    wanted = max(share // _PIECES_PER_WORKER, worth_a_call, 2 * grain)
+    unit = grain if share < 2 * grain else 2 * grain
+    units = min(wanted, share) // unit
+    return max(units, 1) * unit
+
+
+def run(kernel: Any, symbols: int, symbol_cost_ns: float, *arguments: Any) -> int:
     """Run the kernel over all symbols, on several threads if that is safe and pays. Returns the summed results."""
-    workers = int(symbols * nanoseconds_each // _WORTH_A_THREAD)
+    workers = int(symbols * symbol_cost_ns // _MIN_WORK_NS)
     if workers <= 1:
         return _run_slice(kernel, 0, symbols, GRAIN, 1, arguments)
-    each = max(int(_SLICE // nanoseconds_each), 1)
-    grain = GRAIN if each >= GRAIN else 1  # kernels as slow as that write no packed bits
-    workers = min(workers, -(-symbols // grain), available())
-    step = each // grain * grain * workers
-    # Pieces are worth a call, and fill the widest batches where there are enough symbols.
-    share = -(-min(step, symbols) // workers)
-    piece = min(max(share // _PIECES, int(_WORTH_A_THREAD // nanoseconds_each), 2 * grain), share)
-    unit = grain if share < 2 * grain else 2 * grain
-    piece = max(piece // unit, 1) * unit
-    slices = ((start, min(start + step, symbols)) for start in range(0, symbols, step))
-    return sum(_run_slice(kernel, *part, piece, workers, arguments) for part in slices)
+    per_worker = max(int(_SLICE_NS // symbol_cost_ns), 1)  # symbols in one slice
+    grain = GRAIN if per_worker >= GRAIN else 1  # kernels as slow as that write no packed bits
+    grains = -(-symbols // grain)
+    workers = min(workers, grains, available())
+    slice_symbols = per_worker // grain * grain * workers
+    share = -(-min(slice_symbols, symbols) // workers)
+    piece = _piece_symbols(share, grain, symbol_cost_ns)
+    total = 0
+    for start in range(0, symbols, slice_symbols):
+        end = min(start + slice_symbols, symbols)
+        total += _run_slice(kernel, start, end, piece, workers, arguments)
+    return total

@@ -26,7 +26,7 @@ def tables(dtype=np.complex64, scale=1 / 3):
 
 
 @numba.njit
-def visit(given):
+def read_members(given):
     given.inner.counts[1] += 1
     return given.grid[1:][0, 2], given.grid.shape, given.scale, given.offset, given.inner.flag
 
@@ -35,12 +35,12 @@ def test_a_kernel_sees_the_same_members_and_writes_to_the_same_arrays():
     for dtype, scale in [(np.complex64, 1 / 3), (np.int16, 1 / 3), (np.int16, np.float32(1 / 3))]:
         held = pinned(tables(dtype, scale))
         gc.collect()
-        assert visit(held) == (5, (2, 3), scale, -(2**62) - 1, True)
+        assert read_members(held) == (5, (2, 3), scale, -(2**62) - 1, True)
         assert held.inner.counts.tolist() == [0, 1]
 
 
 def test_a_copy_points_to_its_own_arrays():
     held = pinned(tables())
     for other in copy.deepcopy(held), pickle.loads(pickle.dumps(held)), held._replace(inner=tables().inner):
-        visit(other)
+        read_members(other)
         assert (other.inner.counts[1], held.inner.counts[1]) == (1, 0)
