@@ -25,34 +25,40 @@ _TAILS = np.repeat(np.array([0, 1], np.float32), LANES)
 
 @inline
 def power(value: Any) -> Any:
+    """Returns |value|², without the square root that `abs` would take."""
     return value.real * value.real + value.imag * value.imag
 
 
 @inline
 def correlate_step(x: Vector, swapped: Vector, chirps: Samples, at: int, sums: Any) -> Any:
+    """Add one vector of samples to the two sums of a correlation. `swapped` is `x` with I and Q exchanged."""
     chirp = load(chirps, at)
     return sums[0] + x * chirp, sums[1] + swapped * chirp
 
 
 @inline
 def correlation_terms(sums: Any, scale: np.float32) -> Vector:
-    return pair_evens(*sums) * scale + pair_odds(*sums) * zip_low(splat(scale), splat(-scale))
+    """Returns interleaved complex terms that add up to the correlation, from the sums of `correlate_step`."""
+    alternating = zip_low(splat(scale), splat(-scale))
+    return pair_evens(*sums) * scale + pair_odds(*sums) * alternating
 
 
 @inline
 def correlation_of(sums: Any, scale: np.float32) -> Any:
-    """scale·Σ x·conj(chirp), from the sums of `correlate_step`."""
+    """Returns scale·Σ x·conj(chirp), from the sums of `correlate_step`."""
     return complex_sum(correlation_terms(sums, scale))
 
 
 @inline
 def tail(size: int) -> Vector:
-    """1 in the lanes of the last vector of so many samples that the vectors before it do not cover; else 0."""
-    return load(_TAILS, 2 * (size - 1 & STEP - 1) + 2)
+    """Returns the mask for the last vector of `size` samples: 0 where it overlaps the vector before it, else 1."""
+    new_samples = ((size - 1) & (STEP - 1)) + 1
+    return load(_TAILS, 2 * new_samples)
 
 
 @inline
 def energy_of(samples: Samples) -> Any:
+    """Returns Σ|x|². Two sums take turns, so that no addition waits for the one before it."""
     last = samples.size - STEP
     x = load(samples, last)
     a = x * x * tail(samples.size)
@@ -66,21 +72,22 @@ def energy_of(samples: Samples) -> Any:
 
 @inline
 def scaled(samples: Vector, factor: np.complex64) -> Vector:
-    """Interleaved complex samples times one complex number."""
+    """Multiply interleaved complex samples by one complex number."""
     real, imaginary = np.float32(factor.real), np.float32(factor.imag)
-    return samples * real + swap_neighbours(samples, samples) * zip_low(splat(-imaginary), splat(imaginary))
+    swapped = swap_neighbours(samples, samples)
+    return samples * real + swapped * zip_low(splat(-imaginary), splat(imaginary))
 
 
 @inline
 def product(x: Vector, y: Vector) -> Vector:
-    """Of interleaved complex samples."""
+    """Multiply two vectors of interleaved complex samples."""
     signs = zip_low(splat(np.float32(-1)), splat(np.float32(1)))
     return x * pair_evens(y, y) + swap_neighbours(x, x) * pair_odds(y, y) * signs
 
 
 @inline
 def multiply(first: Samples, second: Samples, out: Samples) -> None:
-    """The first `second.size` products. `out` may be `first`."""
+    """Multiply the first `second.size` samples of two arrays. `out` may be `first`."""
     whole = second.size - second.size % STEP
     for n in range(0, whole, STEP):
         store(out, n, product(load(first, n), load(second, n)))
@@ -89,12 +96,12 @@ def multiply(first: Samples, second: Samples, out: Samples) -> None:
 
 
 @inline
-def add_scaled(source: Samples, start: int, factor: np.complex64, keep: bool, out: Samples) -> None:
-    """out = factor·source[start:], plus what it held if `keep`. The two may be one array."""
+def add_scaled(source: Samples, start: int, factor: np.complex64, accumulate: bool, out: Samples) -> None:
+    """Write factor·source[start:] to `out`, or add it if `accumulate`. The two may be one array."""
     last = out.size - STEP
     # The last vector overlaps the one before, so it is computed before that one is stored.
     end = scaled(load(source, start + last), factor)
-    if keep:
+    if accumulate:
         end = end + load(out, last)
         for n in range(0, last, STEP):
             store(out, n, load(out, n) + scaled(load(source, start + n), factor))

@@ -1,7 +1,7 @@
 """Gaussian noise from a counter: Philox4x32-10, then Box-Muller, in every SIMD lane.
 
 Counter c gives samples 2c and 2c + 1, whatever the vector width. A sample's 64 bits are 40 for the radius, which
-reaches 7.5 standard deviations, and 23 for the angle.
+goes up to 7.5 standard deviations, and 23 for the angle.
 """
 
 import math
@@ -27,14 +27,27 @@ from mcrim_fast.jit.simd import (
 from mcrim_fast.support.arrays import Indices, Ints, Samples
 
 GROUP = 32  # samples in the kernel's unit of work
-_TILE = 512
-_LOW = 0xFFFFFFFF
-_ROOT_HALF, _ONE = (int(np.float32(value).view(np.int32)) for value in (math.sqrt(0.5), 1))
+_TILE_SAMPLES = 512
+_LOW_WORD = 0xFFFFFFFF
+
+# Philox4x32's published constants.
+_MULTIPLIER_A = 0xD2511F53
+_MULTIPLIER_C = 0xCD9E8D57
+_KEY_STEP_LOW = 0x9E3779B9
+_KEY_STEP_HIGH = 0xBB67AE85
+
+# The layout of a float32.
+_MANTISSA_BITS = 23
+_MANTISSA_MASK = (1 << _MANTISSA_BITS) - 1
+_EXPONENT_BIAS = 127
+_BITS_OF_ROOT_HALF = int(np.float32(math.sqrt(0.5)).view(np.int32))
+_BITS_OF_ONE = int(np.float32(1).view(np.int32))
+
+# Polynomials, highest power first: a fit to ln(1 + x) / x for 1 + x from √½ to √2, and Taylor series in x².
 _NODES = (np.polynomial.chebyshev.chebpts1(32) + 3) / math.sqrt(8) - 1
 _LOG_OVER_X = tuple(np.polyfit(_NODES, np.log1p(_NODES) / _NODES, 8).astype(np.float32))
-_SINE_OVER_X, _COSINE = (
-    tuple(np.float32((-1) ** k / math.factorial(2 * k + odd)) for k in range(6, -1, -1)) for odd in (1, 0)
-)
+_SINE_OVER_X = tuple(np.float32((-1) ** k / math.factorial(2 * k + 1)) for k in range(6, -1, -1))
+_COSINE = tuple(np.float32((-1) ** k / math.factorial(2 * k)) for k in range(6, -1, -1))
 
 
 class Stream(NamedTuple):
@@ -43,27 +56,31 @@ class Stream(NamedTuple):
 
 
 @inline
-def _round(words: Any, key: int, turn: int) -> Any:
+def _round(words: Any, key: int, number: int) -> Any:
     a, b, c, d = words
-    first = (a & _LOW) * 0xD2511F53
-    second = (c & _LOW) * 0xCD9E8D57
-    a = (second >> 32) ^ b ^ (key + turn * 0x9E3779B9)
-    c = (first >> 32) ^ d ^ ((key >> 32) + turn * 0xBB67AE85)
+    first = (a & _LOW_WORD) * _MULTIPLIER_A
+    second = (c & _LOW_WORD) * _MULTIPLIER_C
+    a = (second >> 32) ^ b ^ (key + number * _KEY_STEP_LOW)
+    c = (first >> 32) ^ d ^ ((key >> 32) + number * _KEY_STEP_HIGH)
     return a, second, c, first
 
 
 @inline
-def _five_rounds(words: Any, key: int, turn: int) -> Any:
-    """Written out, since LLVM leaves a loop rolled, and then spreads the keys over the lanes anew each time."""
-    words = _round(_round(words, key, turn), key, turn + 1)
-    return _round(_round(_round(words, key, turn + 2), key, turn + 3), key, turn + 4)
+def _five_rounds(words: Any, key: int, number: int) -> Any:
+    """The rounds are written out, since LLVM leaves a loop rolled, and spreads the keys over the lanes each time."""
+    words = _round(words, key, number)
+    words = _round(words, key, number + 1)
+    words = _round(words, key, number + 2)
+    words = _round(words, key, number + 3)
+    return _round(words, key, number + 4)
 
 
 @inline
 def philox(counter: Vector, stream: Stream) -> Any:
-    """Four 32-bit words for each 64-bit lane. Between rounds the upper halves hold junk, which no product sees."""
+    """Returns four 32-bit words for each 64-bit lane. Between rounds the upper halves hold junk, which is unused."""
     words = counter, counter >> 32, splat(stream.name), splat(stream.name >> 32)
-    a, b, c, d = _five_rounds(_five_rounds(words, stream.key, 0), stream.key, 5)
+    words = _five_rounds(words, stream.key, 0)
+    a, b, c, d = _five_rounds(words, stream.key, 5)
     return low_halves(a), low_halves(b), low_halves(c), low_halves(d)
 
 
@@ -77,35 +94,38 @@ def _polynomial(x: Vector, coefficients: Any) -> Vector:
 
 @inline
 def _minus_log(high: Vector, low: Vector) -> Vector:
-    uniform = to_floats(high >> 1) + (to_floats(low & 511) + 0.5) * (1 / 512)  # in (0, 2**31]
-    shifted = bits_of(uniform) + (_ONE - _ROOT_HALF)
-    excess = from_bits((shifted & 0x7FFFFF) + _ROOT_HALF) - 1
-    return to_floats((shifted >> 23) - (127 + 31)) * -math.log(2) - excess * _polynomial(excess, _LOG_OVER_X)
+    """Returns -ln(u), for the u in (0, 1] that the upper 31 bits of `high` and the lower 9 of `low` make."""
+    uniform = to_floats(high >> 1) + (to_floats(low & 511) + 0.5) * (1 / 512)  # u·2**31
+    # Split u into 2**exponent·(1 + excess), with 1 + excess from √½ to √2.
+    shifted = bits_of(uniform) + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)
+    excess = from_bits((shifted & _MANTISSA_MASK) + _BITS_OF_ROOT_HALF) - 1
+    exponent = to_floats((shifted >> _MANTISSA_BITS) - (_EXPONENT_BIAS + 31))
+    return exponent * -math.log(2) - excess * _polynomial(excess, _LOG_OVER_X)
 
 
 @inline
 def _add_gaussians(high: Vector, low: Vector, minus_log: Vector, deviation: float, out: Samples, at: int) -> None:
     # The angle covers a half turn, and the radius takes a random sign.
-    radius = from_bits(bits_of(square_root(minus_log) * deviation) ^ (high << 31))
+    magnitude = square_root(minus_log) * deviation
+    radius = from_bits(bits_of(magnitude) ^ (high << 31))
     angle = (to_floats(low >> 9) - (2**22 - 0.5)) * (math.pi / 2**23)
-    real, imaginary = (
-        radius * _polynomial(angle * angle, _COSINE),
-        radius * angle * _polynomial(angle * angle, _SINE_OVER_X),
-    )
+    real = radius * _polynomial(angle * angle, _COSINE)
+    imaginary = radius * angle * _polynomial(angle * angle, _SINE_OVER_X)
     store(out, at, load(out, at) + zip_low(real, imaginary))
     store(out, at + LANES // 2, load(out, at + LANES // 2) + zip_high(real, imaginary))
 
 
 @stage
 def _add_groups(stream: Stream, counter: int, lanes: Indices, deviation: float, work: Ints, out: Samples) -> None:
-    """Three short loops over each tile: in one long loop, the processor would wait for each chain of products."""
+    """Add noise in three short loops over each tile: one long loop would wait for each chain of products."""
     highs = work[0]
     lows = work[1]
     logs = work[2]
-    for start in range(0, out.size, _TILE):
-        size = min(_TILE, out.size - start)
+    for start in range(0, out.size, _TILE_SAMPLES):
+        size = min(_TILE_SAMPLES, out.size - start)
         for at in range(0, size, 2 * LANES):
-            a, b, c, d = philox(load(lanes, 0) + (counter + (start + at) // 2), stream)
+            counters = load(lanes, 0) + (counter + (start + at) // 2)
+            a, b, c, d = philox(counters, stream)
             store(highs, at, zip_low(a, c))
             store(highs, at + LANES, zip_high(a, c))
             store(lows, at, zip_low(b, d))
@@ -121,7 +141,7 @@ def add_noise(first: int, stop: int, stream: Stream, position: int, deviation: f
     """Add noise of variance deviation² to groups first..stop-1. `out` starts at the stream's even `position`."""
     lanes = np.empty(LANES, np.int64)
     padded = np.empty(GROUP, np.complex64)
-    work = np.empty((3, _TILE), np.int32)
+    work = np.empty((3, _TILE_SAMPLES), np.int32)
     for lane in range(LANES):
         lanes[lane] = lane
     whole = max(first, min(stop, out.size // GROUP)) * GROUP

@@ -1,4 +1,4 @@
-"""A block's symbols from its message and back: Reed-Solomon, whitening and ranking, in one call."""
+"""Coding a message into a block's symbols, and back: Reed-Solomon, whitening and ranking, in one call."""
 
 from typing import NamedTuple
 
@@ -14,17 +14,19 @@ from mcrim_fast.support.arrays import Bytes, Indices
 class Code(NamedTuple):
     whitening: Bytes  # as long as the block's whole symbols
     is_parity: Bytes  # for each coded byte
-    words: int
+    words: int  # codewords, interleaved byte by byte
     parity: int  # bytes in each codeword
     binomials: Binomials
 
 
 @kernel
 def encode(message: Bytes, code: Code, out: Indices) -> None:
+    """Write the index sets of the symbols that carry this message."""
     block = np.empty_like(code.whitening)
     for n in range(block.size):
         block[n] = message[n] if n < message.size else 0
-    reed_solomon.correct(block[: code.is_parity.size], code.is_parity, code.words, code.parity)  # as if it were erased
+    # Repairing the parity bytes as erasures is what computes them.
+    reed_solomon.correct(block[: code.is_parity.size], code.is_parity, code.words, code.parity)
     for n in range(block.size):
         block[n] ^= code.whitening[n]
     unranking.unrank(0, len(out), block, code.binomials, out)
@@ -32,8 +34,10 @@ def encode(message: Bytes, code: Code, out: Indices) -> None:
 
 @kernel
 def decode(indices: Indices, erased: Bytes, code: Code, out: Bytes) -> bool:
-    """The bytes of these symbols; with flags for `erased`, repaired. False if that fails."""
+    """Write the bytes of these symbols, and repair them unless `erased` is empty. Returns False if the repair fails."""
     unranking.rank(0, len(indices), indices, code.binomials, out)
     for n in range(out.size):
         out[n] ^= code.whitening[n]
-    return erased.size == 0 or reed_solomon.correct(out[: erased.size], erased, code.words, code.parity)
+    if erased.size == 0:
+        return True
+    return reed_solomon.correct(out[: erased.size], erased, code.words, code.parity)

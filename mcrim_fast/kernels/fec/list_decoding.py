@@ -1,12 +1,18 @@
-"""Trying the likeliest combinations of other readings of a block's symbols against its parity."""
+"""List decoding: the likeliest combinations of changes to a block's symbols are tried against its parity."""
 
 import numpy as np
 
 from mcrim_fast.jit.options import kernel, stage
+from mcrim_fast.jit.simd import one_if
 from mcrim_fast.support.arrays import Floats, Indices, Words
 
 MAX_CHANGES = 8  # in one combination
-_SHELL = 0.75  # costs are taken in steps of this, each of which about doubles the tries
+_COST_STEP = 0.75  # in log-likelihood; each step up in the allowed cost about doubles the tries
+_MAX_COST_STEPS = 47  # this ends a search that runs out of combinations before it runs out of tries
+
+# The places of `tally`.
+_TRIES_LEFT = 0
+_FOUND = 1
 
 
 @stage
@@ -21,12 +27,12 @@ def _walk(
     tally: Indices,
     out: Indices,
 ) -> None:
-    """Depth first through the combinations that cost up to `high`. Those above `low` are new, and count as tries."""
+    """Go depth first through the combinations that cost up to `high`. Those above `low` are new, and count as tries."""
     depth = 0
     change = 0
     cost = 0.0
     total = np.uint64(0)
-    while tally[0] > 0 and tally[1] < len(out):
+    while tally[_TRIES_LEFT] > 0 and tally[_FOUND] < len(out):
         if depth == MAX_CHANGES or change == costs.size or cost + costs[change] > high:
             if depth == 0:
                 return
@@ -40,14 +46,15 @@ def _walk(
             repeated |= symbols[stack[level]] == symbols[change]
         if not repeated:
             stack[depth] = change
-            depth = depth + 1
+            depth += 1
             cost = cost + costs[change]
             total = total ^ checks[change]
-            tally[0] -= cost > low
-            if total == wanted and cost > low:
+            is_new = cost > low
+            tally[_TRIES_LEFT] -= one_if(is_new)
+            if total == wanted and is_new:
                 for level in range(depth):
-                    out[tally[1], level] = stack[level]
-                tally[1] += 1
+                    out[tally[_FOUND], level] = stack[level]
+                tally[_FOUND] += 1
         change += 1
 
 
@@ -60,7 +67,8 @@ def search(costs: Floats, symbols: Indices, checks: Words, wanted: int, tries: i
     stack = np.empty(MAX_CHANGES, np.int64)
     tally = np.array([tries, 0])
     low = -1.0
-    for shell in range(1, 48):
-        _walk(costs, symbols, checks, wanted, low, shell * _SHELL, stack, tally, out)
-        low = shell * _SHELL
-    return int(tally[1])
+    for step in range(1, _MAX_COST_STEPS + 1):
+        high = step * _COST_STEP
+        _walk(costs, symbols, checks, wanted, low, high, stack, tally, out)
+        low = high
+    return int(tally[_FOUND])

@@ -8,11 +8,22 @@ import numpy as np
 from mcrim_fast.jit.options import inline, kernel, stage
 from mcrim_fast.support.arrays import Bytes, Indices, Words
 
-_POWERS = np.ones(510, np.int64)
-for _exponent in range(1, _POWERS.size):
-    _POWERS[_exponent] = (_POWERS[_exponent - 1] << 1) ^ (0x11D * (_POWERS[_exponent - 1] >> 7))
-_LOGS = np.concatenate([[510], np.argsort(_POWERS[:255])]).astype(np.int16)
-_PRODUCTS = np.pad(_POWERS, (0, 511)).astype(np.uint8)  # by the sum of two logs, of which 0 has the largest
+_FIELD_POLYNOMIAL = 0x11D
+_LOG_OF_ZERO = 510  # above the sum of any two true logs
+
+
+def _powers_of_alpha() -> Indices:
+    """Returns two periods of α's powers, so that a sum of two logs needs no reduction."""
+    powers = np.ones(_LOG_OF_ZERO, np.int64)
+    for exponent in range(1, powers.size):
+        doubled = powers[exponent - 1] << 1
+        powers[exponent] = doubled ^ _FIELD_POLYNOMIAL if doubled > 255 else doubled
+    return powers
+
+
+_POWERS = _powers_of_alpha()
+_LOGS = np.concatenate([[_LOG_OF_ZERO], np.argsort(_POWERS[:255])]).astype(np.int16)
+_PRODUCTS = np.pad(_POWERS, (0, _LOG_OF_ZERO + 1)).astype(np.uint8)  # by the sum of two logs; 0 if a factor is 0
 
 
 @inline
@@ -26,8 +37,8 @@ def _inverse(a: int) -> int:
 
 
 @stage
-def _value(polynomial: Indices, degree: int, step: int, x: int) -> int:
-    """Σ polynomial[degree - step·i]·x^(degree // step - i), by Horner's rule."""
+def _evaluate(polynomial: Indices, degree: int, step: int, x: int) -> int:
+    """Returns Σ polynomial[degree - step·i]·x^(degree // step - i), by Horner's rule."""
     total = 0
     for i in range(degree, -1, -step):
         total = _times(total, x) ^ polynomial[i]
@@ -36,7 +47,7 @@ def _value(polynomial: Indices, degree: int, step: int, x: int) -> int:
 
 @inline
 def _coefficient(a: Indices, b: Indices, degree: int) -> int:
-    """One coefficient of a product."""
+    """Returns one coefficient of the product of two polynomials."""
     total = 0
     for i in range(degree + 1):
         total ^= _times(a[i], b[degree - i])
@@ -45,19 +56,19 @@ def _coefficient(a: Indices, b: Indices, degree: int) -> int:
 
 @stage
 def _locate(syndromes: Indices, erasures: int, locator: Indices, spare: Indices) -> int:
-    """Berlekamp-Massey, from the erasures' locator to that of all wrong bytes; returns its degree."""
+    """Extend the erasures' locator to that of all wrong bytes, by Berlekamp-Massey. Returns its degree."""
     parity = locator.size - 1
     degree = erasures
     for i in range(parity + 1):
         spare[i] = locator[i]
     for step in range(erasures, parity):
-        miss = _coefficient(locator, syndromes, step)
-        grows = miss != 0 and 2 * degree <= step + erasures
+        discrepancy = _coefficient(locator, syndromes, step)
+        grows = discrepancy != 0 and 2 * degree <= step + erasures
         for i in range(parity, -1, -1):
             old = locator[i]
             shifted = spare[i - 1] if i else 0
-            locator[i] = old ^ _times(miss, shifted)
-            spare[i] = _times(old, _inverse(miss)) if grows else shifted
+            locator[i] = old ^ _times(discrepancy, shifted)
+            spare[i] = _times(old, _inverse(discrepancy)) if grows else shifted
         if grows:
             degree = step + 1 + erasures - degree
     return degree
@@ -65,6 +76,7 @@ def _locate(syndromes: Indices, erasures: int, locator: Indices, spare: Indices)
 
 @stage
 def _correct(word: Bytes, erased: Bytes, syndromes: Indices, locator: Indices, spare: Indices) -> bool:
+    """Repair one codeword in place. `syndromes` must start as 0, and `locator` as the polynomial 1."""
     parity = locator.size - 1
     erasures = 0
     for n in range(word.size):
@@ -82,27 +94,33 @@ def _correct(word: Bytes, erased: Bytes, syndromes: Indices, locator: Indices, s
     found = 0
     for n in range(word.size):
         root = _POWERS[256 - word.size + n]
-        if _value(locator, degree, 1, root) == 0:
-            slope = _value(locator, degree - 1 + degree % 2, 2, _times(root, root))
-            word[n] ^= _times(_value(spare, degree - 1, 1, root), _inverse(_times(slope, root)))  # Forney
+        if _evaluate(locator, degree, 1, root) == 0:
+            # Forney's formula. In GF(2⁸) only the odd terms have a derivative.
+            top_odd_degree = degree - 1 + degree % 2
+            derivative = _evaluate(locator, top_odd_degree, 2, _times(root, root))
+            evaluator = _evaluate(spare, degree - 1, 1, root)
+            word[n] ^= _times(evaluator, _inverse(_times(derivative, root)))
             found += 1
     return found == degree
 
 
 @kernel
 def correct(block: Bytes, erased: Bytes, words: int, parity: int) -> bool:
-    """Repair errors and erasures in place; False if that fails. Byte i belongs to codeword i mod `words`."""
+    """Repair errors and erasures in place. Returns False if that fails. Byte i belongs to codeword i mod `words`."""
     for first in range(words):
         work = np.zeros((3, parity + 1), np.int64)
-        work[1, 0] = 1
-        if not _correct(block[first::words], erased[first::words], work[0], work[1], work[2]):
+        syndromes = work[0]
+        locator = work[1]
+        spare = work[2]
+        locator[0] = 1
+        if not _correct(block[first::words], erased[first::words], syndromes, locator, spare):
             return False
     return True
 
 
 @kernel
 def check_bits(erased: Bytes, words: int, parity: int, out: Words) -> None:
-    """For each bit of a block, what it adds to up to 64 bits of checks that ignore the erased bytes.
+    """Write, for each bit of a block, what it adds to up to 64 bits of checks that ignore the erased bytes.
 
     These are Forney's syndromes. They are linear in the bits, and 0 for every word that the erasures can repair.
     """
@@ -115,10 +133,12 @@ def check_bits(erased: Bytes, words: int, parity: int, out: Words) -> None:
         for other in range(size):
             if erased[word + other * words]:
                 factor = _times(factor, root ^ _POWERS[size - 1 - other])
-                left = left - 1
+                left -= 1
         for bit in range(8):
             term = _times(factor, 128 >> bit)
             checks = 0
             for i in range(min(left, 8)):
-                term, checks = _times(term, root), checks ^ term << 8 * ((i + word * (8 // words)) % 8)
+                place = (i + word * (8 // words)) % 8  # the codewords start at different bytes of the checks
+                checks ^= term << (8 * place)
+                term = _times(term, root)
             out[8 * byte + bit] = checks

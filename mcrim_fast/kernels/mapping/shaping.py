@@ -1,4 +1,4 @@
-"""Chips to samples and back, at 1 or 2 samples a chip and any fraction of a sample.
+"""Pulse shaping and the matched filter, at 1 or 2 samples a chip and any fraction of a sample.
 
 The rows of `taps` are for the FRACTIONS of a sample, from 0 on. Even and odd taps are summed apart: at 2 samples a
 chip they meet different samples, and at 1 that still keeps twice as many sums in flight.
@@ -25,91 +25,99 @@ from mcrim_fast.kernels.vectors import STEP
 from mcrim_fast.support.arrays import Floats, Samples
 
 FRACTIONS = 256
-_RUN = 32  # chips that share one row of taps
-_PADDING = 128  # zeros on both sides, for a run and its taps
+_RUN_CHIPS = 32  # these share one row of taps
+_PADDING_CHIPS = 128  # zeros on both sides, enough for a run and its taps
 
 
 @inline
-def _add(sums: Any, source: Samples, at: int, tap: np.float32) -> Any:
+def _accumulate(sums: Any, source: Samples, at: int, tap: np.float32) -> Any:
+    """Add tap·source[at:] to four vectors of sums."""
     a = sums[0] + load(source, at) * tap
     b = sums[1] + load(source, at + STEP) * tap
-    return a, b, sums[2] + load(source, at + 2 * STEP) * tap, sums[3] + load(source, at + 3 * STEP) * tap
+    c = sums[2] + load(source, at + 2 * STEP) * tap
+    d = sums[3] + load(source, at + 3 * STEP) * tap
+    return a, b, c, d
 
 
 @inline
-def _sums(source: Samples, even: int, odd: int, step: int, taps: Floats) -> Any:
-    """Four vectors of Σ taps[2j]·source[even + j·step + n], and four of Σ taps[2j + 1]·source[odd + j·step + n].
+def _filter_sums(source: Samples, even: int, odd: int, step: int, taps: Floats) -> Any:
+    """Returns four vectors of Σ taps[2j]·source[even + j·step + n], and four of the like sum over the odd taps.
 
-    Loads set the pace. So taps whose samples lie one vector apart go together, and share three of their four.
+    Loads limit the speed. So taps whose samples lie one vector apart go together, and share three of their four.
     """
     zero = splat(np.float32(0))
-    apart = STEP >> step - 1
-    evens = odds = zero, zero, zero, zero
-    paired = taps.size // 2 & -2 * apart
+    evens = (zero, zero, zero, zero)
+    odds = evens
+    apart = STEP >> (step - 1)  # in j, between the two taps of a pair
+    paired = (taps.size // 2) & (-2 * apart)  # rounded down to whole groups of pairs
     for pair in range(paired // 2):
-        j = pair + (pair & -apart)
+        j = pair + (pair & -apart)  # each group of `apart` taps is followed by its partners
         k = j + apart
         at = j * step
-        evens = _add(
-            _add(evens, source, even + at, taps[np.uintp(2 * j)]), source, even + at + STEP, taps[np.uintp(2 * k)]
-        )
-        odds = _add(
-            _add(odds, source, odd + at, taps[np.uintp(2 * j + 1)]), source, odd + at + STEP, taps[np.uintp(2 * k + 1)]
-        )
+        evens = _accumulate(evens, source, even + at, taps[np.uintp(2 * j)])
+        evens = _accumulate(evens, source, even + at + STEP, taps[np.uintp(2 * k)])
+        odds = _accumulate(odds, source, odd + at, taps[np.uintp(2 * j + 1)])
+        odds = _accumulate(odds, source, odd + at + STEP, taps[np.uintp(2 * k + 1)])
     for j in range(paired, taps.size // 2):
-        evens = _add(evens, source, even + j * step, taps[np.uintp(2 * j)])
-        odds = _add(odds, source, odd + j * step, taps[np.uintp(2 * j + 1)])
+        evens = _accumulate(evens, source, even + j * step, taps[np.uintp(2 * j)])
+        odds = _accumulate(odds, source, odd + j * step, taps[np.uintp(2 * j + 1)])
     return evens, odds
 
 
 @inline
-def _place(taps: Floats, position: float, pace: float, sample: int, span: int) -> tuple[int, int]:
-    """For a run of `span` samples from `sample` on: where its first tap lies, and its row of taps."""
-    exact = math.floor((position + (sample + span / 2) * pace - span / 2) * FRACTIONS + 0.5)
-    return exact // FRACTIONS - taps.shape[1] // 2 + 1, exact % FRACTIONS
+def _locate_run(taps: Floats, position: float, pace: float, sample: int, span: int) -> tuple[int, int]:
+    """Returns the position of the first tap, and the row of taps, for a run of `span` samples from `sample` on."""
+    # The delay is exact in the middle of the run.
+    start = position + (sample + span / 2) * pace - span / 2
+    fractions = math.floor(start * FRACTIONS + 0.5)
+    first_tap = fractions // FRACTIONS - taps.shape[1] // 2 + 1
+    return first_tap, fractions % FRACTIONS
 
 
 @stage
 def _split(source: Samples, planes: int, out: Samples) -> None:
-    """Each phase of the samples in its own part of `out`, between zeros."""
+    """Put each polyphase component of the samples in its own part of `out`, between zeros."""
     size = out.size // planes
     whole = source.size - source.size % LANES
     for plane in range(planes):
-        for n in range(_PADDING):
-            out[plane * size + n] = out[(plane + 1) * size - 1 - n] = 0
-        out[(plane + 1) * size - 1 - _PADDING] = 0
+        for n in range(_PADDING_CHIPS):
+            out[plane * size + n] = 0
+            out[(plane + 1) * size - 1 - n] = 0
+        out[(plane + 1) * size - 1 - _PADDING_CHIPS] = 0
     for n in range(0, whole, LANES):
         low, high = load(source, n), load(source, n + STEP)
         if planes == 2:
-            store(out, _PADDING + n // 2, even_pairs(low, high))
-            store(out, size + _PADDING + n // 2, odd_pairs(low, high))
+            store(out, _PADDING_CHIPS + n // 2, even_pairs(low, high))
+            store(out, size + _PADDING_CHIPS + n // 2, odd_pairs(low, high))
         else:
-            store(out, _PADDING + n, low)
-            store(out, _PADDING + n + STEP, high)
+            store(out, _PADDING_CHIPS + n, low)
+            store(out, _PADDING_CHIPS + n + STEP, high)
     for n in range(whole, source.size):
-        out[n % planes * size + _PADDING + n // planes] = source[n]
+        plane = n % planes
+        out[plane * size + _PADDING_CHIPS + n // planes] = source[n]
 
 
 @stage
 def _match(planes: Samples, taps: Floats, position: float, pace: float, oversampling: int, out: Samples) -> None:
     size = planes.size // oversampling
-    shift = oversampling - 1
-    for start in range(0, out.size, _RUN):
-        first, row = _place(taps, position, pace, start * oversampling, _RUN * oversampling)
-        first = min(max(first + _PADDING * oversampling, 0), (size - _PADDING) * oversampling)
+    shift = oversampling - 1  # for 1 or 2, both the mask and the shift that divide by it
+    for start in range(0, out.size, _RUN_CHIPS):
+        first, row = _locate_run(taps, position, pace, start * oversampling, _RUN_CHIPS * oversampling)
+        first = min(max(first + _PADDING_CHIPS * oversampling, 0), (size - _PADDING_CHIPS) * oversampling)
         even = (first & shift) * size + (first >> shift)
-        odd = (first + 1 & shift) * size + (first + 1 >> shift)
-        for n in range(0, _RUN, 4 * STEP):
-            evens, odds = _sums(planes, even + n, odd + n, 2 - shift, taps[row])
+        odd = ((first + 1) & shift) * size + ((first + 1) >> shift)
+        for n in range(0, _RUN_CHIPS, 4 * STEP):
+            evens, odds = _filter_sums(planes, even + n, odd + n, 2 - shift, taps[row])
             for i in range(4):
                 store(out, start + n + i * STEP, evens[i] + odds[i])
 
 
 @kernel
 def match(samples: Samples, taps: Floats, position: float, pace: float, oversampling: int, chips: int) -> Samples:
-    """The filtered samples at position + n·oversampling·pace, for a pace near 1. Zeros surround them."""
-    planes = np.empty(oversampling * (samples.size // oversampling + 2 * _PADDING + 1), np.complex64)
-    out = np.empty(-(-chips // _RUN) * _RUN, np.complex64)
+    """Returns the filtered samples at position + n·oversampling·pace, for a pace near 1. The input is 0 outside."""
+    planes = np.empty(oversampling * (samples.size // oversampling + 2 * _PADDING_CHIPS + 1), np.complex64)
+    runs = -(-chips // _RUN_CHIPS)
+    out = np.empty(runs * _RUN_CHIPS, np.complex64)
     _split(samples, oversampling, planes)
     _match(planes, taps, position, pace, oversampling, out)
     return out[:chips]
@@ -117,7 +125,7 @@ def match(samples: Samples, taps: Floats, position: float, pace: float, oversamp
 
 @stage
 def _surround(samples: Samples, first: int, out: Samples) -> None:
-    """The samples from `first` on, with zeros where there are none."""
+    """Copy the samples from `first` on, with zeros where there are none."""
     for n in range(0, out.size, STEP):
         store(out, n, splat(np.float32(0)))
     for n in range(max(-first, 0), min(samples.size - first, out.size)):
@@ -137,7 +145,7 @@ def _match_twice(samples: Samples, taps: Floats, position: int, oversampling: in
             _surround(samples, at, edge)
             source = edge
             at = 0
-        evens, odds = _sums(source, at, at + 1, 2, taps)
+        evens, odds = _filter_sums(source, at, at + 1, 2, taps)
         for i in range(0, 4, 2):
             low = evens[i] + odds[i]
             high = evens[i + 1] + odds[i + 1]
@@ -153,19 +161,23 @@ def _match_twice(samples: Samples, taps: Floats, position: int, oversampling: in
 
 @kernel
 def match_twice(samples: Samples, taps: Floats, position: int, oversampling: int, chips: int) -> Samples:
-    """As `match` at a pace of 1, and again half a chip later. `taps` is the one row for the later."""
-    out = aligned_empty(2 * -(-chips // _RUN) * _RUN, np.complex64).reshape(2, -1)
-    _match_twice(samples, taps, position, oversampling, np.empty(taps.size + 4 * STEP, np.complex64), out)
+    """Returns two rows: `match` at a pace of 1, and the same half a chip later. `taps` is the filter for the later."""
+    runs = -(-chips // _RUN_CHIPS)
+    out = aligned_empty(2 * runs * _RUN_CHIPS, np.complex64).reshape(2, -1)
+    edge = np.empty(taps.size + 4 * STEP, np.complex64)
+    _match_twice(samples, taps, position, oversampling, edge, out)
     return out  # type: ignore[no-any-return]
 
 
 @stage
 def _shape(padded: Samples, taps: Floats, position: float, pace: float, out: Samples) -> None:
-    for start in range(0, out.size, 2 * _RUN):
-        first, row = _place(taps, position, pace, start, 2 * _RUN)
-        first = min(max(first + 2 * _PADDING, 0), 2 * (padded.size - _PADDING))
-        for n in range(0, _RUN, 4 * STEP):
-            evens, odds = _sums(padded, (first + 1 >> 1) + n, (first + 2 >> 1) + n, 1, taps[row])
+    for start in range(0, out.size, 2 * _RUN_CHIPS):
+        first, row = _locate_run(taps, position, pace, start, 2 * _RUN_CHIPS)
+        first = min(max(first + 2 * _PADDING_CHIPS, 0), 2 * (padded.size - _PADDING_CHIPS))
+        for n in range(0, _RUN_CHIPS, 4 * STEP):
+            even = (first + 1) >> 1
+            odd = (first + 2) >> 1
+            evens, odds = _filter_sums(padded, even + n, odd + n, 1, taps[row])
             early, late = (odds, evens) if first & 1 else (evens, odds)
             for i in range(4):
                 store(out, start + 2 * (n + i * STEP), zip_low_pairs(early[i], late[i]))
@@ -174,11 +186,12 @@ def _shape(padded: Samples, taps: Floats, position: float, pace: float, out: Sam
 
 @kernel
 def shape(chips: Samples, taps: Floats, start: float, stretch: float, oversampling: int, size: int) -> Samples:
-    """`size` samples, with chip n centred on start + n·oversampling·stretch."""
+    """Returns `size` samples, with chip n centred on start + n·oversampling·stretch."""
     if oversampling == 1:
         return match(chips, taps, -start / stretch, 1 / stretch, oversampling, size)
-    padded = np.empty(chips.size + 2 * _PADDING + 1, np.complex64)
-    out = np.empty(-(-size // (2 * _RUN)) * 2 * _RUN, np.complex64)
+    padded = np.empty(chips.size + 2 * _PADDING_CHIPS + 1, np.complex64)
+    runs = -(-size // (2 * _RUN_CHIPS))
+    out = np.empty(runs * 2 * _RUN_CHIPS, np.complex64)
     _split(chips, 1, padded)
     _shape(padded, taps, -start / stretch, 1 / stretch, out)
     return out[:size]

@@ -1,4 +1,4 @@
-"""Index sets to samples. A tone is a cyclic shift of its rate's chirp, turned so that it starts at phase 0."""
+"""Synthesis, from index sets to samples. A tone is a cyclic shift of its rate's chirp, rotated to start at phase 0."""
 
 from typing import NamedTuple
 
@@ -15,14 +15,16 @@ class Tones(NamedTuple):
 
 
 @inline
-def add_tone(tones: Tones, index: int, gain: np.complex64, keep: bool, out: Samples) -> None:
-    """out = gain·tone, plus what it held if `keep`."""
+def add_tone(tones: Tones, index: int, gain: np.complex64, accumulate: bool, out: Samples) -> None:
+    """Write gain·tone to `out`, or add it if `accumulate`."""
     start = tones.starts[np.uintp(index)]
-    add_scaled(tones.chirps, start, gain * tones.chirps[np.uintp(start)].conjugate(), keep, out)
+    rotation = tones.chirps[np.uintp(start)].conjugate()
+    add_scaled(tones.chirps, start, gain * rotation, accumulate, out)
 
 
 @stage
 def add_up(indices: Indices, tones: Tones, amplitude: np.complex64, out: Samples) -> None:
+    """Fill each row of `out` with the sum of the tones in that row of `indices`."""
     for s in range(len(indices)):
         for i in range(indices.shape[1]):
             add_tone(tones, indices[s, i], amplitude, i > 0, out[s])
@@ -30,5 +32,6 @@ def add_up(indices: Indices, tones: Tones, amplitude: np.complex64, out: Samples
 
 @kernel
 def synthesize(first: int, stop: int, indices: Indices, tones: Tones, amplitude: float, out: Samples) -> int:
+    """Write the samples of symbols first..stop-1, with every tone at this amplitude."""
     add_up(indices[first:stop], tones, np.complex64(amplitude), out[first:stop])
     return 0

@@ -1,4 +1,4 @@
-"""Packed bits to index sets and back: rank = C(s[0], 1) + C(s[1], 2) + ... + C(s[L-1], L).
+"""Unranking, from packed bits to index sets, and ranking: rank = C(s[0], 1) + C(s[1], 2) + ... + C(s[L-1], L).
 
 A rank is an array of 64-bit words, lowest first. Bits are packed eight to a byte, first bit most significant.
 """
@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcrim_fast.jit.options import inline, kernel, stage
+from mcrim_fast.jit.simd import one_if
 from mcrim_fast.support.arrays import Bytes, Indices, Words
 
-_BATCH = 64  # symbols searched side by side, to hide the latency of each probe
+_BATCH_SYMBOLS = 64  # searched side by side, to hide the latency of each probe
 _ZERO = np.uint64(0)
 _ONE = np.uint64(1)
 
@@ -23,6 +24,7 @@ class Binomials(NamedTuple):
 
 @inline
 def _add(a: Words, b: Words, out: Words) -> Any:
+    """Add two numbers of several words into `out`. Returns the carry."""
     carry = _ZERO
     for word in range(out.size):
         partial = a[word] + carry
@@ -42,7 +44,7 @@ def _subtract_from(a: Words, b: Words) -> None:
 
 
 @inline
-def _at_most(a: Words, b: Words) -> Any:
+def _less_or_equal(a: Words, b: Words) -> Any:
     word = a.size - 1
     while word > 0 and a[word] == b[word]:
         word -= 1
@@ -56,7 +58,7 @@ def _low_bits(value: Any, count: int) -> Any:
 
 @kernel
 def fill_binomials(binomials: Binomials) -> None:
-    """Pascal's rule, into a zeroed table."""
+    """Fill a zeroed table by Pascal's rule, and find its ceilings."""
     table, ceilings, bits = binomials
     for c in range(table.shape[1]):
         table[0, c, 0] = c
@@ -65,18 +67,22 @@ def fill_binomials(binomials: Binomials) -> None:
         ceilings[i] = 0
         for c in range(1, table.shape[1]):
             carry = _add(table[i, c - 1], table[i - 1, c - 1], table[i, c])
-            top = table[i, c, -1]
-            fits = carry == 0 and top == _low_bits(top, (bits - 1) % 64 + 1)
-            if fits and ceilings[i] == c - 1 and c - 1 <= ceilings[i - 1]:
+            top_word = table[i, c, -1]
+            top_bits = (bits - 1) % 64 + 1
+            fits = carry == 0 and top_word == _low_bits(top_word, top_bits)
+            # An entry may only seem to fit if one of its two terms has already wrapped around.
+            terms_fit = ceilings[i] == c - 1 and c - 1 <= ceilings[i - 1]
+            if fits and terms_fit:
                 ceilings[i] = c
 
 
 @inline
 def read_bits(packed: Bytes, position: int, count: int) -> Any:
-    """1 to 64 bits from bit `position` on; zeros past the end."""
+    """Returns 1 to 64 bits from bit `position` on. Bits past the end are zeros."""
     at = np.uintp(position >> 3)
     skip = np.uint64(position & 7)
-    head = tail = _ZERO
+    head = _ZERO  # eight bytes
+    tail = _ZERO  # the ninth
     if (position >> 3) + 9 <= packed.size:
         for byte in range(8):
             head |= np.uint64(packed[at + np.uintp(byte)]) << np.uint64(56 - 8 * byte)
@@ -84,7 +90,8 @@ def read_bits(packed: Bytes, position: int, count: int) -> Any:
     else:
         for byte in range(packed.size - (position >> 3)):
             head |= np.uint64(packed[at + np.uintp(byte)]) << np.uint64(56 - 8 * byte)
-    return (head << skip | tail << skip >> np.uint64(8)) >> np.uint64(64 - count)
+    aligned = (head << skip) | ((tail << skip) >> np.uint64(8))
+    return aligned >> np.uint64(64 - count)
 
 
 @inline
@@ -95,15 +102,15 @@ def _write_bits(packed: Bytes, position: int, pending: Any, value: Any, count: i
     pending |= aligned >> np.uint64(used)
     if used + count < 64:
         return pending
-    at = np.uintp(position >> 6 << 3)
+    at = np.uintp((position >> 6) << 3)
     for byte in range(8):
         packed[at + np.uintp(byte)] = pending >> np.uint64(56 - 8 * byte)
-    return aligned << np.uint64(63 - used) << _ONE
+    return (aligned << np.uint64(63 - used)) << _ONE  # in two steps, since a shift by 64 is undefined
 
 
 @stage
 def _unrank_narrow(ranks: Words, found: Words, binomials: Binomials, out: Indices) -> None:
-    """One word a rank: a binary search without branches, one level and one step at a time for the whole batch."""
+    """Unrank ranks of one word, by a binary search without branches that takes each step for the whole batch."""
     for i in range(out.shape[1] - 1, 0, -1):
         column = binomials.table[i]
         span = binomials.ceilings[i] + 1
@@ -112,7 +119,8 @@ def _unrank_narrow(ranks: Words, found: Words, binomials: Binomials, out: Indice
         while span > 1:
             half = np.uint64(span >> 1)
             for s in range(len(out)):
-                found[s] += half * np.uint64(column[found[s] + half, 0] <= ranks[s])
+                fits = column[found[s] + half, 0] <= ranks[s]
+                found[s] += half * np.uint64(fits)
             span -= span >> 1
         for s in range(len(out)):
             out[s, i] = found[s]
@@ -123,26 +131,29 @@ def _unrank_narrow(ranks: Words, found: Words, binomials: Binomials, out: Indice
 
 @stage
 def _unrank_wide(rank: Words, binomials: Binomials, out: Indices) -> None:
+    """Unrank one rank of several words, which this uses up."""
     for i in range(out.size - 1, -1, -1):
         low = 0
         span = binomials.ceilings[i] + 1
         while span > 1:
-            low += (span >> 1) * _at_most(binomials.table[i, low + (span >> 1)], rank)
-            span -= span >> 1
+            half = span >> 1
+            fits = _less_or_equal(binomials.table[i, low + half], rank)
+            low += half * one_if(fits)  # a branch would mispredict
+            span -= half
         out[i] = low
         _subtract_from(rank, binomials.table[i, low])
 
 
 @kernel
 def unrank(first: int, stop: int, packed: Bytes, binomials: Binomials, out: Indices) -> int:
-    """The ascending index set of each symbol."""
+    """Write the ascending index set of each symbol."""
     bits = binomials.bits
     words = binomials.table.shape[2]
     if words == 1:
-        ranks = np.empty(_BATCH, np.uint64)
-        found = np.empty(_BATCH, np.uint64)
-        for start in range(first, stop, _BATCH):
-            count = min(_BATCH, stop - start)
+        ranks = np.empty(_BATCH_SYMBOLS, np.uint64)
+        found = np.empty(_BATCH_SYMBOLS, np.uint64)
+        for start in range(first, stop, _BATCH_SYMBOLS):
+            count = min(_BATCH_SYMBOLS, stop - start)
             for s in range(count):
                 ranks[s] = read_bits(packed, (start + s) * bits, bits)
             _unrank_narrow(ranks, found, binomials, out[start : start + count])
@@ -158,7 +169,7 @@ def unrank(first: int, stop: int, packed: Bytes, binomials: Binomials, out: Indi
 
 @inline
 def rank_of(indices: Indices, binomials: Binomials, total: Words) -> None:
-    """Of one ascending set."""
+    """Write the rank of one ascending set to `total`."""
     if total.size == 1:
         narrow = _ZERO
         for i in range(indices.size):
@@ -182,13 +193,15 @@ def _rank_into(indices: Indices, binomials: Binomials, total: Words, packed: Byt
             count = min(64, bits - 64 * word)
             pending = _write_bits(packed, position, pending, total[word], count)
             position += count
-    for byte in range(((position & 63) + 7) >> 3):
-        packed[(position >> 6 << 3) + byte] = pending >> np.uint64(56 - 8 * byte)
+    pending_bytes = ((position & 63) + 7) >> 3
+    at = (position >> 6) << 3
+    for byte in range(pending_bytes):
+        packed[at + byte] = pending >> np.uint64(56 - 8 * byte)
 
 
 @kernel
 def rank(first: int, stop: int, indices: Indices, binomials: Binomials, packed: Bytes) -> int:
-    """The low `bits` bits of each ascending set's rank. `first` is a multiple of 8."""
+    """Pack the low `bits` bits of each ascending set's rank. `first` is a multiple of 8."""
     total = np.empty(binomials.table.shape[2], np.uint64)
     _rank_into(indices[first:stop], binomials, total, packed[first * binomials.bits // 8 :])
     return 0
@@ -196,7 +209,7 @@ def rank(first: int, stop: int, indices: Indices, binomials: Binomials, packed: 
 
 @kernel
 def all_ascending(indices: Indices, limit: int) -> bool:
-    """Whether every row rises strictly within 0..limit-1."""
+    """Returns whether every row rises strictly within 0..limit-1."""
     faults = False
     for s in range(len(indices)):
         previous = -1
