@@ -14,7 +14,7 @@ from mcrim_fast.modem.tone_modem import ToneModem
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Bytes, Indices
 
-_MOST = 64
+_MAX_ROWS = 64  # of chirp rates, layers or phases; the work for a symbol grows with each
 
 
 def _middle_quarters_swapped(chips: int) -> Indices:
@@ -42,7 +42,7 @@ class DCRKLoRa(ToneModem):
 
     def __init__(self, sf: int = 7, rates: int = 4) -> None:
         sf = checked_sf(sf)
-        rates = checks.power_of_two("rates", rates, 1, min(1 << (sf - 1), _MOST))
+        rates = checks.power_of_two("rates", rates, 1, min(1 << (sf - 1), _MAX_ROWS))
         layers = [Layer((-1) ** row * (1 + row // 2)) for row in range(rates)]
         super().__init__({"sf": sf, "rates": rates}, LayeredCore(sf, layers))
 
@@ -64,46 +64,52 @@ class TDMLoRa(ToneModem):
 
 
 class LayeredCSS(ToneModem):
-    """The sum of c_r·t_(k_r) over r = 1 ... `layers`; `layers` is up to 64."""
+    """Layered chirp spread spectrum: the sum of c_r·t_(k_r) over r = 1 ... `layers`; `layers` is up to 64."""
 
     def __init__(self, sf: int = 7, layers: int = 2) -> None:
         sf = checked_sf(sf)
-        layers = checks.integer("layers", layers, 1, min(1 << (sf - 1), _MOST))
+        layers = checks.integer("layers", layers, 1, min(1 << (sf - 1), _MAX_ROWS))
         core = LayeredCore(sf, [Layer(rate + 1) for rate in range(layers)], one_of_each)
         super().__init__({"sf": sf, "layers": layers}, core)
 
 
 class _Coherent(ToneModem):
-    """It needs the channel's phase, which `simulate` gives it."""
+    """A coherent scheme needs the channel's phase, which `simulate` gives it."""
 
     needs_gains = True
 
     def detect(self, iq: ArrayLike, gains: ArrayLike | None = None) -> Indices:
-        """As `Modem.detect`. gains: the channel's complex gain, for all symbols or for each; by default 1."""
+        """Turn samples into (symbols, tones) indices, ascending.
+
+        gains: the channel's complex gain, for all symbols or for each; by default 1.
+        """
         rows = inputs.sample_rows(iq, self.samples_per_symbol)
         angles = np.zeros(1) if gains is None else inputs.gain_angles(gains, len(rows))
         if not angles.any():
             return super().detect(rows)
-        # Halved, so that turning the largest samples cannot overflow.
-        turns = np.broadcast_to((np.cos(angles) - 1j * np.sin(angles)).astype(np.complex64) / 2, len(rows))
+        # Halved, so that rotating the largest samples cannot overflow.
+        halved = (np.cos(angles) - 1j * np.sin(angles)).astype(np.complex64) / 2
+        rotations = np.broadcast_to(halved, len(rows))
         out = np.empty((len(rows), self.tones), np.int64)
         for block in blocks.cut(self._core, len(rows), converting=True):
             with counting_from(block.start), np.errstate(all="ignore"):
-                out[block] = self._core.detect(rows[block] * turns[block, None])
+                out[block] = self._core.detect(rows[block] * rotations[block, None])
         return out
 
     def demodulate(self, iq: ArrayLike, gains: ArrayLike | None = None) -> Bytes:
-        """As `Modem.demodulate`, with `gains` as in `detect`."""
+        """Turn samples into 1-D uint8 bits, with `gains` as in `detect`."""
         return self.decode(self.detect(iq, gains))
 
 
 class PSKLoRa(_Coherent):
-    """c_1·t_k times one of `phases` Gray-coded points on the unit circle; `phases` is up to 64."""
+    """Phase-shift keying: c_1·t_k times one of `phases` Gray-coded points on the unit circle; `phases` is up to 64."""
 
     def __init__(self, sf: int = 7, phases: int = 4) -> None:
         sf = checked_sf(sf)
-        steps = np.arange(phases := checks.power_of_two("phases", phases, 2, _MOST))
-        points = np.exp(2j * np.pi * np.argsort(steps ^ steps >> 1) / phases)
+        phases = checks.power_of_two("phases", phases, 2, _MAX_ROWS)
+        steps = np.arange(phases)
+        gray_labels = steps ^ (steps >> 1)
+        points = np.exp(2j * np.pi * np.argsort(gray_labels) / phases)
         super().__init__({"sf": sf, "phases": phases}, LayeredCore(sf, [Layer()], points=points))
 
 

@@ -17,6 +17,7 @@ from mcrim_fast.support.arrays import Bytes, Indices, Samples
 from mcrim_fast.support.pickling import Pickled
 
 _MAX_USERS = 64
+_MAX_STREAMS = 16
 
 
 def _shuffled(key: list[int], chips: int) -> Indices:
@@ -24,7 +25,7 @@ def _shuffled(key: list[int], chips: int) -> Indices:
 
 
 class Shuffled(ToneModem):
-    """Parallel LoRa symbols of equal energy, each with its chips in an order of its own."""
+    """It sends parallel LoRa symbols of equal energy, each with its chips in an order of its own."""
 
     def __init__(self, parameters: dict[str, Any], orders: Sequence[Callable[[int], Indices]]) -> None:
         sf = parameters["sf"]
@@ -37,7 +38,7 @@ class Shuffled(ToneModem):
 
 
 class _Shuffling(Shuffled):
-    """The orders follow from a seed."""
+    """It is one OrthoRa user, whose orders of chips follow from a seed."""
 
     def __init__(self, sf: int, streams: int, seed: int, user: int) -> None:
         orders = [functools.partial(_shuffled, [seed, user, stream]) for stream in range(streams)]
@@ -50,7 +51,7 @@ class _OneSlope(ToneModem):
 
 
 class Flipping:
-    """Symbols on two slopes in turn. Each call begins a frame."""
+    """It sends symbols on two slopes in turn. Each call begins a frame."""
 
     def __init__(self, first: _OneSlope, second: _OneSlope) -> None:
         self.slopes = (first, second)
@@ -69,7 +70,8 @@ class Flipping:
         rows = inputs.sample_rows(iq, self.samples_per_symbol)
         indices = np.empty((len(rows), 1), np.int64)
         try:
-            indices[::2], indices[1::2] = (slope.detect(rows[turn::2]) for turn, slope in enumerate(self.slopes))
+            for turn, slope in enumerate(self.slopes):
+                indices[turn::2] = slope.detect(rows[turn::2])
         except NotFiniteError:
             require_finite(rows)  # to name its place among all symbols
             raise
@@ -85,11 +87,11 @@ class _Model(Pickled):
         return self._text
 
     def _arguments(self) -> dict[str, Any]:
-        """From the text, which is all that pickles of earlier releases have."""
+        """Read the arguments from the text, which is all that pickles of earlier releases have."""
         return {name: int(value) for name, value in re.findall(r"(\w+)=(\d+)", self._text)}
 
     def demodulate(self, iq: ArrayLike, starts: Sequence[int | None], symbols: int | Sequence[int]) -> list[Bytes]:
-        """As `Gateway.demodulate`."""
+        """Returns each user's bits. The arguments are those of `Gateway.demodulate`."""
         samples = checks.stream("iq", iq)
         width = self.modems[0].samples_per_symbol
         require_finite(samples[None])
@@ -110,7 +112,7 @@ class OrthoRaModel(_Model):
         sf = checked_sf(sf)
         seed = checks.integer("seed", seed, 0)
         users = checks.integer("users", users, 1, _MAX_USERS)
-        streams = checks.integer("streams", streams, 1, 16)
+        streams = checks.integer("streams", streams, 1, _MAX_STREAMS)
         modems = [_Shuffling(sf, streams, seed, user) for user in range(users)]
         super().__init__(f"OrthoRaModel({sf=}, {users=}, {streams=}, {seed=})", modems)
 
@@ -124,14 +126,14 @@ class FlipLoRaModel(_Model):
     def __init__(self, sf: int = 7, users: int = 2) -> None:
         sf = checked_sf(sf)
         users = checks.integer("users", users, 1, _MAX_USERS)
-        slopes = _OneSlope(sf, 1), _OneSlope(sf, -1)
-        super().__init__(
-            f"FlipLoRaModel({sf=}, {users=})", [Flipping(*slopes[:: (-1) ** user]) for user in range(users)]
-        )
+        up = _OneSlope(sf, 1)
+        down = _OneSlope(sf, -1)
+        modems = [Flipping(down, up) if user % 2 else Flipping(up, down) for user in range(users)]
+        super().__init__(f"FlipLoRaModel({sf=}, {users=})", modems)
 
 
 def demodulate_many(model: _Model, iq: Samples, starts: Indices, symbols: int) -> list[Bytes]:
-    """As `gateway.demodulate_many`."""
+    """Returns each user's bits from one collision in each row of `iq`. `starts` is (users, collisions)."""
     windows = np.lib.stride_tricks.sliding_window_view(iq, symbols * model.modems[0].samples_per_symbol, axis=1)
     return [
         modem.demodulate(windows[np.arange(len(iq)), start].reshape(-1))

@@ -9,6 +9,8 @@ from mcrim_fast.modem.layered import Layer, LayeredCore
 from mcrim_fast.modem.tone_modem import ToneModem
 from mcrim_fast.support import checks
 
+_MAX_GROUPS = 64
+
 
 def _on_lora_chirps(sf: int, mapping: Mapping) -> Core:
     return Core(mapping, functools.partial(tables.lora, sf), 1 << sf, 1 << sf)
@@ -47,6 +49,7 @@ class GCSS(ToneModem):
 
     def __init__(self, sf: int = 7, groups: int = 2) -> None:
         sf = checked_sf(sf)
-        groups = checks.power_of_two("groups", groups, 1, min(half := 1 << (sf - 1), 64))
+        half = 1 << (sf - 1)
+        groups = checks.power_of_two("groups", groups, 1, min(half, _MAX_GROUPS))
         core = LayeredCore(sf, [Layer(first_bin=half)], lambda indices: indices.reshape(groups, -1))
         super().__init__({"sf": sf, "groups": groups}, core)

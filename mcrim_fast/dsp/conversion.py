@@ -10,16 +10,16 @@ from mcrim_fast.support.arrays import Floats, Samples
 
 
 class Mixer:
-    """Shifts consecutive stretches of one stream, in place, by `frequency` turns a sample."""
+    """Shifts consecutive stretches of one stream, in place, by `frequency` cycles a sample."""
 
     def __init__(self, frequency: float) -> None:
         self._frequency = frequency
-        self._turns = 0.0
+        self._phase_cycles = 0.0
 
     def shift(self, samples: Samples) -> Samples:
         if self._frequency:
-            mixer.mix(samples, self._turns, self._frequency, samples)
-            self._turns = math.fmod(self._turns + self._frequency * samples.size, 1)
+            mixer.mix(samples, self._phase_cycles, self._frequency, samples)
+            self._phase_cycles = math.fmod(self._phase_cycles + self._frequency * samples.size, 1)
         return samples
 
 

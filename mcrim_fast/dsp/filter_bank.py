@@ -15,32 +15,34 @@ from mcrim_fast.kernels.frontend import filter_bank
 from mcrim_fast.support.arrays import Doubles, Samples
 
 # A channel is flat to 7/16 of its rate, and 85 dB down from a half on. Its response fades as far within the margin.
-_EDGE = 15 / 32
-_SOFTNESS = 0.008
-_MARGIN = 64
-_WIDTH = 1024  # the fewest bins of a channel
+_EDGE = 15 / 32  # where the gain is a half, as a share of the channel's rate
+_EDGE_DEVIATION = 0.008  # of the Gaussian that smooths that edge, as such a share
+_MARGIN_SAMPLES = 64  # at the channel's rate, dropped from each end of a transform
+_MIN_CHANNEL_BINS = 1024  # so that the margins are a small part of each transform
 _MAX_NUMERATOR = 256  # of a ratio of rates that is met exactly
 DELAY = 8192  # samples at the new rate that a transform and a resampler may hold back
 Job = Callable[[], list[Samples]]  # gives as many samples for each channel; jobs may run in any order, on any thread
 
 
 def _simple_ratio(rate: float, new_rate: float) -> Fraction:
-    """The ratio itself, or one just above it whose transforms are quick."""
+    """Returns the ratio of the rates, or one just above it whose transforms are quick."""
     ratio = Fraction(new_rate) / Fraction(rate)
     if ratio.numerator <= _MAX_NUMERATOR and ratio.denominator == scipy.fft.next_fast_len(ratio.denominator):
         return ratio
-    return Fraction(_MARGIN, scipy.fft.prev_fast_len(math.floor(_MARGIN / ratio)))
+    return Fraction(_MARGIN_SAMPLES, scipy.fft.prev_fast_len(math.floor(_MARGIN_SAMPLES / ratio)))
 
 
 class _Transforms:
-    """Takes the rate down by `ratio`. Frequencies are in turns a sample."""
+    """It tunes to each frequency, in cycles a sample, and takes the rate down by `ratio`."""
 
     def __init__(self, ratio: Fraction, frequencies: Sequence[float], block: int, fourier: Fourier) -> None:
         self._fourier = fourier
         down = ratio.denominator
         up = ratio.numerator
-        margin = -(-_MARGIN // up)
-        units = 1 << (max(-(-_WIDTH // up), 8 * margin) - 1).bit_length()
+        # A unit is `down` samples of the input, which become `up` of the output.
+        margin = -(-_MARGIN_SAMPLES // up)
+        min_units = max(-(-_MIN_CHANNEL_BINS // up), 8 * margin)
+        units = 1 << (min_units - 1).bit_length()
         self._ratio = ratio
         self._size = units * down
         self._width = units * up
@@ -50,7 +52,7 @@ class _Transforms:
         self._lowest = np.rint(self._frequencies * self._size).astype(np.int64) - self._width // 2
         self._rest = (self._lowest - self._frequencies * self._size) / self._width
         distances = np.abs(np.arange(self._width) / self._width - 0.5)
-        weights = erfc((distances - _EDGE) / (_SOFTNESS * math.sqrt(2))) / (2 * self._size)
+        weights = erfc((distances - _EDGE) / (_EDGE_DEVIATION * math.sqrt(2))) / (2 * self._size)
         self._weights = weights.repeat(2).astype(np.float32)
         self._block = block
         self._margin = margin * down
@@ -62,8 +64,10 @@ class _Transforms:
 
     def take(self, size: int, last: bool) -> Job:
         samples = self._stretch[: self._stretch.size - self._block + size]
-        wanted = math.ceil((samples.size - self._margin) * self._ratio) if last else None
-        samples = np.pad(samples, (0, self._size)) if last else samples
+        wanted = None
+        if last:
+            wanted = math.ceil((samples.size - self._margin) * self._ratio)
+            samples = np.pad(samples, (0, self._size))
         count = max((samples.size - self._size) // self._hop + 1, 0)
         turns = self._turns[:, None] - self._frequencies[:, None] * (self._hop * np.arange(count + 1))
         held = samples[count * self._hop :]
@@ -83,7 +87,7 @@ class _Transforms:
 
 
 class _Mixers:
-    """For a stream in which there is nothing to filter out."""
+    """It only tunes, for a stream in which there is nothing to filter out."""
 
     def __init__(self, frequencies: Sequence[float], block: int) -> None:
         self._mixers = [Mixer(-frequency) for frequency in frequencies]
@@ -107,17 +111,18 @@ class FilterBank:
 
     def __init__(self, rate: float, offsets_hz: Sequence[float], new_rate: float, block: int, fourier: Fourier) -> None:
         frequencies = [offset / rate for offset in offsets_hz]
-        ratio = Fraction(1)
+        self._tuner: _Transforms | _Mixers
         if rate > new_rate:
             ratio = _simple_ratio(rate, new_rate)
-        self._tuner = (
-            _Transforms(ratio, frequencies, block, fourier) if rate > new_rate else _Mixers(frequencies, block)
-        )
+            self._tuner = _Transforms(ratio, frequencies, block, fourier)
+        else:
+            ratio = Fraction(1)
+            self._tuner = _Mixers(frequencies, block)
         self.resamplers = [Resampler(float(Fraction(rate) * ratio), new_rate) for _ in offsets_hz]
 
     def room(self) -> Samples:
         return self._tuner.room()
 
     def take(self, size: int, last: bool = False) -> Job:
-        """The first `size` samples of the room."""
+        """Take the first `size` samples of the room. Returns the job that splits them into channels."""
         return self._tuner.take(size, last)

@@ -14,24 +14,27 @@ class SampleBuffer:
     """
 
     def __init__(self, capacity: int = 0) -> None:
-        self.first = self.end = 0
+        self.first = 0
+        self.end = 0
         self._buffer = np.empty(capacity, np.complex64)  # pages that are never touched cost nothing
 
     @property
     def samples(self) -> Samples:
-        """Until the next call."""
+        """The samples from `first` to `end`. The view is valid until the buffer next changes."""
         return self._buffer[: self.end - self.first]
 
     def append(self, samples: Samples) -> None:
         held = self.samples
-        if (size := held.size + samples.size) > self._buffer.size:
+        size = held.size + samples.size
+        if size > self._buffer.size:
             self._buffer = np.empty(2 * size, np.complex64)
             self._buffer[: held.size] = held
         self._buffer[held.size : size] = samples
-        self.end = self.end + samples.size
+        self.end += samples.size
 
     def keep_from(self, position: float) -> None:
         """Forget what lies before `position`."""
-        kept = self.samples[max(math.floor(position) - self.first, 0) :]
+        dropped = max(math.floor(position) - self.first, 0)
+        kept = self.samples[dropped:]
         self._buffer[: kept.size] = kept
         self.first = self.end - kept.size

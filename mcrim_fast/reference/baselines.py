@@ -7,13 +7,13 @@ from mcrim_fast.reference.modem import Array, Modem
 
 
 class FSCSSIM(Modem):
-    """With one tone, LoRa."""
+    """It sends `tones` of the LoRa chirps at once. With one tone, it is LoRa."""
 
     def __init__(self, sf: int = 7, tones: int = 2) -> None:
         super().__init__(sf, 1, tones, length=2**sf)
 
     def chirp(self, rate: int, offset: int) -> Array:
-        """exp(j2π·(n²/2M + (k/M - 1/2)·n))."""
+        """Returns exp(j2π·(n²/2M + (k/M - 1/2)·n))."""
         n = np.arange(self.bins)
         return np.asarray(np.exp(2j * np.pi * (n**2 / (2 * self.bins) + (offset / self.bins - 0.5) * n)))
 
@@ -60,16 +60,16 @@ class OrthoRaUser:
         return np.concatenate(bits)
 
 
-def _c(rate: int, chips: int) -> Array:
+def _chirp(rate: int, chips: int) -> Array:
     return np.exp(1j * np.pi * rate * np.arange(chips) ** 2 / chips)
 
 
-def _t(k: int, chips: int) -> Array:
+def _tone(k: int, chips: int) -> Array:
     return np.exp(2j * np.pi * k * np.arange(chips) / chips)
 
 
 class _Codebooks:
-    """The sum of one waveform from each book, picked by a run of the bits, and found by correlating with them all."""
+    """It sends the sum of a waveform from each book, picked by a run of the bits, and detects by correlation."""
 
     def __init__(self, *books: list[Array], coherent: bool = False) -> None:
         self.books: Array = np.array(books)
@@ -83,13 +83,14 @@ class _Codebooks:
 
     def demodulate(self, iq: ArrayLike, gains: ArrayLike = 1) -> Array:
         symbols = np.reshape(iq, (-1, self.books.shape[2])) * np.conj(np.reshape(gains, (-1, 1)))
-        matches = np.stack([symbols @ book.conj().T for book in self.books], axis=1)
-        words = (matches.real if self.coherent else np.abs(matches)).argmax(axis=2)
+        correlations = np.stack([symbols @ book.conj().T for book in self.books], axis=1)
+        scores = correlations.real if self.coherent else np.abs(correlations)
+        words = scores.argmax(axis=2)
         return np.array([int(bit) for word in words.ravel() for bit in f"{word:0{self.digits}b}"], np.uint8)
 
 
 def _book(sf: int, rate: int = 1, factor: complex = 1) -> list[Array]:
-    return [factor * _c(rate, 2**sf) * _t(k, 2**sf) for k in range(2**sf)]
+    return [factor * _chirp(rate, 2**sf) * _tone(k, 2**sf) for k in range(2**sf)]
 
 
 class ICSLoRa(_Codebooks):

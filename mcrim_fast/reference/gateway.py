@@ -9,12 +9,12 @@ from mcrim_fast.reference.modem import Array, Modem, unrank
 
 
 def likelihoods(modem: Modem, iq: ArrayLike) -> Array:
-    """(symbols, ranks): |<x, X>|² / ‖X‖² for every symbol X that can be sent."""
+    """Returns |<x, X>|² / ‖X‖² for every symbol X that can be sent, as (symbols, ranks)."""
     count = modem.rates * modem.bins
     sets = [unrank(number, modem.tones, count) for number in range(2**modem.bits_per_symbol)]
     candidates = modem.synthesize(sets).reshape(len(sets), -1)
-    matches = np.reshape(iq, (-1, modem.samples_per_symbol)) @ candidates.conj().T
-    return np.asarray(np.abs(matches) ** 2 / np.sum(np.abs(candidates) ** 2, axis=1))
+    correlations = np.reshape(iq, (-1, modem.samples_per_symbol)) @ candidates.conj().T
+    return np.asarray(np.abs(correlations) ** 2 / np.sum(np.abs(candidates) ** 2, axis=1))
 
 
 def _energy_at(modem: Modem, window: Array, indices: Array) -> float:
@@ -24,7 +24,7 @@ def _energy_at(modem: Modem, window: Array, indices: Array) -> float:
 def pd_sic(
     modems: Sequence[Modem], iq: ArrayLike, starts: Sequence[int], symbols: Sequence[int], phases: int = 8
 ) -> list[Array]:
-    """Each user's bits. Cancellations come off the shared stream; users go in the order of their frames' energies."""
+    """Returns each user's bits. Users go in the order of their frames' energies, and are cancelled from one stream."""
     stream = np.array(iq, complex)
     windows = [
         stream[start : start + count * modem.samples_per_symbol].reshape(count, -1)

@@ -14,12 +14,12 @@ Array = NDArray[Any]
 
 
 def rank(indices: Iterable[int]) -> int:
-    """D = C(s[0], 1) + ... + C(s[L-1], L)."""
+    """Returns the rank D = C(s[0], 1) + ... + C(s[L-1], L)."""
     return sum(math.comb(int(index), place) for place, index in enumerate(sorted(indices), start=1))
 
 
 def unrank(number: int, tones: int, count: int) -> list[int]:
-    """From the last place down, the largest index below `count` whose binomial fits what is left."""
+    """Returns the set of this rank: from the last place down, the largest index whose binomial fits what is left."""
     indices = []
     for place in range(tones, 0, -1):
         index = bisect.bisect_right(range(count), number, key=functools.partial(_choose, place)) - 1
@@ -32,8 +32,15 @@ def _choose(place: int, index: int) -> int:
     return math.comb(index, place)
 
 
+def _prime_above(number: int) -> int:
+    candidate = number + 1
+    while any(candidate % divisor == 0 for divisor in range(2, candidate)):
+        candidate += 1
+    return candidate
+
+
 class Modem:
-    """The stages of `mcrim_fast.Modem` under the same names. It checks no argument."""
+    """It has the stages of `mcrim_fast.Modem` under the same names. It checks no argument."""
 
     def __init__(
         self,
@@ -48,12 +55,13 @@ class Modem:
         self.rates = rates
         self.tones = tones
         self.first_rate = first_rate
-        self.length = length or next(n for n in itertools.count(self.bins + 1) if all(n % d for d in range(2, n)))
+        self.length = length or _prime_above(self.bins)
         self.samples_per_symbol = self.bins if truncate else self.length
-        self.bits_per_symbol = len(bin(math.comb(rates * self.bins, tones))) - len("0b1")
+        sets = math.comb(rates * self.bins, tones)
+        self.bits_per_symbol = sets.bit_length() - 1  # floor(log2(sets))
 
     def chirp(self, rate: int, offset: int) -> Array:
-        """exp(jπ·r·(n + 1 + 2q)·n / N)."""
+        """Returns exp(jπ·r·(n + 1 + 2q)·n / N)."""
         n = np.arange(self.samples_per_symbol, dtype=np.int64)
         half_turns = rate * ((n + 1 + 2 * offset) * n % (2 * self.length))
         return np.asarray(np.exp(1j * np.pi * (half_turns % (2 * self.length)) / self.length))
@@ -61,15 +69,15 @@ class Modem:
     def tone(self, index: int) -> Array:
         row, k = divmod(int(index), self.bins)
         rate = self.first_rate + row
-        return self.chirp(rate, k * pow(rate, -1, self.length) % self.length)
+        offset = k * pow(rate, -1, self.length) % self.length
+        return self.chirp(rate, offset)
 
     def encode(self, bits: ArrayLike) -> Array:
-        numbers = [
-            int("".join(str(int(bit)) for bit in word), 2) for word in np.reshape(bits, (-1, self.bits_per_symbol))
-        ]
-        return np.array([unrank(number, self.tones, self.rates * self.bins) for number in numbers], int).reshape(
-            -1, self.tones
-        )
+        sets = []
+        for word in np.reshape(bits, (-1, self.bits_per_symbol)):
+            digits = "".join(str(int(bit)) for bit in word)
+            sets.append(unrank(int(digits, 2), self.tones, self.rates * self.bins))
+        return np.array(sets, int).reshape(-1, self.tones)
 
     def synthesize(self, indices: ArrayLike) -> Array:
         symbols = [sum(self.tone(index) for index in symbol) for symbol in np.reshape(indices, (-1, self.tones))]
@@ -81,7 +89,7 @@ class Modem:
         return np.fft.fft(received * conjugates / math.sqrt(self.length), self.length)[..., : self.bins]
 
     def detect(self, iq: ArrayLike) -> Array:
-        """The L largest |Y|."""
+        """Returns the indices of the L largest |Y|, ascending."""
         magnitudes = np.abs(self.spectrum(iq)).reshape(-1, self.rates * self.bins)
         return np.sort(np.argsort(-magnitudes, kind="stable")[:, : self.tones])
 
@@ -98,9 +106,13 @@ class Modem:
 
 
 def soft_bits(modem: Modem, iq: ArrayLike, variance: float) -> Array:
-    """ln P(1) / P(0), summed over all symbols, for a gain of size 1 and unknown phase."""
+    """Returns each bit's ln P(1) / P(0), summed over all symbols, for a gain of size 1 and unknown phase."""
     words = np.array(list(itertools.product((0, 1), repeat=modem.bits_per_symbol)))
     symbols = modem.modulate(words).reshape(len(words), -1)
-    matches = 2 * np.abs(np.reshape(iq, (-1, symbols.shape[1])) @ symbols.conj().T) / variance
-    weights = np.i0(matches) * np.exp(-np.sum(np.abs(symbols) ** 2, axis=1) / variance)
-    return np.asarray(np.log(weights @ words / (weights @ (1 - words))).ravel())
+    received = np.reshape(iq, (-1, symbols.shape[1]))
+    correlations = np.abs(received @ symbols.conj().T)
+    energies = np.sum(np.abs(symbols) ** 2, axis=1)
+    likelihoods = np.i0(2 * correlations / variance) * np.exp(-energies / variance)
+    for_one = likelihoods @ words
+    for_zero = likelihoods @ (1 - words)
+    return np.asarray(np.log(for_one / for_zero).ravel())

@@ -18,8 +18,8 @@ def test_the_matched_filter_is_a_convolution(rng, size, start):
 @pytest.mark.parametrize("stretch", [1.0, 1 - 1e-4, 1 + 1e-4])
 def test_matching_undoes_shaping(rng, stretch):
     chips = samples(rng, 20_000)
-    heard = pulse(2).match(pulse(2).shape(chips, 20.3, stretch, 40_050), 20.3, stretch, chips.size)
-    assert np.mean(np.abs(heard - chips) ** 2) < 3e-5
+    matched = pulse(2).match(pulse(2).shape(chips, 20.3, stretch, 40_050), 20.3, stretch, chips.size)
+    assert np.mean(np.abs(matched - chips) ** 2) < 3e-5
 
 
 @pytest.mark.parametrize("oversampling", [1, 2])
