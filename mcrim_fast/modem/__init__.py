@@ -1,4 +1,4 @@
-"""Bits to one user's symbols, and back. Other packages reach a modem's tables and kernels through `core_of`."""
+"""Bits to one user's symbols, and back. Other packages get a modem's tables and kernels through `core_of`."""
 
 from mcrim_fast.modem.core import Core
 from mcrim_fast.modem.mcr_im import Modem, checked_modem, checked_sf, for_user, for_users, prime_length

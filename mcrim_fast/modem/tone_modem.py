@@ -48,13 +48,18 @@ class ToneModem:
         return self._core.samples / self._core.period
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self._parameters.items())})"
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._parameters.items())
+        return f"{type(self).__name__}({arguments})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return constructor_call(type(self), self._parameters), ()
 
+    def __modem_core__(self) -> Core:
+        """This is the protocol behind `core_of`, as `__fspath__` is behind `os.fspath`."""
+        return self._core
+
     def modulate(self, bits: ArrayLike) -> Samples:
-        """0/1 values, whole symbols, first bit most significant -> 1-D complex64."""
+        """Turn 0/1 values into 1-D complex64 samples. The bits fill whole symbols, the first bit most significant."""
         rows = inputs.bit_rows(bits, self.bits_per_symbol)
         out = np.empty((len(rows), self._core.samples), np.complex64)
         for block in blocks.cut(self._core, len(rows)):
@@ -63,7 +68,10 @@ class ToneModem:
         return out.reshape(-1)
 
     def demodulate(self, iq: ArrayLike) -> Bytes:
-        """Whole symbols, 1-D or (symbols, samples_per_symbol) -> 1-D uint8 bits. NaN or infinity is a ValueError."""
+        """Turn whole symbols, 1-D or (symbols, samples_per_symbol), into 1-D uint8 bits.
+
+        A NaN or infinite sample is a ValueError.
+        """
         rows = inputs.sample_rows(iq, self._core.samples)
         out = np.empty((len(rows), self.bits_per_symbol), np.uint8)
         for block, indices in blocks.detected(self._core, rows):
@@ -71,17 +79,18 @@ class ToneModem:
         return out.reshape(-1)
 
     def modulate_bytes(self, data: bytes | bytearray | memoryview | Bytes) -> Samples:
-        """As `modulate`; zero bits fill the last symbol."""
+        """Turn bytes into samples, as `modulate` does bits. Zero bits fill the last symbol."""
         packed = checks.octets("data", data)
         bits = self.bits_per_symbol
-        out = np.empty((-(-8 * packed.size // bits), self._core.samples), np.complex64)
+        symbols = -(-8 * packed.size // bits)
+        out = np.empty((symbols, self._core.samples), np.complex64)
         for block in blocks.cut(self._core, len(out)):
             indices = self._core.mapping.unrank(packed[block.start * bits // 8 :], len(out[block]))
             self._core.synthesize(indices, out[block])
         return out.reshape(-1)
 
     def demodulate_bytes(self, iq: ArrayLike, size: int | None = None) -> bytes:
-        """As `demodulate`: the first `size` bytes, or all whole bytes."""
+        """Turn samples into bytes, as `demodulate` does into bits: the first `size` bytes, or all whole bytes."""
         rows = inputs.sample_rows(iq, self._core.samples)
         held = len(rows) * self.bits_per_symbol // 8
         size = held if size is None else checks.integer("size", size, 0, held, "the bytes that iq holds")
@@ -89,7 +98,7 @@ class ToneModem:
         return b"".join(parts)[:size]
 
     def encode(self, bits: ArrayLike) -> Indices:
-        """Bits -> (symbols, tones) indices, ascending."""
+        """Turn bits into (symbols, tones) indices, ascending."""
         rows = inputs.bit_rows(bits, self.bits_per_symbol)
         out = np.empty((len(rows), self.tones), np.int64)
         for block in blocks.cut(self._core, len(rows)):
@@ -97,15 +106,16 @@ class ToneModem:
         return out
 
     def synthesize(self, indices: ArrayLike) -> Samples:
-        """(symbols, tones) indices, distinct within a symbol and in any order -> 1-D complex64."""
+        """Turn (symbols, tones) indices, distinct within a symbol and in any order, into 1-D complex64 samples."""
         rows = inputs.index_rows(indices, self.tones)
         out = np.empty((len(rows), self._core.samples), np.complex64)
         for block in blocks.cut(self._core, len(rows)):
-            self._core.synthesize(inputs.ascending(rows, block, self._core.mapping.count), out[block])
+            ascending = inputs.ascending(rows, block, self._core.mapping.count)
+            self._core.synthesize(ascending, out[block])
         return out.reshape(-1)
 
     def spectrum(self, iq: ArrayLike) -> Samples:
-        """Samples -> (symbols, rates, 2**sf) complex64: the dechirped DFT, with its phase."""
+        """Returns the dechirped DFT of the samples, with its phase, as (symbols, rates, 2**sf) complex64."""
         rows = inputs.sample_rows(iq, self._core.samples)
         out = np.empty((len(rows), self._core.mapping.count), np.complex64)
         for block in blocks.of_samples(self._core, rows):
@@ -114,7 +124,7 @@ class ToneModem:
         return out.reshape(len(rows), self._core.mapping.count >> self.sf, 1 << self.sf)
 
     def detect(self, iq: ArrayLike) -> Indices:
-        """Samples -> (symbols, tones) indices, ascending."""
+        """Turn samples into (symbols, tones) indices, ascending."""
         rows = inputs.sample_rows(iq, self._core.samples)
         if 0 < len(rows) <= threads.GRAIN:
             return self._core.detect(rows)
@@ -126,17 +136,18 @@ class ToneModem:
         return out
 
     def decode(self, indices: ArrayLike) -> Bytes:
-        """Indices -> 1-D uint8 bits. A set that is never sent gives the low bits of its rank."""
+        """Turn indices into 1-D uint8 bits. A set that is never sent gives the low bits of its rank."""
         rows = inputs.index_rows(indices, self.tones)
         out = np.empty((len(rows), self.bits_per_symbol), np.uint8)
         for block in blocks.cut(self._core, len(rows)):
-            out[block] = self._core.bits_of(inputs.ascending(rows, block, self._core.mapping.count))
+            ascending = inputs.ascending(rows, block, self._core.mapping.count)
+            out[block] = self._core.bits_of(ascending)
         return out.reshape(-1)
 
 
 def core_of(modem: ToneModem) -> Core:
-    """A function and not an attribute, since every attribute of a modem is public for good."""
-    return modem._core  # noqa: SLF001
+    """Returns the modem's internal interface. This is a function, since every attribute of a modem is public API."""
+    return modem.__modem_core__()
 
 
 def checked_tone_modem(scheme: object) -> ToneModem:
