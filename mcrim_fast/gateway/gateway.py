@@ -14,13 +14,18 @@ from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import AnyArray, Bytes, Indices, Samples, reuse_freed_memory
 from mcrim_fast.support.pickling import Pickled
 
+# Samples whose peak lies outside these amplitudes are rescaled, which keeps their powers well inside float32.
+_MIN_PEAK = 1e-3
+_MAX_PEAK = 1e3
+_MAX_PHASES = 4096
+
 
 def _working_copy(iq: AnyArray) -> Samples:
-    """Finite complex64 samples on a scale at which no power overflows."""
+    """Returns finite complex64 samples on a scale at which no power overflows."""
     with np.errstate(all="ignore"):
         copy = iq.astype(np.complex64, order="C")
         floats = copy.view(np.float32)
-        if not copy.size or 1e-3 < max(floats.max(), -floats.min()) < 1e3:
+        if not copy.size or _MIN_PEAK < max(floats.max(), -floats.min()) < _MAX_PEAK:
             return copy
     require_finite(iq[None])
     return normalised(iq[None]).ravel()
@@ -29,7 +34,7 @@ def _working_copy(iq: AnyArray) -> Samples:
 class Gateway(Pickled):
     """Decodes `users` senders at once. User u sends with `modems[u]`, on the next `modem.rates` chirp rates.
 
-    method: "joint" repeats soft cancellation until decisions settle, always by the likelihood rule.
+    method: "joint" repeats soft cancellation until decisions converge, always by the likelihood rule.
         "pd-sic" is the paper's Algorithm 1 with `phases` trial phases, and "direct" ignores the other users;
         these two use the modem's detector.
 
@@ -44,7 +49,7 @@ class Gateway(Pickled):
     def __init__(self, modem: Modem, users: int, method: str = "joint", phases: int = 8) -> None:
         self._modems = for_users(checked_modem(modem), users)
         self._method = checks.choice("method", method, methods.METHODS)
-        self._phases = checks.integer("phases", phases, 1, 4096)
+        self._phases = checks.integer("phases", phases, 1, _MAX_PHASES)
         reuse_freed_memory()
 
     @property
@@ -70,27 +75,33 @@ class Gateway(Pickled):
         return f"Gateway({self.modems[0]!r}, users={self.users}, method={self.method!r}, phases={self.phases})"
 
     def demodulate(self, iq: ArrayLike, starts: Sequence[int | None], symbols: int | Sequence[int]) -> list[Bytes]:
-        """Each user's bits from 1-D samples. User u sends `symbols` (or symbols[u]) from sample starts[u] on.
+        """Returns each user's bits from 1-D samples. User u sends `symbols` (or symbols[u]) from sample starts[u] on.
 
         A start of None is a silent user, who gets no bits. `iq` is not changed.
         """
         samples = checks.stream("iq", iq)
         width = self.modems[0].samples_per_symbol
         frames = checks.frames(self.users, starts, symbols, width, samples.size)
-        begins, counts = np.array(frames).T[..., None]
-        return _decode(self, _working_copy(samples), begins, counts)
+        table = np.array(frames)  # a row for each user: start, symbols
+        return _decode(self, _working_copy(samples), starts=table[:, :1], counts=table[:, 1:])
 
 
 def demodulate_many(gateway: Gateway, iq: Samples, starts: Indices, symbols: int) -> list[Bytes]:
-    """One collision in each row of `iq`, which this uses up. `starts` is (users, collisions)."""
-    return _decode(gateway, iq.reshape(-1), starts + np.arange(len(iq)) * iq.shape[1], np.full(starts.shape, symbols))
+    """Returns each user's bits from one collision in each row of `iq`, which this overwrites.
+
+    `starts` is (users, collisions).
+    """
+    row_starts = np.arange(len(iq)) * iq.shape[1]
+    counts = np.full(starts.shape, symbols)
+    return _decode(gateway, iq.reshape(-1), starts + row_starts, counts)
 
 
 def _decode(gateway: Gateway, stream: Samples, starts: Indices, counts: Indices) -> list[Bytes]:
-    """Each user's bits, from the start and the number of symbols of each (user, collision)."""
+    """Returns each user's bits, from the start and the number of symbols of each (user, collision)."""
     core = core_of(gateway.modems[0])
     sizes = counts.ravel()
-    offsets = (starts.ravel() - core.samples * (sizes.cumsum() - sizes)).repeat(sizes)
+    symbols_before = sizes.cumsum() - sizes
+    offsets = (starts.ravel() - core.samples * symbols_before).repeat(sizes)
     offsets += core.samples * np.arange(offsets.size)
     indices = methods.decode(stream, gateway.modems, counts, offsets, gateway.method, gateway.phases)
     bits = core.bits_of(np.sort(indices))

@@ -1,4 +1,4 @@
-"""Joint decoding: soft cancellation of all users, again and again. `kernels/joint.py` has the loop."""
+"""Joint decoding: iterated soft cancellation of all users. `kernels/sic/joint.py` has the loop."""
 
 from collections.abc import Sequence
 
@@ -9,59 +9,96 @@ from mcrim_fast.jit import threads
 from mcrim_fast.jit.pinning import pinned
 from mcrim_fast.kernels.demod import soft_decisions
 from mcrim_fast.kernels.sic import joint, joint_schedule
-from mcrim_fast.modem import Modem, core_of
+from mcrim_fast.modem import Core, Modem, core_of
 from mcrim_fast.support.arrays import Indices, Samples
 
-_WORTH_THREADS = 64  # symbols in a batch; fewer are revised within the loop's own call
+# A batch goes to threads from this many symbols times tones², which is 64 symbols of two tones. A smaller one is
+# revised within the loop's own call.
+_MIN_THREADED_WORK = 256
 
 
 def _pools(sizes: Indices) -> Indices:
-    """Runs of neighbouring symbols, of nearly equal size within each frame of these sizes."""
-    runs = -(-sizes // joint_schedule.POOL)
-    place = np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes)
-    return np.asarray((runs.cumsum() - runs).repeat(sizes) + place * runs.repeat(sizes) // sizes.repeat(sizes))
+    """Returns each symbol's pool: runs of neighbours, of nearly equal length within each frame of these sizes."""
+    pools = -(-sizes // joint_schedule.POOL_SYMBOLS)  # in each frame
+    first_symbol = (sizes.cumsum() - sizes).repeat(sizes)
+    first_pool = (pools.cumsum() - pools).repeat(sizes)
+    place_in_frame = np.arange(sizes.sum()) - first_symbol
+    pool_in_frame = place_in_frame * pools.repeat(sizes) // sizes.repeat(sizes)
+    return np.asarray(first_pool + pool_in_frame)
 
 
-def _symbols(stream: Samples, modem: Modem, counts: Indices, offsets: Indices) -> joint.Symbols:
+def _new_symbols(stream: Samples, modem: Modem, counts: Indices, offsets: Indices) -> joint.Symbols:
     count = offsets.size
     samples = modem.samples_per_symbol
-    noises = np.full(count, np.inf, np.float32)
-    llrs = np.zeros(count, np.float32)
-    visits = joint_schedule.Visits(
-        offsets // samples, _pools(counts.ravel()), np.zeros(count, np.complex64), noises, llrs
+    history = joint_schedule.History(
+        slots=offsets // samples,
+        pools=_pools(counts.ravel()),
+        gains=np.zeros(count, np.complex64),
+        noises=np.full(count, np.inf, np.float32),
+        llrs=np.zeros(count, np.float32),
     )
-    span = stream.size // samples + 2
-    slots = joint_schedule.Slots(np.full(span, np.inf, np.float32), np.zeros(span, np.int32), np.zeros(span, np.int64))
-    firsts = np.append(0, counts.sum(axis=1).cumsum())
-    estimates = np.zeros((count, 2 * samples), np.float32)
-    indices = np.empty((count, modem.tones), np.int64)
-    return pinned(joint.Symbols(firsts, offsets, stream.view(np.float32), estimates, indices, visits, slots))
+    slot_count = stream.size // samples + 2
+    slots = joint_schedule.Slots(
+        noises=np.full(slot_count, np.inf, np.float32),
+        unsure=np.zeros(slot_count, np.int32),
+        last_progress=np.zeros(slot_count, np.int64),
+    )
+    symbols = joint.Symbols(
+        firsts=np.append(0, counts.sum(axis=1).cumsum()),
+        offsets=offsets,
+        stream=stream.view(np.float32),
+        estimates=np.zeros((count, 2 * samples), np.float32),
+        indices=np.empty((count, modem.tones), np.int64),
+        history=history,
+        slots=slots,
+    )
+    return pinned(symbols)
+
+
+def _new_batch(core: Core, windows: Samples, max_due: int) -> joint.Batch:
+    size = len(windows)
+    posteriors = soft_decisions.new_posteriors(
+        energies=np.empty(size, np.float32),
+        prior_means=np.empty(size, np.complex64),
+        prior_weights=np.empty(size, np.float32),
+        listed=core.likelihood.listed,
+    )
+    batch = joint.Batch(
+        cursor=joint.new_cursor(),
+        due=np.empty(max_due, np.int64),
+        means=np.empty(max_due, np.complex64),
+        weights=np.empty(max_due, np.float32),
+        windows=windows.view(np.float32),
+        indices=np.empty((size, core.mapping.tones), np.int64),
+        posteriors=posteriors,
+    )
+    return pinned(batch)
 
 
 def decode(stream: Samples, modems: Sequence[Modem], counts: Indices, offsets: Indices) -> Indices:
-    """As `methods.decode`."""
+    """Returns the indices of all users' symbols. The arguments are those of `methods.decode`."""
     modem = modems[0]
-    core = core_of(modems[0])
-    symbols = _symbols(stream, modem, counts, offsets)
-    longest = counts.sum(axis=1).max()
+    cores = [core_of(each) for each in modems]
+    core = cores[0]
+    symbols = _new_symbols(stream, modem, counts, offsets)
+    max_due = counts.sum(axis=1).max()
+    windows = np.empty((min(batch_size(core.samples), max_due), core.samples), np.complex64)
+    batch = _new_batch(core, windows, max_due)
     scale = modem.length**-0.5
-    size = min(batch_size(core.samples), longest)
-    listed = core.likelihood.listed
-    windows = np.empty((size, core.samples), np.complex64)
-    indices = np.empty((size, modem.tones), np.int64)
-    due = np.empty(longest, np.int64), np.empty(longest, np.complex64), np.empty(longest, np.float32)
-    known = np.empty(size, np.float32), np.empty(size, np.complex64), np.empty(size, np.float32)
-    posteriors = soft_decisions.new_posteriors(*known, listed)
-    batch = pinned(joint.Batch(joint.new_cursor(), *due, windows.view(np.float32), indices, posteriors))
-    bins = np.empty((0, listed), np.int64)
-    y = np.empty((0, listed), np.complex64)
+    min_threaded_symbols = _MIN_THREADED_WORK / modem.tones**2
+
+    # The loop starts from an empty batch.
+    bins = np.empty((0, core.likelihood.listed), np.int64)
+    y = np.empty((0, core.likelihood.listed), np.complex64)
     revised = True
-    cores = [core_of(modem) for modem in modems]
-    shared = 4 * _WORTH_THREADS / modem.tones**2
-    while count := joint.advance(revised, symbols, batch, bins, y, core.likelihood.overlaps, core.tones, scale):
+    while True:
+        count = joint.advance(revised, symbols, batch, bins, y, core.likelihood.overlaps, core.tones, scale)
+        if not count:
+            return symbols.indices
         core = cores[batch.cursor.item(joint.USER)]
-        bins, y = core.likelihood.shortlist(windows[:count])
-        if revised := count >= shared:
-            arguments = symbols, batch, bins, y, core.likelihood.overlaps, core.tones, scale
-            threads.run(joint.revise, count, 2 * core.likelihood.cost + core.samples, *arguments)
-    return symbols.indices
+        detector = core.likelihood
+        bins, y = detector.shortlist(windows[:count])
+        revised = count >= min_threaded_symbols
+        if revised:
+            cost_ns = 2 * detector.cost_ns + core.samples
+            threads.run(joint.revise, count, cost_ns, symbols, batch, bins, y, detector.overlaps, core.tones, scale)

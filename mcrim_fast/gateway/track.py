@@ -11,12 +11,14 @@ from mcrim_fast.kernels.sic import k_phase
 from mcrim_fast.modem import Modem, core_of
 from mcrim_fast.support.arrays import Indices, Samples
 
-_CHUNK_SAMPLES = 1 << 17
+_CHUNK_SAMPLES = 1 << 17  # 1 MiB of complex64, for each thread's cache
 
 
 def batch_size(samples: int) -> int:
-    """Symbols whose windows stay in the cache of each thread."""
-    return max(1, _CHUNK_SAMPLES // (samples * 2 * threads.GRAIN)) * 2 * threads.GRAIN * threads.available()
+    """Returns how many symbols of this length to take at once, so that their windows stay in each thread's cache."""
+    unit = 2 * threads.GRAIN  # the widest SIMD batch
+    units = max(1, _CHUNK_SAMPLES // (samples * unit))
+    return units * unit * threads.available()
 
 
 class Track:
@@ -31,45 +33,45 @@ class Track:
         self._core = core_of(modem)
         self._scale = modem.length**-0.5
 
-    def _lifted(self, stream: Samples, rows: Indices) -> Iterator[tuple[slice, Samples]]:
-        """Parts of `rows`, with their windows."""
+    def _windows(self, stream: Samples, rows: Indices) -> Iterator[tuple[slice, Samples]]:
+        """Yields parts of `rows`, each with a copy of its symbols' samples."""
         samples = self.modem.samples_per_symbol
         # Overlapping rows, as `sliding_window_view` gives at ten times the cost.
-        windows = np.ndarray((max(stream.size - samples + 1, 0), samples), stream.dtype, stream, 0, (8, 8))
+        shape = (max(stream.size - samples + 1, 0), samples)
+        windows = np.ndarray(shape, stream.dtype, stream, 0, (stream.itemsize, stream.itemsize))
         step = batch_size(samples)
-        for part in (slice(start, start + step) for start in range(0, rows.size, step)):
+        for start in range(0, rows.size, step):
+            part = slice(start, start + step)
             yield part, windows[self.offsets[rows[part]]]
 
     def detect(self, stream: Samples) -> None:
-        for part, windows in self._lifted(stream, self.everything):
+        for part, windows in self._windows(stream, self.everything):
             self.indices[part] = self._core.detect(windows)
 
     def find_peaks(self, stream: Samples, rows: Indices) -> Samples:
-        """Decide these rows with the modem's detector; returns Y at the chosen indices."""
+        """Decide these rows with the modem's detector. Returns Y at the chosen indices."""
         values = np.empty((rows.size, self.modem.tones), np.complex64)
-        for part, windows in self._lifted(stream, rows):
+        for part, windows in self._windows(stream, rows):
             self.indices[rows[part]], values[part] = self._core.peaks(windows)
         return values
 
     def cancel_by_phase(self, stream: Samples, rows: Indices, values: Samples, phases: int) -> None:
-        modem = self.modem
-        beta = 2 * (1 - math.cos(math.pi / phases))
-        tables = (
+        """Subtract these rows by K-phase cancellation, with K = `phases`. `values` are their Y, from `find_peaks`."""
+        samples = self.modem.samples_per_symbol
+        beta = 2 * (1 - math.cos(math.pi / phases))  # the share of the energy that a phase error of π/K leaves
+        cost_ns = samples * self.modem.tones / 2
+        threads.run(
+            k_phase.cancel_by_phase,
+            rows.size,
+            cost_ns,
+            self.indices[rows],
+            values,
             _phasors(phases),
             beta,
             self._core.likelihood.overlaps,
             self._core.tones,
             self._scale,
-            modem.samples_per_symbol,
-        )
-        cost = modem.samples_per_symbol * modem.tones / 2
-        threads.run(
-            k_phase.cancel_by_phase,
-            rows.size,
-            cost,
-            self.indices[rows],
-            values,
-            *tables,
+            samples,
             self.offsets[rows],
             stream,
         )

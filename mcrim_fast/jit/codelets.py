@@ -29,12 +29,12 @@ _FLOATS = Arithmetic.vector
 
 
 class _Walk:
-    """Access by (array, at, step, stride): leg t of item i is element at + i·step + t·stride."""
+    """It addresses an array by (array, at, step, stride): leg t of item i is element at + i·step + t·stride."""
 
-    def __init__(self, context: Any, maths: Arithmetic, kind: Any, value: Any) -> None:
+    def __init__(self, context: Any, arithmetic: Arithmetic, kind: Any, value: Any) -> None:
         self.context = context
-        self.maths = maths
-        self.builder = maths.builder
+        self.arithmetic = arithmetic
+        self.builder = arithmetic.builder
         self.kind = kind[0]
         self.array, self.at, self.step, self.stride = cgutils.unpack_tuple(self.builder, value)
 
@@ -47,7 +47,7 @@ class _Walk:
 
     def _parts(self, i: Any, leg: int) -> list[Any]:
         start = self.builder.mul(self.place(i, leg), i.type(POINT))
-        return [self.address(self.builder.add(start, i.type(part)), self.maths.vector) for part in (0, LANES)]
+        return [self.address(self.builder.add(start, i.type(part)), self.arithmetic.vector) for part in (0, LANES)]
 
     def read(self, i: Any, leg: int) -> Point:
         real, imaginary = (self.builder.load(at, align=4) for at in self._parts(i, leg))
@@ -58,14 +58,14 @@ class _Walk:
             self.builder.store(part, at, align=4)
 
     def write_power(self, i: Any, leg: int, point: Point) -> None:
-        at = self.builder.mul(self.place(i, leg), i.type(self.maths.vector.count))
-        self.builder.store(self.maths.power(point), self.address(at, self.maths.vector), align=2)
+        at = self.builder.mul(self.place(i, leg), i.type(self.arithmetic.vector.count))
+        self.builder.store(self.arithmetic.power(point), self.address(at, self.arithmetic.vector), align=2)
 
     def weight(self, i: Any, leg: int) -> Point:
-        return self.maths.weight(self.address(self.place(i, leg), ir.FloatType()))
+        return self.arithmetic.weight(self.address(self.place(i, leg), ir.FloatType()))
 
     def twiddle(self, i: Any, leg: int) -> Point | None:
-        return self.weight(i, leg) if leg else self.maths.first_twiddle(self.weight(i, leg))
+        return self.weight(i, leg) if leg else self.arithmetic.first_twiddle(self.weight(i, leg))
 
 
 def _walk_type(walk: Any) -> Any:
@@ -73,14 +73,17 @@ def _walk_type(walk: Any) -> Any:
 
 
 class _Pass:
-    """`count` DFTs of size `radix` from `source` to `target`, each with the next `radix` complex weights."""
+    """It emits `count` DFTs of size `radix` from `source` to `target`, each with the next `radix` complex weights."""
 
     def __init__(self, context: Any, builder: Any, kinds: Sequence[Any], values: Sequence[Any]) -> None:
         self.context = context
         self.builder = builder
-        self.maths = Arithmetic(builder) if kinds[2][0].dtype == types.float32 else FixedArithmetic(builder)
-        self.radix, self.count = values[:2]
-        self.source, self.target, self.weights = (_Walk(context, self.maths, kinds[i], values[i]) for i in (2, 3, 4))
+        self.arithmetic = Arithmetic(builder) if kinds[2][0].dtype == types.float32 else FixedArithmetic(builder)
+        self.radix = values[0]
+        self.count = values[1]
+        self.source = _Walk(context, self.arithmetic, kinds[2], values[2])
+        self.target = _Walk(context, self.arithmetic, kinds[3], values[3])
+        self.weights = _Walk(context, self.arithmetic, kinds[4], values[4])
 
     def each(self) -> Iterator[tuple[int, Any]]:
         """Emits one loop for each radix, and yields (radix, loop counter) inside it."""
@@ -91,12 +94,14 @@ class _Pass:
                 yield size, loop.index
 
     def transformed(
-        self, size: int, i: Any, weigh: Callable[[Any, int], Point | None] | None = None, nonzero: int | None = None
+        self, size: int, i: Any, weight_of: Callable[[Any, int], Point | None] | None = None, nonzero: int | None = None
     ) -> Iterator[tuple[int, Point]]:
         def read(leg: int) -> tuple[Point, Point | None]:
-            return self.source.read(i, leg), weigh(i, leg) if weigh else None
+            point = self.source.read(i, leg)
+            weight = weight_of(i, leg) if weight_of else None
+            return point, weight
 
-        return self.maths.dft(read, range(size), nonzero or size)
+        return self.arithmetic.dft(read, range(size), nonzero or size)
 
 
 def _codelet(result: Any = types.void) -> Callable[[Callable[..., Any]], Any]:
@@ -109,7 +114,9 @@ def _codelet(result: Any = types.void) -> Callable[[Callable[..., Any]], Any]:
         @functools.wraps(body)
         def define(*kinds: Any) -> Any:
             def emit(context: Any, builder: Any, *values: Any) -> Any:
-                return body(_Pass(context, builder, kinds, values), *zip(kinds[5:], values[5:], strict=True))
+                run = _Pass(context, builder, kinds, values)
+                more = zip(kinds[5:], values[5:], strict=True)
+                return body(run, *more)
 
             return result(types.intp, types.intp, *map(_walk_type, kinds[2:5]), *kinds[5:]), emit
 
@@ -122,23 +129,24 @@ def _split(run: _Pass, nonzero_share: float) -> None:
     for size, i in run.each():
         for leg, point in run.transformed(size, i, nonzero=int(size * nonzero_share)):
             twiddle = run.weights.twiddle(i, leg)
-            run.target.write(i, leg, run.maths.times(point, twiddle) if twiddle else point)
+            run.target.write(i, leg, run.arithmetic.times(point, twiddle) if twiddle else point)
 
 
 @_codelet()
 def split(run: _Pass) -> None:
-    """Decimation in frequency, from natural towards scrambled order: DFT, then twiddles."""
+    """Run a pass of decimation in frequency, from natural towards scrambled order: the DFT, then twiddles."""
     _split(run, 1)
 
 
 @_codelet()
 def split_padded(run: _Pass) -> None:
-    """As `split`, taking the upper legs as zero."""
+    """Run the pass of `split`, taking the upper legs as zero."""
     _split(run, 0.5)
 
 
 @_codelet()
 def split_innermost(run: _Pass) -> None:
+    """Run the last pass of decimation in frequency, which has no twiddles."""
     for size, i in run.each():
         for leg, point in run.transformed(size, i):
             run.target.write(i, leg, point)
@@ -146,7 +154,7 @@ def split_innermost(run: _Pass) -> None:
 
 @_codelet()
 def merge_innermost(run: _Pass, upcoming: Any, at: Any) -> None:
-    """Weights on every leg (the filter), then the DFT. Each point also fetches two upcoming samples into the cache."""
+    """Multiply every leg by its weight (the filter), then take the DFT. Each point prefetches two upcoming samples."""
     builder = run.builder
     for size, i in run.each():
         for leg in range(0, size, 4):
@@ -158,15 +166,18 @@ def merge_innermost(run: _Pass, upcoming: Any, at: Any) -> None:
 
 @_codelet()
 def merge(run: _Pass) -> None:
-    """Decimation in time, from scrambled towards natural order: twiddles, then the DFT."""
+    """Run a pass of decimation in time, from scrambled towards natural order: twiddles, then the DFT."""
     for size, i in run.each():
         for leg, point in run.transformed(size, i, run.weights.twiddle):
             run.target.write(i, leg, point)
 
 
 @_codelet(types.intp)
-def merge_and_screen(run: _Pass, bar: Any, contenders: Any) -> Any:
-    """As `merge`, for the lower legs only. Lists in `contenders`, and counts, the DFTs with a power up to `bar`."""
+def merge_and_compare(run: _Pass, threshold: Any, strong: Any) -> Any:
+    """Run the pass of `merge` for the lower legs only.
+
+    It lists in `strong` the DFTs with a power of at least `threshold` in some lane, and returns how many there are.
+    """
     builder = run.builder
     found = cgutils.alloca_once_value(builder, run.count.type(0))
     for size, i in run.each():
@@ -174,17 +185,18 @@ def merge_and_screen(run: _Pass, bar: Any, contenders: Any) -> Any:
         for leg, point in run.transformed(size, i, run.weights.twiddle):
             if leg < size // 2:
                 run.target.write(i, leg, point)
-                powers.append(run.maths.power(point))
+                powers.append(run.arithmetic.power(point))
         top = functools.reduce(functools.partial(emit_larger, builder), powers)
         count = builder.load(found)
-        builder.store(i, emit_address(run.context, builder, contenders[0], contenders[1], count, i.type))
-        builder.store(builder.add(count, builder.zext(emit_any_at_least(builder, top, bar[1]), i.type)), found)
+        builder.store(i, emit_address(run.context, builder, strong[0], strong[1], count, i.type))
+        is_strong = emit_any_at_least(builder, top, threshold[1])
+        builder.store(builder.add(count, builder.zext(is_strong, i.type)), found)
     return builder.load(found)
 
 
 @_codelet()
 def merge_to_powers(run: _Pass) -> None:
-    """As `merge`, for the lower legs only, of which the target takes just the power: one vector each."""
+    """Run the pass of `merge` for the lower legs only, and write just their powers: one vector each."""
     for size, i in run.each():
         for leg, point in run.transformed(size, i, run.weights.twiddle):
             if leg < size // 2:
@@ -193,23 +205,23 @@ def merge_to_powers(run: _Pass) -> None:
 
 @_codelet()
 def to_powers(run: _Pass) -> None:
-    """No DFT: the powers of `count` points."""
+    """Write the powers of `count` points, with no DFT."""
     with cgutils.for_range(run.builder, run.count) as loop:
         run.target.write_power(loop.index, 0, run.source.read(loop.index, 0))
 
 
 @_codelet()
 def add_product(run: _Pass) -> None:
-    """No DFT: the first target point gains the first source point times the first weight."""
+    """Add the first source point times the first weight to the first target point, with no DFT."""
     first = run.count.type(0)
-    total, _ = run.maths.plus_and_minus_weighted(
+    total, _ = run.arithmetic.plus_and_minus_weighted(
         run.target.read(first, 0), run.source.read(first, 0), run.weights.weight(first, 0)
     )
     run.target.write(first, 0, total)
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    """First within blocks of four lanes, then the blocks themselves: every CPU has quick shuffles for both."""
+    """Transpose within blocks of four lanes, then the blocks themselves: every CPU has quick shuffles for both."""
 
     def zipped(half: int) -> list[int]:
         return [lane // 4 * 4 + 2 * half + lane % 4 // 2 + LANES * (lane % 2) for lane in range(LANES)]
@@ -217,7 +229,9 @@ def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
     def unzipped(half: int) -> list[int]:
         return [lane // 4 * 8 + 4 * half + lane % 4 for lane in range(LANES)]
 
-    for distance, lanes in [(2, zipped), (1, zipped), (4, unzipped), (8, unzipped)][: LANES.bit_length() - 1]:
+    stages = [(2, zipped), (1, zipped), (4, unzipped), (8, unzipped)]
+    log2_lanes = LANES.bit_length() - 1
+    for distance, lanes in stages[:log2_lanes]:
         rows = [
             emit_shuffle(builder, rows[row & ~distance], rows[row | distance], lanes(row // distance % 2))
             for row in range(LANES)
@@ -237,9 +251,8 @@ def transpose(source: Any, target: Any) -> Any:
             array, at, last_row, pitch = cgutils.unpack_tuple(builder, side)
             for row in map(at.type, range(LANES)):
                 clamped = builder.select(builder.icmp_signed("<", row, last_row), row, last_row)
-                yield emit_address(
-                    context, builder, kind[0], array, builder.add(at, builder.mul(clamped, pitch)), _FLOATS
-                )
+                start = builder.add(at, builder.mul(clamped, pitch))
+                yield emit_address(context, builder, kind[0], array, start, _FLOATS)
 
         rows = _transposed(builder, [builder.load(at, align=4) for at in row_addresses(source, sides[0])])
         for row, at in zip(rows, row_addresses(target, sides[1]), strict=True):

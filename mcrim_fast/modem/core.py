@@ -15,7 +15,7 @@ from mcrim_fast.support.arrays import AnyArray, Bytes, Indices, Samples, read_on
 
 
 class Mapping(Protocol):
-    """Packed bits to (symbols, tones) ascending indices below `count`, and back."""
+    """It maps packed bits to (symbols, tones) ascending indices below `count`, and back."""
 
     count: int
     tones: int
@@ -28,7 +28,7 @@ class Mapping(Protocol):
 
 
 class Core:
-    """Works on blocks of (symbols, samples) that the caller has checked. Tables are built on first use."""
+    """It works on blocks of (symbols, samples) that the caller has checked. Tables are built on first use."""
 
     def __init__(
         self,
@@ -42,26 +42,32 @@ class Core:
         self.mapping = mapping
         self.period = period
         self.samples = samples
-        self._chirps = functools.cache(chirps)
+        self._build_chirps = chirps
         self._rule = rule
         self._engine = engine
 
     @functools.cached_property
+    def chirp_set(self) -> tables.ChirpSet:
+        return self._build_chirps()
+
+    @functools.cached_property
     def tones(self) -> Tones:
-        return tables.tones(self._chirps())
+        return tables.tones(self.chirp_set)
 
     @functools.cached_property
     def dechirper(self) -> Dechirper:
-        """Over all indices, also those that are never sent."""
-        return Dechirper(self._chirps(), self.mapping.count, self._engine)
+        """It searches all indices, also those that are never sent."""
+        return Dechirper(self.chirp_set, self.mapping.count, self._engine)
 
     @functools.cached_property
     def likelihood(self) -> LikelihoodDetector:
-        return LikelihoodDetector(self._chirps(), self.mapping.last, self._engine)
+        return LikelihoodDetector(self.chirp_set, self.mapping.last, self._engine)
 
     @functools.cached_property
     def detector(self) -> PeakDetector | LikelihoodDetector:
-        return self.likelihood if self._rule == "glrt" else PeakDetector(self.dechirper, self.mapping.tones)
+        if self._rule == "glrt":
+            return self.likelihood
+        return PeakDetector(self.dechirper, self.mapping.tones)
 
     @property
     def takes_strongest(self) -> bool:
@@ -71,26 +77,26 @@ class Core:
     @property
     def is_orthogonal(self) -> bool:
         """Whether each tone is one of several orthogonal ones, and is decided on its own."""
-        return self.mapping.tones == 1 and self.samples == self.period and len(self._chirps().chirps) == 1
+        return self.mapping.tones == 1 and self.samples == self.period and len(self.chirp_set.chirps) == 1
 
     def detect(self, block: AnyArray) -> Indices:
-        """(symbols, tones) indices, ascending."""
+        """Returns (symbols, tones) indices, ascending."""
         return self.detector.detect(block)
 
     def spectrum(self, block: AnyArray, out: Samples) -> None:
         self.dechirper.spectrum(block, out)
 
     def peaks(self, block: Samples) -> tuple[Indices, Samples]:
-        """What "peak" or "glrt" decides, in any order, with Y at those indices."""
+        """Returns what "peak" or "glrt" decides, in any order, with Y at those indices."""
         return self.detector.peaks(block)
 
     def synthesize(self, indices: Indices, out: Samples) -> None:
         tones = self.mapping.tones
         amplitude = (self.period * tones) ** -0.5
-        cost = self.samples * (2 + tones) / 8
-        threads.run(synthesize, len(out), cost, read_only(indices, np.int64), self.tones, amplitude, out)
+        cost_ns = self.samples * (2 + tones) / 8
+        threads.run(synthesize, len(out), cost_ns, read_only(indices, np.int64), self.tones, amplitude, out)
 
     def bits_of(self, indices: Indices) -> Bytes:
-        """(symbols, bits) of 0 and 1."""
+        """Returns the (symbols, bits) of 0 and 1 that these ascending indices carry."""
         bits = np.unpackbits(self.mapping.rank(indices), count=len(indices) * self.mapping.bits)
         return bits.reshape(len(indices), self.mapping.bits)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcrim_fast.jit import fftw, threads
 from mcrim_fast.jit.simd import LANES
-from mcrim_fast.kernels.demod.coarse_pass import Screen
+from mcrim_fast.kernels.demod.coarse_pass import CoarseTables
 from mcrim_fast.kernels.demod.dechirp import Correlation
 from mcrim_fast.kernels.demod.dechirp_fftw import dechirp_fftw
 from mcrim_fast.kernels.demod.dechirp_fixed import dechirp_fixed
@@ -23,14 +23,14 @@ ENGINES = ("auto", "fftw", "vector")
 _NO_CORRELATIONS = np.empty((0, 0, 0), np.complex64)
 _NO_INDICES = np.empty((0, 0), np.int64)
 _NO_ROWS = np.empty(0, np.int64)
-_PUBLIC_ROUTE_POINTS = 1 << 18
-_FEWEST_IN_LANES = max(2, LANES // 4)
-_PIECE_SAMPLES = 1 << 18
-_MAX_SETTLED = 128  # bins of a symbol; with more, the dot products cost more than 16 bits save
+_PUBLIC_ROUTE_POINTS = 1 << 18  # transformed in one call of pyFFTW's public API; it bounds that route's memory
+_MIN_VECTOR_SYMBOLS = max(2, LANES // 4)  # fewer leave most lanes of the vector engine idle, so FFTW takes them
+_PIECE_SAMPLES = 1 << 18  # copied at a time for a second run; it bounds the memory
+_MAX_REFINED_BINS = 128  # of a symbol; with more, the dot products cost more than 16 bits save
 
 
 class NotFiniteError(ValueError):
-    """A NaN or infinite sample in a block of symbols."""
+    """A block of symbols holds a NaN or an infinite sample."""
 
     def __init__(self, value: complex, row: int, column: int, width: int) -> None:
         super().__init__(value, row, column, width)
@@ -42,7 +42,7 @@ class NotFiniteError(ValueError):
 
 @contextlib.contextmanager
 def counting_from(symbol: int) -> Iterator[None]:
-    """For work on a block that starts at this symbol: an error gives its position in the whole batch."""
+    """Make an error in a block that starts at this symbol give its position in the whole batch."""
     try:
         yield
     except NotFiniteError as error:
@@ -58,24 +58,31 @@ def require_finite(block: AnyArray, first_row: int = 0) -> None:
 
 
 def normalised(rows: AnyArray) -> Samples:
-    """Finite rows, each scaled exactly, by a power of two, to a peak near 1."""
-    parts = np.stack([rows.real, rows.imag], axis=-1).astype(np.result_type(rows.real.dtype, np.float64))
-    _, exponents = np.frexp(np.abs(parts).max(axis=(1, 2), keepdims=True))
-    return np.ascontiguousarray(np.ldexp(parts, -exponents), np.float32).view(np.complex64)[..., 0]
+    """Returns the finite rows, each scaled exactly, by a power of two, to a peak near 1."""
+    wide_type = np.result_type(rows.real.dtype, np.float64)
+    parts = np.stack([rows.real, rows.imag], axis=-1).astype(wide_type)
+    peaks = np.abs(parts).max(axis=(1, 2), keepdims=True)
+    _, exponents = np.frexp(peaks)
+    scaled = np.ascontiguousarray(np.ldexp(parts, -exponents), np.float32)
+    return scaled.view(np.complex64)[..., 0]
 
 
 def in_pieces(block: AnyArray, rows: Indices) -> Iterator[tuple[Indices, AnyArray]]:
-    """These rows and a checked copy of them, in even pieces, so that memory stays flat even if they are all."""
-    for piece in np.array_split(rows, -(-rows.size * block.shape[1] // _PIECE_SAMPLES)) if rows.size else ():
-        if not np.isfinite(copy := block[piece]).all():
+    """Yields these rows and a checked copy of them, in even pieces, so that memory stays flat even if they are all."""
+    if not rows.size:
+        return
+    pieces = -(-rows.size * block.shape[1] // _PIECE_SAMPLES)
+    for piece in np.array_split(rows, pieces):
+        copy = block[piece]
+        if not np.isfinite(copy).all():
             require_finite(block)
         yield piece, copy
 
 
 class Dechirper:
-    """Searches the indices below `searched`. Blocks are (symbols, samples) of any numeric type.
+    """It dechirps symbols and searches the indices below `searched`. Blocks are (symbols, samples) of any numeric type.
 
-    rough: `strongest` need not settle the bins that 16 bits cannot tell apart.
+    rough: `strongest` need not refine the bins that 16 bits cannot tell apart.
     """
 
     def __init__(self, chirp_set: tables.ChirpSet, searched: int, engine: str, rough: bool = False) -> None:
@@ -85,7 +92,8 @@ class Dechirper:
         self._rough = rough
         self._size = tables.transform_size(chirp_set.chirps.shape[1], chirp_set.samples)
         self._suits_16_bits = fixed_point.suits(self._size)
-        self._points = self._size * (1 + -(-searched // chirp_set.shifts.shape[1]))
+        rates = -(-searched // chirp_set.shifts.shape[1])
+        self._points = self._size * (1 + rates)  # transformed for each symbol
 
     @functools.cached_property
     def _for_fftw(self) -> Correlation:
@@ -96,31 +104,28 @@ class Dechirper:
         return tables.for_vector(self._chirp_set, self._searched)
 
     @functools.cached_property
-    def _for_screen(self) -> tuple[Correlation, Grid, Screen]:
-        correlation, grid, screen = fixed_point.for_screen(self._chirp_set, *self._for_vector)
-        return correlation, grid, screen._replace(margin=np.float32(0)) if self._rough else screen
+    def coarse_tables(self) -> tuple[Correlation, Grid, CoarseTables]:
+        """The tables of the 16-bit engine."""
+        correlation, grid, coarse = fixed_point.for_coarse_pass(self._chirp_set, *self._for_vector)
+        if self._rough:
+            coarse = coarse._replace(margin=np.float32(0))
+        return correlation, grid, coarse
 
     def screens(self, symbols: int, count: int) -> bool:
-        """Whether a search for this many bins runs in 16 bits."""
-        return count <= _MAX_SETTLED and self._suits_16_bits and self.engine_for(symbols) == "vector"
+        """Returns whether a search for `count` bins in so many symbols starts with the coarse pass in 16 bits."""
+        return count <= _MAX_REFINED_BINS and self._suits_16_bits and self.engine_for(symbols) == "vector"
 
     def engine_for(self, symbols: int) -> str:
         if self._engine != "auto":
             return self._engine
-        return "fftw" if symbols < _FEWEST_IN_LANES and fftw.reachable() else "vector"
+        return "fftw" if symbols < _MIN_VECTOR_SYMBOLS and fftw.reachable() else "vector"
 
     def _run(self, block: AnyArray, indices: Indices, values: Samples) -> int:
         samples = read_only(block, np.complex64)
         if self.engine_for(len(block)) == "vector":
-            return threads.run(
-                dechirp_vector,
-                len(block),
-                self._points / 4 * (1 + indices.shape[1] / 16),
-                samples,
-                *self._for_vector,
-                indices,
-                values,
-            )
+            correlation, grid = self._for_vector
+            cost_ns = self._points / 4 * (1 + indices.shape[1] / 16)
+            return threads.run(dechirp_vector, len(block), cost_ns, samples, correlation, grid, indices, values)
         plan = fftw.plan(self._size, self._engine == "fftw")
         correlation = self._for_fftw
         if plan.execute:
@@ -139,52 +144,59 @@ class Dechirper:
             )
         return undecided
 
-    def screen(self, kernel: Any, block: AnyArray, listed: int, *arguments: Any) -> Indices:
-        """Run a kernel of `dechirp_fixed`, whose last arguments are indices and values; returns the rows left open."""
-        cost = self._points / 6 + listed * (self._size / 16 + listed)
-        left = threads.run(kernel, len(block), cost, read_only(block, np.complex64), *self._for_screen, *arguments)
-        return np.flatnonzero(arguments[-2][:, 0] == UNDECIDED) if left else _NO_ROWS
+    def run_in_16_bits(self, kernel: Any, block: AnyArray, listed: int, *arguments: Any) -> Indices:
+        """Run a kernel of `dechirp_fixed`, whose last arguments are indices and values. Returns the undecided rows."""
+        cost_ns = self._points / 6 + listed * (self._size / 16 + listed)
+        samples = read_only(block, np.complex64)
+        undecided = threads.run(kernel, len(block), cost_ns, samples, *self.coarse_tables, *arguments)
+        if not undecided:
+            return _NO_ROWS
+        indices = arguments[-2]
+        return np.flatnonzero(indices[:, 0] == UNDECIDED)
 
     def _select(self, block: AnyArray, indices: Indices, values: Samples) -> Indices:
-        """As `_select_in_floats`, which gets only the symbols that 16 bits leave undecided."""
+        """Find the strongest bins, in 16 bits where those suffice. Returns the rows that had to be rescaled."""
         if not self.screens(*indices.shape):
             return self._select_in_floats(block, indices, values)
         rescaled = _NO_ROWS
-        for rows, copy in in_pieces(block, self.screen(dechirp_fixed, block, indices.shape[1], indices, values)):
-            again = indices[rows]
-            again_values = values[rows]
-            rescaled = np.append(rescaled, rows[self._select_in_floats(copy, again, again_values)])
-            indices[rows] = again
-            values[rows] = again_values
+        undecided = self.run_in_16_bits(dechirp_fixed, block, indices.shape[1], indices, values)
+        for rows, copy in in_pieces(block, undecided):
+            retried = indices[rows]
+            retried_values = values[rows]
+            extreme = self._select_in_floats(copy, retried, retried_values)
+            rescaled = np.append(rescaled, rows[extreme])
+            indices[rows] = retried
+            values[rows] = retried_values
         return rescaled
 
     def _select_in_floats(self, block: AnyArray, indices: Indices, values: Samples) -> Indices:
-        """Returns the rows that were too faint or too loud for float32, and had to be rescaled."""
+        """Find the strongest bins. Returns the rows that were too weak or too strong for float32, and were rescaled."""
         if not self._run(block, indices, values):
             return _NO_ROWS
         extreme = np.flatnonzero(indices[:, 0] == UNDECIDED)
         for rows, copy in in_pieces(block, extreme):
-            again = indices[rows]
-            again_values = values[rows]
-            self._run(normalised(copy), again, again_values)
-            silent = again[:, 0] == UNDECIDED
-            again[silent] = np.arange(indices.shape[1])
-            again_values[silent] = 0
-            indices[rows] = again
-            values[rows] = again_values
+            retried = indices[rows]
+            retried_values = values[rows]
+            self._run(normalised(copy), retried, retried_values)
+            silent = retried[:, 0] == UNDECIDED
+            retried[silent] = np.arange(indices.shape[1])
+            retried_values[silent] = 0
+            indices[rows] = retried
+            values[rows] = retried_values
         return extreme
 
     def strongest(self, block: AnyArray, count: int) -> Indices:
-        """Each symbol's strongest bins, ascending."""
+        """Returns each symbol's strongest bins, ascending."""
         indices = np.empty((len(block), count), np.int64)
         self._select(block, indices, np.empty((len(block), 0), np.complex64))
         return indices
 
     def shortlist(self, block: AnyArray, count: int) -> tuple[Indices, Samples, Indices]:
-        """Each symbol's strongest bins, strongest first; their Y; and the rows whose Y are on a scale of their own."""
+        """Returns each symbol's strongest bins, strongest first; their Y; and the rows whose Y were rescaled."""
         indices = np.empty((len(block), count), np.int64)
         values = np.empty((len(block), count), np.complex64)
-        return indices, values, self._select(block, indices, values)
+        rescaled = self._select(block, indices, values)
+        return indices, values, rescaled
 
     def spectrum(self, block: AnyArray, out: Samples) -> None:
         """Fill the (symbols, searched) array `out` with Y."""

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from mcrim_fast.jit.pinning import pinned
 from mcrim_fast.jit.simd import FIXED_POINT
-from mcrim_fast.kernels.demod.coarse_pass import ONE, Screen
+from mcrim_fast.kernels.demod.coarse_pass import ONE, CoarseTables
 from mcrim_fast.kernels.demod.dechirp import Correlation
 from mcrim_fast.kernels.demod.transform import Grid
 from mcrim_fast.modem import tables
@@ -23,25 +23,30 @@ from mcrim_fast.support.arrays import AnyArray, Doubles
 
 DEVIATIONS = 7.5  # two bins change places unnoticed with probability under 1e-12
 _HEADROOM = 0.995  # in each pass, for the errors themselves; it also keeps a scale off ½, where ties would round up
-_DITHER = 1.0  # its deviation, in steps
-_ROUNDING = 1 / 12
-_PRODUCT = 2 * _ROUNDING  # each part of a complex product is rounded twice
-_REST = 1.25  # the turn by 45° in a radix-8 butterfly adds at most 1/16, and so does the rounding of the weights
+_DITHER_STEPS = 1.0  # the dither's standard deviation
+_ROUNDING_VARIANCE = 1 / 12
+_PRODUCT_VARIANCE = 2 * _ROUNDING_VARIANCE  # each part of a complex product is rounded twice
+# A factor for what the sum leaves out: the 45° rotation in a radix-8 butterfly adds at most 1/16, and so does the
+# rounding of the weights.
+_VARIANCE_ALLOWANCE = 1.25
+_MIN_POINTS = 1 << 6  # in a smaller transform, a repair's weight exceeds 1
+_MAX_POINTS = 1 << 14  # in a larger one, the levels of noise are too coarse
 
 
 def suits(size: int) -> bool:
-    """Below these sizes a repair's weight passes 1; above them, the levels of noise are too coarse."""
-    return FIXED_POINT and 1 << 6 <= size <= 1 << 14
+    """Returns whether this CPU can run a transform of this size in 16 bits."""
+    return FIXED_POINT and _MIN_POINTS <= size <= _MAX_POINTS
 
 
 def _weights(values: AnyArray) -> NDArray[np.int64]:
+    """Returns complex values as the weights of `jit.arithmetic.FixedArithmetic`."""
     parts = np.rint(np.stack([values.real, values.real, values.imag, values.imag], axis=-1) * ONE)
     assert np.abs(parts).max(initial=0) < ONE
     return np.asarray(parts.astype(np.int16).view(np.int64)[..., 0])
 
 
 def _back_gains(filters: AnyArray, radices: list[int]) -> Doubles:
-    """The second transform's scale so far, at each pass from the innermost, for a spectrum of norm 1.
+    """Returns the second transform's scale so far, at each pass from the innermost, for a spectrum of norm 1.
 
     A butterfly adds the two parts of the sum of its odd legs, so it is half of its legs that must fit, √2 times.
     """
@@ -49,14 +54,17 @@ def _back_gains(filters: AnyArray, radices: list[int]) -> Doubles:
     gains = [math.inf]
     for number, radix in enumerate(reversed(radices)):
         halves = powers.reshape(-1, radix // 2, 2).sum(axis=1)
-        gains.append(min(_HEADROOM ** (number + 1) / math.sqrt(2 * halves.max()), _HEADROOM * gains[-1]))
-        gains[-1] = min(gains[-1], _HEADROOM / np.abs(filters).max())
+        gain_that_fits = _HEADROOM ** (number + 1) / math.sqrt(2 * halves.max())
+        # No twiddle and no weight of the filter may be as large as 1.
+        gains.append(min(gain_that_fits, _HEADROOM * gains[-1], _HEADROOM / np.abs(filters).max()))
         powers = halves.sum(axis=1)
     return np.array(gains[1:])
 
 
-def for_screen(chirp_set: tables.ChirpSet, floats: Correlation, grid: Grid) -> tuple[Correlation, Grid, Screen]:
-    """From the tables of `tables.for_vector`."""
+def for_coarse_pass(
+    chirp_set: tables.ChirpSet, floats: Correlation, grid: Grid
+) -> tuple[Correlation, Grid, CoarseTables]:
+    """Returns the tables of the 16-bit engine, made from those of `tables.for_vector`."""
     radices = grid.passes[:, 0]
     size = floats.filters.shape[1]
     period = chirp_set.chirps.shape[1]
@@ -68,29 +76,29 @@ def for_screen(chirp_set: tables.ChirpSet, floats: Correlation, grid: Grid) -> t
     gain = float(forward[:-1].prod() * gains[-1])
 
     output = gain * norms[0]  # where Y is the symbol's whole norm
-    variance = (_ROUNDING + _DITHER**2) * gain**2
-    variance += _PRODUCT * size / period * np.square(output / norms[1:]).sum()
-    variance += _PRODUCT * (np.cumprod(radices)[::-1] * np.square(gains[-1] / gains)).sum()
-    variance += _PRODUCT * np.bincount(floats.repairs[:, 0], minlength=1).max()
+    # The errors of the input, of the first transform, of the second, and of the repairs.
+    variance = (_ROUNDING_VARIANCE + _DITHER_STEPS**2) * gain**2
+    variance += _PRODUCT_VARIANCE * size / period * np.square(output / norms[1:]).sum()
+    variance += _PRODUCT_VARIANCE * (np.cumprod(radices)[::-1] * np.square(gains[-1] / gains)).sum()
+    variance += _PRODUCT_VARIANCE * np.bincount(floats.repairs[:, 0], minlength=1).max()
 
     sizes = radices * grid.passes[:, 1]
-    dither = np.random.default_rng(0).uniform(-1, 1, 2 * chirp_set.samples) * _DITHER * math.sqrt(3)
-    screen = Screen(
+    dither = np.random.default_rng(0).uniform(-1, 1, 2 * chirp_set.samples) * _DITHER_STEPS * math.sqrt(3)
+    coarse = CoarseTables(
         dither=dither.astype(np.float32).view(np.complex64),
         unsearched=np.flatnonzero(floats.penalties).astype(np.int32),
         tones=tables.tones(chirp_set),
         norm=np.float32(norms[0]),
         gain=np.float32(gain),
-        margin=np.float32(DEVIATIONS * math.sqrt(2 * _REST * variance)),
+        margin=np.float32(DEVIATIONS * math.sqrt(2 * _VARIANCE_ALLOWANCE * variance)),
         scale=np.float32(period**-0.5),
     )
-    return (
-        floats._replace(
-            filters=_weights(floats.filters * gains[0]), repair_weights=_weights(floats.repair_weights * gain)
-        ),
-        grid._replace(
-            twiddles=_weights(grid.twiddles * np.repeat(forward, sizes)),
-            back_twiddles=_weights(grid.twiddles * np.repeat(back, sizes)),
-        ),
-        pinned(screen),
+    correlation = floats._replace(
+        filters=_weights(floats.filters * gains[0]),
+        repair_weights=_weights(floats.repair_weights * gain),
     )
+    scaled_grid = grid._replace(
+        twiddles=_weights(grid.twiddles * np.repeat(forward, sizes)),
+        back_twiddles=_weights(grid.twiddles * np.repeat(back, sizes)),
+    )
+    return correlation, scaled_grid, pinned(coarse)

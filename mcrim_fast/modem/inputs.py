@@ -21,7 +21,7 @@ def index_rows(indices: ArrayLike, tones: int) -> AnyArray:
 
 
 def packed(rows: AnyArray, block: slice) -> Bytes:
-    """One block of `bit_rows`, eight bits to a byte."""
+    """Returns one block of `bit_rows`, eight bits to a byte."""
     bits = rows[block]
     if bits.dtype != np.uint8 or bits.max() > 1:
         wrong = np.flatnonzero((bits != 0) & (bits != 1))
@@ -33,12 +33,14 @@ def packed(rows: AnyArray, block: slice) -> Bytes:
 
 
 def ascending(rows: AnyArray, block: slice, count: int) -> Indices:
-    """One block of `index_rows`, with each symbol's indices in order."""
+    """Returns one block of `index_rows`, with each symbol's indices in order."""
     indices = read_only(rows[block], np.int64)
     if all_ascending(indices, count):
         return indices
     indices = np.sort(indices)
-    wrong = np.flatnonzero((indices[:, 0] < 0) | (indices[:, -1] >= count) | (np.diff(indices) == 0).any(axis=1))
+    is_outside = (indices[:, 0] < 0) | (indices[:, -1] >= count)
+    has_repeat = (np.diff(indices) == 0).any(axis=1)
+    wrong = np.flatnonzero(is_outside | has_repeat)
     if wrong.size:
         symbol = block.start + wrong[0]
         got = checks.shown(rows[symbol].tolist())
@@ -47,10 +49,11 @@ def ascending(rows: AnyArray, block: slice, count: int) -> Indices:
 
 
 def gain_angles(gains: ArrayLike, symbols: int) -> AnyArray:
-    """Of one gain, or of one for each symbol."""
+    """Returns the phase in radians of one gain, or of one for each symbol."""
     values = checks.numeric("gains", [gains]).reshape(-1)
     if values.size not in (1, symbols):
         raise ValueError(f"gains must be one number, or one for each of the {symbols} symbols; got {values.size}")
-    if not (finite := np.isfinite(values)).all():
+    finite = np.isfinite(values)
+    if not finite.all():
         raise ValueError(f"gains must be finite; got {values[~finite][0]} for symbol {np.argmin(finite)}")
     return np.asarray(np.angle(values))

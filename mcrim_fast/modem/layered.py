@@ -1,4 +1,4 @@
-"""The core of modems that send one tone from each slot, on layers of LoRa chirps. See `kernels/layers.py`."""
+"""The core of modems that send one tone from each slot, on layers of LoRa chirps. See `kernels/demod/layers.py`."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -29,10 +29,12 @@ class Layer(NamedTuple):
 
 
 def one_of_all(indices: Indices) -> Indices:
+    """Returns one slot that holds all indices."""
     return indices.reshape(1, -1)
 
 
 def one_of_each(indices: Indices) -> Indices:
+    """Returns a slot for each row of indices."""
     return indices
 
 
@@ -42,7 +44,7 @@ class Slots:
     def __init__(self, table: Indices) -> None:
         self.table = table
         self.count = table.size
-        (self.tones, self._width) = table.shape
+        self.tones, self._width = table.shape
         self._within = Combinations(self._width, 1)
         self._firsts = np.arange(0, table.size, self._width)
         self.bits = self.tones * self._within.bits
@@ -55,8 +57,10 @@ class Slots:
         return entries if self._in_order else np.sort(self.table.take(entries))
 
     def rank(self, indices: Indices) -> Bytes:
-        places = (indices if self._in_order else np.sort(self._entries[indices])) - self._firsts
-        if (wrong := (places < 0) | (places >= self._width)).any():
+        entries = indices if self._in_order else np.sort(self._entries[indices])
+        places = entries - self._firsts
+        wrong = (places < 0) | (places >= self._width)
+        if wrong.any():
             got = checks.shown(indices[wrong.any(axis=1)][0].tolist())
             raise ValueError(f"a symbol must have one index in each group of {self._width}; got {got}")
         return self._within.rank(places.reshape(-1, 1))
@@ -80,8 +84,11 @@ class LayeredCore(Core):
         self._sf = sf
         self._layers = layers
         self._points = np.array(points, np.complex64)
-        table = slots(np.arange(len(layers) * self._points.size << sf).reshape(-1, 1 << sf))
-        super().__init__(Slots(np.ascontiguousarray(table)), functools.partial(tables.lora, sf), 1 << sf, 1 << sf)
+        chips = 1 << sf
+        rows = len(layers) * self._points.size
+        table = slots(np.arange(rows * chips).reshape(rows, chips))
+        mapping = Slots(np.ascontiguousarray(table))
+        super().__init__(mapping, functools.partial(tables.lora, sf), chips, chips)
 
     @property
     def takes_strongest(self) -> bool:
@@ -93,8 +100,8 @@ class LayeredCore(Core):
 
     @functools.cached_property
     def dechirper(self) -> Dechirper:
-        """For one layer, once it is undone."""
-        return Dechirper(self._chirps(), self.samples, "auto")
+        """It dechirps one layer, once that layer's mask and order are undone."""
+        return Dechirper(self.chirp_set, self.samples, "auto")
 
     @functools.cached_property
     def _tables(self) -> tuple[kernels.Layers, kernels.Search, Grid]:
@@ -102,7 +109,7 @@ class LayeredCore(Core):
         n = np.arange(self.samples)
         half_turns = np.array([(rate * n + 2 * first_bin) * n % (2 * chips) for rate, first_bin, _ in self._layers])
         chirps = np.exp(1j * np.pi * half_turns / chips)
-        masks = (chirps * self._chirps().chirps.conj()).astype(np.complex64)
+        masks = (chirps * self.chirp_set.chirps.conj()).astype(np.complex64)
         orders = np.array([layer.order(chips) for layer in self._layers], np.int32)
 
         grid, frequencies = tables.whole_transform(tables.transform_size(chips, chips))
@@ -111,23 +118,28 @@ class LayeredCore(Core):
         candidates = self.mapping.table.ravel()
         rows = candidates >> self._sf
         slots = np.arange(candidates.size) // self.mapping.table.shape[1]
+        # A run of candidates ends where the row or the slot changes.
         firsts = np.flatnonzero(np.diff(rows, prepend=-1) | np.diff(slots, prepend=-1))
-        runs = np.column_stack(
-            [*divmod(rows[firsts], self._points.size), slots[firsts], firsts, [*firsts[1:], candidates.size]]
-        )
+        stops = np.append(firsts[1:], candidates.size)
+        run_layers, run_points = np.divmod(rows[firsts], self._points.size)
+        runs = np.column_stack([run_layers, run_points, slots[firsts], firsts, stops])
         search = kernels.Search(
-            chirps.conj().astype(np.complex64),
-            candidates,
-            places[candidates % chips].astype(np.int32),
-            runs[np.argsort(runs[:, 0], kind="stable")].astype(np.int32),
-            self._points.size > 1,
+            weights=chirps.conj().astype(np.complex64),
+            candidates=candidates,
+            places=places[candidates % chips].astype(np.int32),
+            runs=runs[np.argsort(run_layers, kind="stable")].astype(np.int32),
+            coherent=self._points.size > 1,
         )
-        return pinned(kernels.Layers(masks, orders, self._points, bool((orders != n).any()))), pinned(search), grid
+        layers = kernels.Layers(masks, orders, self._points, reordered=bool((orders != n).any()))
+        return pinned(layers), pinned(search), grid
 
     def synthesize(self, indices: Indices, out: Samples) -> None:
         tones = self.mapping.tones
-        arguments = read_only(indices, np.int64), self.tones, self._tables[0], (self.period * tones) ** -0.5, out
-        threads.run(kernels.synthesize, len(out), self.samples * tones / 2, *arguments)
+        layers = self._tables[0]
+        amplitude = (self.period * tones) ** -0.5
+        cost_ns = self.samples * tones / 2
+        indices = read_only(indices, np.int64)
+        threads.run(kernels.synthesize, len(out), cost_ns, indices, self.tones, layers, amplitude, out)
 
     def spectrum(self, block: AnyArray, out: Samples) -> None:
         require_finite(block)
@@ -139,14 +151,16 @@ class LayeredCore(Core):
             np.multiply(y[:, None], self._points.conj()[:, None], out=rows[:, number])
 
     def _run(self, block: AnyArray, indices: Indices) -> int:
-        cost = (len(self._layers) * self.samples + self.mapping.count / 4) * 0.8
-        return threads.run(kernels.detect, len(block), cost, read_only(block, np.complex64), *self._tables, indices)
+        cost_ns = (len(self._layers) * self.samples + self.mapping.count / 4) * 0.8
+        return threads.run(kernels.detect, len(block), cost_ns, read_only(block, np.complex64), *self._tables, indices)
 
     def detect(self, block: AnyArray) -> Indices:
         indices = np.empty((len(block), self.mapping.tones), np.int64)
         if self._run(block, indices):
             for rows, copy in in_pieces(block, np.flatnonzero(indices[:, 0] == UNDECIDED)):
-                self._run(normalised(copy), again := indices[rows])
-                again[again[:, 0] == UNDECIDED] = self.mapping.table[:, 0]
-                indices[rows] = again
+                retried = indices[rows]
+                self._run(normalised(copy), retried)
+                silent = retried[:, 0] == UNDECIDED
+                retried[silent] = self.mapping.table[:, 0]
+                indices[rows] = retried
         return indices

@@ -14,7 +14,7 @@ from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Floats, Indices
 
 DETECTORS = ("glrt", "peak")
-_LONGEST = 1 << 20
+_MAX_LENGTH_CHIPS = 1 << 20
 _TABLE_BYTES = 100  # for each rate and transform point, while the tables are built
 _SCRATCH_BYTES = 128  # for each rate and sample: 16 symbols' spectra
 
@@ -28,16 +28,16 @@ def checked_sf(sf: int) -> int:
 
 
 def prime_length(sf: int, length: int | None = None) -> int:
-    """The checked `length`, or the smallest prime above 2**sf."""
+    """Returns the checked `length`, or the smallest prime above 2**sf."""
     if length is None:
         return next(filter(_is_prime, range(2**sf + 1, 2 ** (sf + 1))))
-    length = checks.integer("length", length, 2**sf + 1, _LONGEST, "a prime above 2**sf")
+    length = checks.integer("length", length, 2**sf + 1, _MAX_LENGTH_CHIPS, "a prime above 2**sf")
     if not _is_prime(length):
         raise ValueError(f"length must be a prime; got {length}")
     return length
 
 
-def _footprint(rates: int, length: int, samples: int) -> int:
+def _footprint_bytes(rates: int, length: int, samples: int) -> int:
     return (rates + 2) * (_TABLE_BYTES * tables.transform_size(length, samples) + _SCRATCH_BYTES * length)
 
 
@@ -77,7 +77,7 @@ class Modem(ToneModem):
         rates = checks.integer("rates", rates, 1, length - 1, why)
         first_rate = checks.integer("first_rate", first_rate, 1, length - rates, f"{why}, and rates is {rates}")
         samples = 2**sf if checks.flag("truncate", truncate) else length
-        checks.within_memory(_footprint(rates, length, samples), f"{rates} rates of length {length}")
+        checks.within_memory(_footprint_bytes(rates, length, samples), f"{rates} rates of length {length}")
         mapping = Combinations(rates << sf, tones)
         parameters = {
             "sf": sf,
@@ -89,7 +89,8 @@ class Modem(ToneModem):
             "truncate": bool(truncate),
             "engine": checks.choice("engine", engine, ENGINES),
         }
-        chirps = functools.partial(tables.zadoff_chu, length, range(first_rate, first_rate + rates), 1 << sf, samples)
+        chirp_rates = range(first_rate, first_rate + rates)
+        chirps = functools.partial(tables.zadoff_chu, length, chirp_rates, 1 << sf, samples)
         super().__init__(parameters, Core(mapping, chirps, length, samples, detector, engine))
 
     @property
@@ -122,14 +123,14 @@ class Modem(ToneModem):
         return (self.length - self.first_rate) // self.rates
 
     def detect_with_reliability(self, iq: ArrayLike) -> tuple[Indices, Floats]:
-        """The indices of "glrt", whatever the detector, and for each symbol the log odds that they are right.
+        """Returns the indices of "glrt", whatever the detector, and each symbol's reliability ln P(right) / P(wrong).
 
         A reliability of r means an error with probability near 1 / (1 + exp(r)); r is at most 16.
         """
         return soft.reliabilities(self._core, inputs.sample_rows(iq, self._core.samples))
 
     def soft_bits(self, iq: ArrayLike) -> Floats:
-        """As `demodulate`, but each bit as its log-likelihood ratio ln P(1) / P(0): 1-D float32, within ±20.
+        """Returns each bit of `demodulate` as its log-likelihood ratio ln P(1) / P(0): 1-D float32, within ±20.
 
         The noise is measured in each symbol, and the spread of the gains over all of `iq`: give it 100 symbols or more.
         """
@@ -137,15 +138,18 @@ class Modem(ToneModem):
 
 
 def for_user(modem: Modem, user: int) -> Modem:
-    """The same modem on the chirp rates so many users on."""
-    return Modem(**{**modem.parameters, "first_rate": modem.first_rate + user * modem.rates})
+    """Returns the same modem on the chirp rates of a user who comes `user` places later."""
+    first_rate = modem.first_rate + user * modem.rates
+    return Modem(**{**modem.parameters, "first_rate": first_rate})
 
 
 def for_users(modem: Modem, users: int) -> tuple[Modem, ...]:
     why = f"each takes {modem.rates} of the chirp rates from {modem.first_rate} to {modem.length - 1}"
     users = checks.integer("users", users, 1, modem.max_users, why)
-    checks.within_memory(users * _footprint(modem.rates, modem.length, modem.samples_per_symbol), f"{users} users")
-    return modem, *(for_user(modem, user) for user in range(1, users))
+    each_bytes = _footprint_bytes(modem.rates, modem.length, modem.samples_per_symbol)
+    checks.within_memory(users * each_bytes, f"{users} users")
+    others = [for_user(modem, user) for user in range(1, users)]
+    return (modem, *others)
 
 
 def checked_modem(modem: object) -> Modem:

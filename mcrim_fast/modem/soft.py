@@ -1,4 +1,4 @@
-"""How sure each symbol and each bit is. For bits, the gains' sizes are first learnt from the batch."""
+"""Soft outputs: each symbol's reliability, and each bit's LLR, for which a prior on the gains is first estimated."""
 
 import numpy as np
 
@@ -11,21 +11,25 @@ from mcrim_fast.modem.core import Core
 from mcrim_fast.modem.engines import normalised, require_finite
 from mcrim_fast.support.arrays import AnyArray, Floats, Indices, Samples, read_only
 
-_SURVEYED = 2048  # symbols
-_FAINTEST, _LOUDEST = 1e-18, 1e18  # energies that need no rescaling
+_MAX_PRIOR_SYMBOLS = 2048  # the prior is estimated from so many, spread over the batch, which bounds its cost
+# Symbols outside these energies are rescaled, since their powers could leave the range of float32.
+_MIN_ENERGY = 1e-18
+_MAX_ENERGY = 1e18
 _NO_PRIOR = Prior(np.float32(0), np.float32(0))
 
 
 def _measured(rows: AnyArray) -> tuple[Samples, Floats, bool]:
-    """With their energies, and whether all are silent or on an ordinary scale."""
+    """Returns the rows as complex64, their energies, and whether all are silent or on an ordinary scale."""
     samples = read_only(rows, np.complex64)
+    floats = samples.view(np.float32)
     with np.errstate(all="ignore"):
-        energies = np.vecdot(floats := samples.view(np.float32), floats)
-    return samples, energies, bool((energies < _LOUDEST).all() and not rows[energies < _FAINTEST].any())
+        energies = np.vecdot(floats, floats)
+    ordinary = (energies < _MAX_ENERGY).all() and not rows[energies < _MIN_ENERGY].any()
+    return samples, energies, bool(ordinary)
 
 
 def _scaled(rows: AnyArray, block: slice) -> tuple[Samples, Floats, bool]:
-    """As `_measured`; but unless all are ordinary, each is put on a scale of its own."""
+    """Returns `_measured` of one block. Unless all its rows are ordinary, each is put on a scale of its own."""
     samples, energies, ordinary = _measured(rows[block])
     if not ordinary:
         require_finite(rows[block], block.start)
@@ -34,35 +38,55 @@ def _scaled(rows: AnyArray, block: slice) -> tuple[Samples, Floats, bool]:
 
 
 def reliabilities(core: Core, rows: AnyArray) -> tuple[Indices, Floats]:
+    """Returns the indices of the likelihood rule, and ln P(right) / P(wrong) for each symbol."""
     indices = np.empty((len(rows), core.mapping.tones), np.int64)
     llrs = np.empty(len(rows), np.float32)
     for block in blocks.cut(core, len(rows), converting=True):
-        indices[block], posteriors = core.likelihood.weigh(*_scaled(rows, block)[:2])
+        samples, energies, _ = _scaled(rows, block)
+        indices[block], posteriors = core.likelihood.detect_softly(samples, energies)
         llrs[block] = posteriors.llrs
     return indices, llrs
 
 
 def _prior(core: Core, rows: AnyArray) -> Prior:
-    """How far the sizes of the decided symbols' gains spread, beyond what noise explains."""
-    samples, energies, ordinary = _measured(rows[:: -(-len(rows) // _SURVEYED)])
-    if not ordinary or not (heard := energies > 0).any():
+    """Returns a prior on the gain's amplitude, from how far the decided symbols' gains spread beyond their noise."""
+    step = -(-len(rows) // _MAX_PRIOR_SYMBOLS)
+    samples, energies, ordinary = _measured(rows[::step])
+    has_signal = energies > 0
+    if not ordinary or not has_signal.any():
         return _NO_PRIOR
-    _, posteriors = core.likelihood.weigh(samples[heard], energies[heard])
-    sizes = np.abs(posteriors.gains).astype(float)
+    _, posteriors = core.likelihood.detect_softly(samples[has_signal], energies[has_signal])
+    amplitudes = np.abs(posteriors.gains).astype(float)
     noise = float(posteriors.noises.mean())
     count = posteriors.gains.size
-    scatter = noise / (2 * core.mapping.tones * core.samples / core.period)
-    spread = max(sizes.var() - scatter, 0) + scatter * (2 / count) ** 0.5 + sizes.mean() ** 2 / count**2
-    return Prior(np.float32(max(sizes.mean() ** 2 - scatter, 0) ** 0.5), np.float32(noise / (2 * spread)))
+    noise_variance = noise / (2 * core.mapping.tones * core.samples / core.period)  # of one measured amplitude
+    fading_variance = max(amplitudes.var() - noise_variance, 0)
+    # The last two terms keep a few symbols from making the prior too sure.
+    variance = fading_variance + noise_variance * (2 / count) ** 0.5 + amplitudes.mean() ** 2 / count**2
+    mean = max(amplitudes.mean() ** 2 - noise_variance, 0) ** 0.5
+    return Prior(mean=np.float32(mean), weight=np.float32(noise / (2 * variance)))
 
 
 def ratios(core: Core, rows: AnyArray) -> Floats:
+    """Returns ln P(1) / P(0) of every bit, as 1-D float32."""
     assert isinstance(core.mapping, Combinations)
     out = np.empty((len(rows), core.mapping.bits), np.float32)
     detector = core.likelihood
     prior = _prior(core, rows) if len(rows) else _NO_PRIOR
     for block in blocks.cut(core, len(rows), converting=True):
         samples, energies, ordinary = _scaled(rows, block)
-        known = energies, core.samples, prior if ordinary else _NO_PRIOR, (detector.overlaps, core.mapping.binomials)
-        threads.run(soft_bits.ratios, len(samples), 6 * detector.cost, *detector.shortlist(samples), *known, out[block])
+        bins, y = detector.shortlist(samples)
+        threads.run(
+            soft_bits.ratios,
+            len(samples),
+            6 * detector.cost_ns,
+            bins,
+            y,
+            energies,
+            core.samples,
+            prior if ordinary else _NO_PRIOR,
+            detector.overlaps,
+            core.mapping.binomials,
+            out[block],
+        )
     return out.reshape(-1)

@@ -14,9 +14,11 @@ from mcrim_fast.kernels.demod.transform import Grid
 from mcrim_fast.kernels.mapping.synthesis import Tones
 from mcrim_fast.support.arrays import Indices
 
+_MIN_TRANSFORM_POINTS = 16  # two passes of radix 4
+
 
 class ChirpSet(NamedTuple):
-    """Tone (rate, k) is chirps[rate] advanced cyclically by shifts[rate, k] and turned to start at phase 0."""
+    """Tone (rate, k) is chirps[rate] advanced cyclically by shifts[rate, k] and rotated to start at phase 0."""
 
     chirps: NDArray[np.complex128]  # (rates, period)
     shifts: Indices  # (rates, bins)
@@ -24,14 +26,17 @@ class ChirpSet(NamedTuple):
 
 
 def zadoff_chu(length: int, rates: range, bins: int, samples: int) -> ChirpSet:
+    """Returns the Zadoff-Chu chirps of these rates, and the cyclic shift that puts a tone in each bin."""
     n = np.arange(length)
     turns = np.outer(rates, n * (n + 1) // 2 % length) % length
     inverses = [pow(rate, -1, length) for rate in rates]
-    return ChirpSet(np.exp(2j * np.pi * n / length)[turns], np.outer(inverses, np.arange(bins)) % length, samples)
+    roots_of_unity = np.exp(2j * np.pi * n / length)
+    shifts = np.outer(inverses, np.arange(bins)) % length
+    return ChirpSet(roots_of_unity[turns], shifts, samples)
 
 
 def lora(sf: int) -> ChirpSet:
-    """The up-chirp from -B/2 to B/2, and its cyclic shifts."""
+    """Returns the up-chirp from -B/2 to B/2, and its cyclic shifts."""
     size = 1 << sf
     n = np.arange(size)
     chirp = np.exp(1j * np.pi * (n * (n - size) % (2 * size)) / size)
@@ -41,32 +46,46 @@ def lora(sf: int) -> ChirpSet:
 def tones(chirp_set: ChirpSet) -> Tones:
     rates, period = chirp_set.chirps.shape
     starts = chirp_set.shifts + 2 * period * np.arange(rates)[:, None]
-    return pinned(Tones(np.tile(chirp_set.chirps.astype(np.complex64), 2).ravel(), starts.astype(np.int32).ravel()))
+    two_periods = np.tile(chirp_set.chirps.astype(np.complex64), 2)
+    return pinned(Tones(two_periods.ravel(), starts.astype(np.int32).ravel()))
 
 
 def overlaps(chirp_set: ChirpSet, last: Indices) -> Overlaps:
-    """Gauss sums. For evenly spaced rates they depend only on the differences of rate and of bin."""
-    (rates, period) = chirp_set.chirps.shape
+    """Returns the tones' inner products: Gauss sums, which depend only on the differences of rate and of bin.
+
+    The rates must be evenly spaced.
+    """
+    rates, period = chirp_set.chirps.shape
     bins = chirp_set.shifts.shape[1]
     sent = chirp_set.chirps[:, : chirp_set.samples]
     relative = sent * sent[0].conj()
-    table = np.fft.ifft(np.concatenate([relative[:0:-1].conj(), relative]), period)[:, np.arange(-bins, bins) % period]
-    others = np.abs(table.real)
-    others[rates - 1, bins] = others[:, 0] = 0
-    own = np.float32(chirp_set.samples / period)
-    most = np.float32(others.max())
-    return pinned(Overlaps(table.astype(np.complex64).ravel(), bins.bit_length() - 1, own, most, last))
+    by_rate_difference = np.concatenate([relative[:0:-1].conj(), relative])
+    bin_differences = np.arange(-bins, bins) % period
+    table = np.fft.ifft(by_rate_difference, period)[:, bin_differences]
+    cross = np.abs(table.real)
+    cross[rates - 1, bins] = 0  # a tone with itself
+    cross[:, 0] = 0  # no two bins are this far apart
+    result = Overlaps(
+        table=table.astype(np.complex64).ravel(),
+        sf=bins.bit_length() - 1,
+        own=np.float32(chirp_set.samples / period),
+        max_cross=np.float32(cross.max()),
+        last=last,
+    )
+    return pinned(result)
 
 
 def transform_size(period: int, samples: int) -> int:
-    """The smallest power of two at which repairing the wrapped products is cheaper than doubling the size."""
-    size = max(16, 1 << (period - 1).bit_length())
+    """Returns the smallest power of two at which repairing the wrapped products is cheaper than doubling the size."""
+    size = max(_MIN_TRANSFORM_POINTS, 1 << (period - 1).bit_length())
     excess = samples + period - 1 - size
-    return size if size == period or excess <= 0 or excess**2 <= 4 * size else 2 * size
+    needs_no_repair = size == period or excess <= 0
+    is_cheap_to_repair = excess**2 <= 4 * size  # there are about excess² / 4 repairs
+    return size if needs_no_repair or is_cheap_to_repair else 2 * size
 
 
 def _wrapped(chirp_set: ChirpSet, size: int) -> tuple[int, Indices, Indices]:
-    """The first n + q that the filter holds, and the lags q and samples n whose sum falls outside it."""
+    """Returns the first n + q that the filter holds, and the lags q and samples n whose sum falls outside it."""
     period = chirp_set.chirps.shape[1]
     samples = chirp_set.samples
     excess = 0 if size == period else max(0, samples + period - 1 - size)
@@ -79,7 +98,7 @@ def _wrapped(chirp_set: ChirpSet, size: int) -> tuple[int, Indices, Indices]:
 
 
 def _correlation(chirp_set: ChirpSet, searched: int, order: Indices, slot_of_lag: Indices, slots: int) -> Correlation:
-    """Tables to search indices below `searched`, for an engine with this order of frequencies and of lags."""
+    """Returns the tables to search indices below `searched`, for an engine with this order of frequencies and lags."""
     size = order.size
     bins = chirp_set.shifts.shape[1]
     rates = -(-searched // bins)
@@ -113,31 +132,44 @@ def _correlation(chirp_set: ChirpSet, searched: int, order: Indices, slot_of_lag
 def for_fftw(chirp_set: ChirpSet, searched: int) -> Correlation:
     period = chirp_set.chirps.shape[1]
     order = np.arange(transform_size(period, chirp_set.samples))
-    return _correlation(chirp_set, searched, order, np.arange(period), -(-period // LANES) * LANES)
+    slots = -(-period // LANES) * LANES
+    return _correlation(chirp_set, searched, order, np.arange(period), slots)
 
 
 def _radices(size: int) -> list[int]:
-    """Outermost first: at least two passes, of radix 8 as far as the size allows."""
+    """Returns the radix of each pass, outermost first: at least two passes, of radix 8 as far as the size allows."""
     eights, left = divmod(size.bit_length() - 1, 3)
     fours = -left % 3
-    radices = [8] * (eights - (left == 1))
+    if left == 1:  # 8·2 becomes 4·4
+        eights -= 1
+    radices = [8] * eights
     return radices[:1] + [4] * fours + radices[1:]
 
 
 def whole_transform(size: int) -> tuple[Grid, Indices]:
-    """Passes that skip nothing, and the frequency that the first transform leaves in each place."""
+    """Returns passes that skip nothing, and the frequency that the first transform leaves in each place."""
     radices = _radices(size)
     twiddles: list[NDArray[np.complex128]] = []
     passes = []
     span = size
     for radix in radices:
-        passes.append((radix, span // radix, sum(map(len, twiddles))))
-        twiddles.append(np.exp(-2j * np.pi * np.outer(np.arange(span // radix), np.arange(radix)) / span).ravel())
-        span //= radix
+        stride = span // radix
+        first_twiddle = sum(map(len, twiddles))
+        passes.append((radix, stride, first_twiddle))
+        twiddles.append(np.exp(-2j * np.pi * np.outer(np.arange(stride), np.arange(radix)) / span).ravel())
+        span = stride
     both_ways = np.concatenate(twiddles).astype(np.complex64)
     leaf = math.prod(radices[1:][-2:])
-    grid = pinned(Grid(np.array(passes, np.int64), both_ways, both_ways, size // radices[0], leaf, size))
-    return grid, np.arange(size).reshape(radices[::-1]).T.ravel()
+    grid = Grid(
+        passes=np.array(passes, np.int64),
+        twiddles=both_ways,
+        back_twiddles=both_ways,
+        whole_columns=size // radices[0],
+        leaf=leaf,
+        head_slots=size,
+    )
+    digit_reversed = np.arange(size).reshape(radices[::-1]).T.ravel()
+    return pinned(grid), digit_reversed
 
 
 def for_vector(chirp_set: ChirpSet, searched: int) -> tuple[Correlation, Grid]:
@@ -146,10 +178,13 @@ def for_vector(chirp_set: ChirpSet, searched: int) -> tuple[Correlation, Grid]:
     grid, digit_reversed = whole_transform(size)
     rows, columns = map(int, grid.passes[0, :2])
     row, column = np.divmod(np.arange(period), columns)
-    needs_whole_column = np.union1d(column[size // 2 :], column[_wrapped(chirp_set, size)[1]])
+    _, repaired_lags, _ = _wrapped(chirp_set, size)
+    needs_whole_column = np.union1d(column[size // 2 :], column[repaired_lags])
     whole = int(needs_whole_column.max(initial=-1)) + 1
     head = whole * (int(row[-1]) + 1)
-    slot_of_lag = np.where(column < whole, row * whole + column, head + (column - whole) * (rows // 2) + row)
+    slot_in_head = row * whole + column
+    slot_after_head = head + (column - whole) * (rows // 2) + row
+    slot_of_lag = np.where(column < whole, slot_in_head, slot_after_head)
     slots = head + (columns - whole) * (rows // 2)
     grid = grid._replace(whole_columns=whole, head_slots=head)
     return _correlation(chirp_set, searched, digit_reversed, slot_of_lag, slots), grid

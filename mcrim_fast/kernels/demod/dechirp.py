@@ -1,4 +1,4 @@
-"""What both dechirp engines compute.
+"""The dechirp: the method and the tables that `dechirp_fftw`, `dechirp_vector` and `dechirp_fixed` share.
 
 Dechirping at rate r and taking the N-point DFT is a correlation with that rate's chirp z:
 

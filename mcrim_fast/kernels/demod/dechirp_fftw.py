@@ -1,6 +1,6 @@
 """The FFTW engine: one symbol at a time, with consecutive lags in the SIMD lanes. See `dechirp` for the method."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,8 @@ class _Buffers(NamedTuple):
 
 
 @inline
-def _parts(samples: Samples, at: int):  # type: ignore[no-untyped-def]
+def _parts(samples: Samples, at: int) -> Any:
+    """Returns LANES samples as a vector of real parts and one of imaginary parts."""
     low, high = load(samples, at), load(samples, at + STEP)
     return even_lanes(low, high), odd_lanes(low, high)
 
@@ -29,8 +30,8 @@ def _parts(samples: Samples, at: int):  # type: ignore[no-untyped-def]
 @inline
 def _multiply(a: Samples, b: Samples, out: Samples) -> None:
     for at in range(0, out.size, LANES):
-        (ar, ai) = _parts(a, at)
-        (br, bi) = _parts(b, at)
+        ar, ai = _parts(a, at)
+        br, bi = _parts(b, at)
         real, imaginary = ar * br - ai * bi, ar * bi + ai * br
         store(out, at, zip_low(real, imaginary))
         store(out, at + STEP, zip_high(real, imaginary))
@@ -49,14 +50,14 @@ def _dechirp(
 ) -> int:
     size = work.padded.size
     slots = tables.tags.shape[1]
-    pitch = slots if values.shape[1] else 0
+    pitch = slots if values.shape[1] else 0  # unless Y is wanted, each rate's lags overwrite the last's
     undecided = 0
     for s in range(len(samples)):
         if plan.execute:
             for n in range(samples.shape[1]):
                 work.padded[n] = samples[s, n]
             execute(plan, work.padded, work.spectrum)
-        bar = reset(selector)
+        threshold = reset(selector)
         queued = 0
         for rate in range(len(tables.filters)):
             lags = work.lags[rate * pitch : rate * pitch + size]
@@ -67,15 +68,17 @@ def _dechirp(
                 for q in range(slots):
                     lags[q] = ready[s, rate, q]
             for i in range(len(tables.repairs)):
-                lags[tables.repairs[i, 0]] += (
-                    tables.repair_weights[rate, i] * samples[s, tables.corners[tables.repairs[i, 1]]]
-                )
-            for q in range(0, slots if selector.keep else 0, LANES):
+                slot = tables.repairs[i, 0]
+                corner = tables.corners[tables.repairs[i, 1]]
+                lags[slot] += tables.repair_weights[rate, i] * samples[s, corner]
+            if not selector.keep:
+                continue
+            for q in range(0, slots, LANES):
                 real, imaginary = _parts(lags, q)
                 power = real * real + (imaginary * imaginary + load(tables.penalties, rate * slots + q))
-                queued = offer(selector, queued, bar, power, load(tables.tags, rate * slots + q))
+                queued = offer(selector, queued, threshold, power, load(tables.tags, rate * slots + q))
                 if queued == QUEUE // 2:
-                    bar = drain(selector, queued)
+                    threshold = drain(selector, queued)
                     queued = 0
         if selector.keep:
             drain(selector, queued)
@@ -100,16 +103,25 @@ def dechirp_fftw(
     indices: Indices,
     values: Samples,
 ) -> int:
-    """As `dechirp_vector`. With a null plan, `ready` holds the (symbols, rates, M) correlations instead."""
+    """Dechirp each row of `samples`, with the outputs and the result of `dechirp_vector`.
+
+    With a null plan no transform is made here, and `ready` holds the (symbols, rates, M) correlations.
+    """
     size = tables.filters.shape[1]
     keep = indices.shape[1]
     kept = tables.tags.size if values.shape[1] else 0
     memory = aligned_empty(4 * size + kept, np.complex64)
     for n in range(size):
         memory[n] = 0
-    work = _Buffers(memory[:size], memory[size : 2 * size], memory[2 * size : 3 * size], memory[3 * size :])
+    work = _Buffers(
+        padded=memory[:size],
+        spectrum=memory[size : 2 * size],
+        product=memory[2 * size : 3 * size],
+        lags=memory[3 * size :],
+    )
     queue = aligned_empty((QUEUE + 4) * LANES + keep, np.int64)
-    selector = Selector(queue, aligned_empty((keep + 3) // 4 * 4 * LANES, np.int64), keep)
+    ranking = aligned_empty((keep + 3) // 4 * 4 * LANES, np.int64)
+    selector = Selector(queue, ranking, keep)
     return _dechirp(
         samples[first:stop], ready[first:stop], tables, plan, work, selector, indices[first:stop], values[first:stop]
     )

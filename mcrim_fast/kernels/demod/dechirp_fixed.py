@@ -1,4 +1,4 @@
-"""The vector engine in 16 bits: `screening` finds each symbol's contenders, and `settling` decides among them.
+"""The vector engine in 16 bits: `coarse_pass` finds each symbol's candidates, and `refinement` decides among them.
 
 A symbol that is silent, extreme or full of near ties is left UNDECIDED, for the float32 engine.
 """
@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcrim_fast.jit.options import inline, kernel, stage
-from mcrim_fast.jit.simd import SHORT_LANES, store
+from mcrim_fast.jit.simd import SHORT_LANES, one_if, store
 from mcrim_fast.kernels.demod import coarse_pass, likelihood, refinement
-from mcrim_fast.kernels.demod.coarse_pass import CLOSED, ONE, Buffers, Screen
+from mcrim_fast.kernels.demod.coarse_pass import CLOSED, ONE, Buffers, CoarseTables
 from mcrim_fast.kernels.demod.dechirp import Correlation
 from mcrim_fast.kernels.demod.likelihood import Overlaps
-from mcrim_fast.kernels.demod.refinement import Contenders
+from mcrim_fast.kernels.demod.refinement import Candidates
 from mcrim_fast.kernels.demod.top_l import UNDECIDED, order_by
 from mcrim_fast.kernels.demod.transform import Grid
 from mcrim_fast.kernels.vectors import power
@@ -21,16 +21,17 @@ from mcrim_fast.support.arrays import Floats, Indices, Samples
 
 
 @inline
-def _write_ascending(lane: int, found: Contenders, settled: bool, out: Indices) -> None:
+def _write_ascending(lane: int, found: Candidates, is_ordered: bool, out: Indices) -> None:
+    """Write the lane's first candidates by rising index: the first in `found.order` if `is_ordered`."""
     bins = found.bins[lane]
-    if settled:
+    if is_ordered:
         for i in range(out.size):
             found.spare[i] = bins[np.uintp(found.order[i])]
         bins = found.spare
     for i in range(out.size):
         place = 0
         for j in range(out.size):
-            place += bins[j] < bins[i]
+            place += one_if(bins[j] < bins[i])
         out[np.uintp(place)] = bins[i]
 
 
@@ -39,9 +40,9 @@ def _strongest(
     samples: Samples,
     tables: Correlation,
     grid: Grid,
-    screen: Screen,
+    coarse: CoarseTables,
     work: Buffers,
-    found: Contenders,
+    found: Candidates,
     indices: Indices,
     values: Samples,
 ) -> int:
@@ -50,20 +51,20 @@ def _strongest(
     for s in range(len(samples)):
         lane = s & (SHORT_LANES - 1)
         if lane == 0:
-            coarse_pass.screen_batch(samples[s:], keep, tables, grid, screen, work, found)
+            coarse_pass.search_batch(samples[s:], keep, tables, grid, coarse, work, found)
         if not work.scales[lane]:
             indices[s, 0] = UNDECIDED
-            undecided = undecided + 1
+            undecided += 1
             continue
-        doubtful = found.counts[lane] > keep
-        if values.shape[1] or (doubtful and screen.margin):
-            refinement.settle(samples[s], screen.tones, screen.scale, lane, found)
-        elif doubtful:
+        has_surplus = found.counts[lane] > keep
+        if values.shape[1] or (has_surplus and coarse.margin):
+            refinement.refine(samples[s], coarse.tones, coarse.scale, lane, found)
+        elif has_surplus:
             order_by(found.powers[lane], found.bins[lane], found.counts[lane], found.spare, found.order)
         if values.shape[1]:
             refinement.write_strongest(lane, found, indices[s], values[s])
         else:
-            _write_ascending(lane, found, doubtful, indices[s])
+            _write_ascending(lane, found, has_surplus, indices[s])
     return undecided
 
 
@@ -74,75 +75,90 @@ def dechirp_fixed(
     samples: Samples,
     tables: Correlation,
     grid: Grid,
-    screen: Screen,
+    coarse: CoarseTables,
     indices: Indices,
     values: Samples,
 ) -> int:
-    """As `dechirp_vector`, for the strongest bins."""
+    """Find each symbol's strongest bins, with the outputs and the result of `dechirp_vector`."""
     work = coarse_pass.new_buffers(tables, grid, indices.shape[1])
-    found = refinement.new_contenders(indices.shape[1])
-    return _strongest(samples[first:stop], tables, grid, screen, work, found, indices[first:stop], values[first:stop])
+    found = refinement.new_candidates(indices.shape[1])
+    return _strongest(samples[first:stop], tables, grid, coarse, work, found, indices[first:stop], values[first:stop])
 
 
-class _Lists(NamedTuple):
-    """For each lane."""
+class _Shortlists(NamedTuple):
+    """It holds each lane's shortlist for the likelihood rule."""
 
-    bins: Indices  # those that are settled, strongest first
+    bins: Indices  # those that are refined, strongest first
     y: Samples
-    terms: Floats  # of `likelihood.least_useful`
+    terms: Floats  # of `likelihood.min_useful_amplitude`
 
 
 @inline
-def _most(level: Any, screen: Screen) -> Any:
-    """The largest amplitude that a bin of this level can have."""
-    return np.sqrt((np.float32(level) + np.float32(1)) * np.float32(ONE)) + screen.margin
+def _max_amplitude(level: Any, coarse: CoarseTables) -> Any:
+    """Returns the largest amplitude that a bin of this level can have."""
+    return np.sqrt((np.float32(level) + np.float32(1)) * np.float32(ONE)) + coarse.margin
 
 
 @stage
-def _open_for_rivals(
-    batch: Samples, overlaps: Overlaps, screen: Screen, work: Buffers, found: Contenders, lists: _Lists
+def _lower_thresholds(
+    batch: Samples, overlaps: Overlaps, coarse: CoarseTables, work: Buffers, found: Candidates, lists: _Shortlists
 ) -> bool:
-    """Lower each bar to the weakest bin that could be in a likelier set than the strongest; False if there is none."""
-    (bins, y, terms) = lists
+    """Lower each threshold to the weakest bin that could be in a likelier set than the L strongest.
+
+    Returns False if no lane has such a bin.
+    """
+    bins, y, terms = lists
     tones = overlaps.last.size
     any_open = False
-    store(work.queue, 0, coarse_pass.fold(work))
+    store(work.queue, 0, coarse_pass.find_tops(work))
     for lane in range(len(batch)):
         if work.scales[lane]:
-            refinement.settle(batch[lane], screen.tones, screen.scale, lane, found)
+            refinement.refine(batch[lane], coarse.tones, coarse.scale, lane, found)
             refinement.write_strongest(lane, found, bins[lane], y[lane])
     for lane in range(len(batch)):
-        work.bars[lane] = CLOSED
-        unit = work.scales[lane] * screen.gain
+        work.thresholds[lane] = CLOSED
+        unit = work.scales[lane] * coarse.gain
         if unit:
-            outsider = _most(work.queue[lane], screen) / unit
+            outsider = _max_amplitude(work.queue[lane], coarse) / unit
             if found.counts[lane] > tones:
                 outsider = max(outsider, np.sqrt(power(y[lane, tones])))
-            no_prior = np.complex64(0), np.float32(0)
-            least = likelihood.least_useful(bins[lane], y[lane], *no_prior, outsider, overlaps, terms[lane])
-            if least <= outsider:
-                work.bars[lane] = coarse_pass.bar_under(least * unit, screen.margin)
+            bias = np.complex64(0)  # there is no prior on the gain
+            weight = np.float32(0)
+            min_useful = likelihood.min_useful_amplitude(
+                bins[lane], y[lane], bias, weight, outsider, overlaps, terms[lane]
+            )
+            if min_useful <= outsider:
+                work.thresholds[lane] = coarse_pass.threshold_under(min_useful * unit, coarse.margin)
                 any_open = True
             else:
-                found.counts[lane] = found.settled[lane] = tones
+                found.counts[lane] = tones
+                found.refined[lane] = tones
     return any_open
 
 
 @stage
 def _is_contested(
-    lane: int, overlaps: Overlaps, screen: Screen, work: Buffers, found: Contenders, lists: _Lists, spare: Floats
+    lane: int,
+    overlaps: Overlaps,
+    coarse: CoarseTables,
+    work: Buffers,
+    found: Candidates,
+    lists: _Shortlists,
+    spare: Floats,
 ) -> bool:
-    """Whether any rival's Y is needed, going by its level and its overlaps with the strongest."""
+    """Returns whether any other candidate's Y is needed, going by its level and its overlaps with the L strongest."""
     bins = lists.bins[lane]
     terms = lists.terms[lane]
-    settled = found.settled[lane]
-    for c in range(overlaps.last.size, min(settled, bins.size)):
-        if likelihood.may_matter(bins[c], np.sqrt(power(lists.y[lane, c])), bins, overlaps, terms, spare):
+    refined = found.refined[lane]
+    for c in range(overlaps.last.size, min(refined, bins.size)):
+        amplitude = np.sqrt(power(lists.y[lane, c]))
+        if likelihood.may_matter(bins[c], amplitude, bins, overlaps, terms, spare):
             return True
-    to_y = np.float32(1) / (work.scales[lane] * screen.gain)
-    for c in range(settled, found.counts[lane]):
-        size = _most(found.powers[lane, np.uintp(c)], screen) * to_y
-        if likelihood.may_matter(np.int64(found.bins[lane, np.uintp(c)]), size, bins, overlaps, terms, spare):
+    to_y = np.float32(1) / (work.scales[lane] * coarse.gain)
+    for c in range(refined, found.counts[lane]):
+        max_amplitude = _max_amplitude(found.powers[lane, np.uintp(c)], coarse) * to_y
+        index = np.int64(found.bins[lane, np.uintp(c)])
+        if likelihood.may_matter(index, max_amplitude, bins, overlaps, terms, spare):
             return True
     return False
 
@@ -152,13 +168,13 @@ def _likeliest(
     samples: Samples,
     tables: Correlation,
     grid: Grid,
-    screen: Screen,
+    coarse: CoarseTables,
     overlaps: Overlaps,
-    buffers: tuple[Buffers, Contenders, likelihood.Work, _Lists],
+    buffers: tuple[Buffers, Candidates, likelihood.Work, _Shortlists],
     indices: Indices,
     values: Samples,
 ) -> int:
-    (work, found, search, lists) = buffers
+    work, found, search, lists = buffers
     undecided = 0
     tones = overlaps.last.size
     for s in range(len(samples)):
@@ -167,15 +183,15 @@ def _likeliest(
         y = lists.y[lane]
         count = tones
         if lane == 0:
-            coarse_pass.screen_batch(samples[s:], tones, tables, grid, screen, work, found)
-            if _open_for_rivals(samples[s : s + SHORT_LANES], overlaps, screen, work, found, lists):
-                coarse_pass.gather(max(bins.size - tones, 1), tables.tags, screen, work, found)
+            coarse_pass.search_batch(samples[s:], tones, tables, grid, coarse, work, found)
+            if _lower_thresholds(samples[s : s + SHORT_LANES], overlaps, coarse, work, found, lists):
+                coarse_pass.add_candidates(max(bins.size - tones, 1), tables.tags, coarse, work, found)
         if not work.scales[lane]:
             indices[s, 0] = UNDECIDED
-            undecided = undecided + 1
+            undecided += 1
             continue
-        if _is_contested(lane, overlaps, screen, work, found, lists, search.scores):
-            refinement.settle(samples[s], screen.tones, screen.scale, lane, found)
+        if _is_contested(lane, overlaps, coarse, work, found, lists, search.scores):
+            refinement.refine(samples[s], coarse.tones, coarse.scale, lane, found)
             refinement.write_strongest(lane, found, bins, y)
             count = min(found.counts[lane], bins.size)
         likelihood.decide(bins[:count], y[:count], overlaps, search, indices[s], values[s])
@@ -189,19 +205,23 @@ def choose_fixed(
     samples: Samples,
     tables: Correlation,
     grid: Grid,
-    screen: Screen,
+    coarse: CoarseTables,
     overlaps: Overlaps,
     listed: int,
     indices: Indices,
     values: Samples,
 ) -> int:
-    """As `likelihood.choose` on a shortlist of `listed` bins, less those that provably cannot be in the best set."""
+    """Decide as `likelihood.choose` does on `listed` bins, but skip those that provably cannot be in the best set."""
     shape = (SHORT_LANES, listed)
-    terms = np.empty((SHORT_LANES, overlaps.last.size + 1, 2), np.float32)
-    lists = _Lists(np.empty(shape, np.int64), np.empty(shape, np.complex64), terms)
+    lists = _Shortlists(
+        bins=np.empty(shape, np.int64),
+        y=np.empty(shape, np.complex64),
+        terms=np.empty((SHORT_LANES, overlaps.last.size + 1, 2), np.float32),
+    )
     work = coarse_pass.new_buffers(tables, grid, listed)
-    found = refinement.new_contenders(listed)
-    buffers = work, found, likelihood.new_work(overlaps.last.size, listed), lists
+    found = refinement.new_candidates(listed)
+    search = likelihood.new_work(overlaps.last.size, listed)
+    buffers = (work, found, search, lists)
     return _likeliest(
-        samples[first:stop], tables, grid, screen, overlaps, buffers, indices[first:stop], values[first:stop]
+        samples[first:stop], tables, grid, coarse, overlaps, buffers, indices[first:stop], values[first:stop]
     )

@@ -1,4 +1,4 @@
-"""Chirps of 2**sf chips in *layers*, each a LoRa symbol with its chips turned and put in another order.
+"""Chirps of 2**sf chips in *layers*, each a LoRa symbol with its chips rotated and put in another order.
 
 Such a tone is no cyclic shift of one chirp, so each layer is undone and takes one transform of the vector engine.
 A symbol has one tone from each *slot*: a list of candidates, in which the best is found.
@@ -13,11 +13,20 @@ from mcrim_fast.jit.options import inline, kernel, stage
 from mcrim_fast.jit.simd import LANES, aligned_empty, larger, load, minus_one_if_above, splat, store
 from mcrim_fast.kernels import vectors
 from mcrim_fast.kernels.demod import transform
-from mcrim_fast.kernels.demod.coarse_pass import FAINTEST, LOUDEST
+from mcrim_fast.kernels.demod.coarse_pass import MAX_ENERGY, MIN_ENERGY
 from mcrim_fast.kernels.demod.top_l import UNDECIDED
 from mcrim_fast.kernels.demod.transform import Grid, get, put, times
 from mcrim_fast.kernels.mapping import synthesis
 from mcrim_fast.support.arrays import Floats, Indices, Ints, Samples
+
+_LOWEST_SCORE = np.float32(-3e38)  # near the end of float32's range, so that any candidate beats it
+
+# The columns of `Search.runs`.
+_LAYER = 0
+_POINT = 1
+_SLOT = 2
+_FIRST = 3
+_STOP = 4
 
 
 class Layers(NamedTuple):
@@ -81,22 +90,23 @@ def _power(point: Any) -> Any:
 
 @stage
 def _scan(run: Ints, point: np.complex64, search: Search, work: _Buffers) -> None:
-    """Candidates come in rising order, so the last that improved is the largest."""
-    best = load(work.scores, run[2] * LANES)
-    winner = load(work.winners, run[2] * LANES)
-    for candidate in range(run[3], run[4]):
+    """Update a slot's best candidate from one run. Candidates come in rising order, so a new winner is the larger."""
+    best = load(work.scores, run[_SLOT] * LANES)
+    winner = load(work.winners, run[_SLOT] * LANES)
+    for candidate in range(run[_FIRST], run[_STOP]):
         y = get(work.spectrum, search.places[np.uintp(candidate)])
-        score = y[0] * point.real + y[1] * point.imag if search.coherent else _power(y)
-        winner = larger(winner, minus_one_if_above(score, best) & splat(np.int32(candidate)))
+        score = (y[0] * point.real + y[1] * point.imag) if search.coherent else _power(y)
+        improved = minus_one_if_above(score, best) & splat(np.int32(candidate))  # else 0
+        winner = larger(winner, improved)
         best = larger(score, best)
-    store(work.scores, run[2] * LANES, best)
-    store(work.winners, run[2] * LANES, winner)
+    store(work.scores, run[_SLOT] * LANES, best)
+    store(work.winners, run[_SLOT] * LANES, winner)
 
 
 @stage
 def _search(batch: Samples, layers: Layers, search: Search, grid: Grid, work: _Buffers) -> None:
     chips = batch.shape[1]
-    done = -1
+    current_layer = -1
     transform.transpose_rows((batch, 1, len(batch) - 1), chips, work.chips)
     even = odd = splat(np.float32(0))
     for n in range(0, chips, 2):
@@ -104,18 +114,19 @@ def _search(batch: Samples, layers: Layers, search: Search, grid: Grid, work: _B
         odd = odd + _power(get(work.chips, n + 1))
     store(work.energies, 0, even + odd)
     for at in range(0, work.scores.size, LANES):
-        store(work.scores, at, splat(np.float32(-3e38)))
+        store(work.scores, at, splat(_LOWEST_SCORE))
         store(work.winners, at, splat(np.int32(0)))
     for number in range(len(search.runs)):
         run = search.runs[number]
-        if run[0] != done:
-            done = run[0]
-            order = layers.orders[done]
-            weights = search.weights[done]
+        if run[_LAYER] != current_layer:
+            current_layer = run[_LAYER]
+            order = layers.orders[current_layer]
+            weights = search.weights[current_layer]
             for n in range(chips):
-                put(work.dechirped, n, *times(get(work.chips, order[n]), weights[n]))
+                real, imaginary = times(get(work.chips, order[n]), weights[n])
+                put(work.dechirped, n, real, imaginary)
             transform.forward(work.dechirped, grid, work.spectrum)
-        _scan(run, layers.points[run[1]], search, work)
+        _scan(run, layers.points[run[_POINT]], search, work)
 
 
 @stage
@@ -131,11 +142,11 @@ def _detect(samples: Samples, layers: Layers, search: Search, grid: Grid, work: 
             place = slot
             while place and out[place - 1] > index:
                 out[place] = out[place - 1]
-                place = place - 1
+                place -= 1
             out[place] = index
-        if not FAINTEST <= work.energies[lane] <= LOUDEST:
+        if not MIN_ENERGY <= work.energies[lane] <= MAX_ENERGY:
             out[0] = UNDECIDED
-            undecided = undecided + 1
+            undecided += 1
     return undecided
 
 
@@ -143,16 +154,16 @@ def _detect(samples: Samples, layers: Layers, search: Search, grid: Grid, work: 
 def detect(
     first: int, stop: int, samples: Samples, layers: Layers, search: Search, grid: Grid, indices: Indices
 ) -> int:
-    """Each slot's best candidate, ascending; returns how many symbols it left UNDECIDED."""
+    """Write each slot's best candidate, ascending. Returns how many symbols it left UNDECIDED."""
     size = (grid.head_slots + grid.passes[0, 0]) * POINT
     lanes = indices.shape[1] * LANES
     work = _Buffers(
-        aligned_empty(size, np.float32),
-        aligned_empty(size, np.float32),
-        aligned_empty(size, np.float32),
-        aligned_empty(lanes, np.float32),
-        aligned_empty(lanes, np.int32),
-        aligned_empty(LANES, np.float32),
+        chips=aligned_empty(size, np.float32),
+        dechirped=aligned_empty(size, np.float32),
+        spectrum=aligned_empty(size, np.float32),
+        scores=aligned_empty(lanes, np.float32),
+        winners=aligned_empty(lanes, np.int32),
+        energies=aligned_empty(LANES, np.float32),
     )
     for n in range(samples.shape[1], grid.head_slots):  # the shortest symbols are padded
         put(work.dechirped, n, splat(np.float32(0)), splat(np.float32(0)))

@@ -21,6 +21,7 @@ from mcrim_fast.jit.simd import (
     load,
     low_halves,
     minus_one_if_above,
+    one_if,
     ordered,
     splat,
     store,
@@ -29,9 +30,10 @@ from mcrim_fast.support.arrays import AnyArray, Floats, Indices, Ints
 
 QUEUE = 64  # offers allowed between two drains
 _NOTHING = -1  # below every real key; it reads as index 0, so no key can point outside a table
-_HALF = 32
-# Outside these powers float32 may have overflowed or underflowed on the way. They are the bits of 1e-20 and 1e20.
-_FAINTEST, _LOUDEST = (int(np.float32(power).view(np.int32)) for power in (1e-20, 1e20))
+_TAG_BITS = 32  # the lower half of a key
+# Outside these powers, float32 may have overflowed or underflowed on the way.
+_MIN_POWER_BITS = int(np.float32(1e-20).view(np.int32))
+_MAX_POWER_BITS = int(np.float32(1e20).view(np.int32))
 UNDECIDED = -1  # in a symbol's first index: it is silent, extreme or not finite, and the caller must look at it
 
 
@@ -43,30 +45,33 @@ class Selector(NamedTuple):
 
 @inline
 def reset(selector: Selector) -> Vector:
-    """Empty the ranking; returns the power that a candidate must reach."""
+    """Empty the ranking. Returns the threshold: the power that a candidate needs to be queued."""
     for at in range(0, selector.ranking.size, LANES):
         store(selector.ranking, at, splat(_NOTHING))
     return splat(np.float32(0))
 
 
 @inline
-def offer(selector: Selector, queued: int, bar: Vector, power: Vector, tags: Vector) -> Any:
-    """Queue the candidates unless all are below the bar; returns the new count. A branch here would mispredict."""
+def offer(selector: Selector, queued: int, threshold: Vector, power: Vector, tags: Vector) -> Any:
+    """Queue the candidates unless all are below the threshold. Returns the new count."""
     store(selector.queue, queued * LANES, join_halves(bits_of(power), tags))
-    return queued + any_at_least(power, bar)
+    return queued + one_if(any_at_least(power, threshold))  # a branch would mispredict
 
 
 @inline
-def _four(keys: AnyArray, at: int) -> Any:
+def _load_four(keys: AnyArray, at: int) -> Any:
     step = lanes_of(keys)
     return load(keys, at), load(keys, at + step), load(keys, at + 2 * step), load(keys, at + 3 * step)
 
 
 @inline
 def _sorted_bitonic(a: Vector, b: Vector, c: Vector, d: Vector) -> Any:
+    """Sort four keys that rise and then fall, or the reverse, largest first."""
     a, c = ordered(a, c)
     b, d = ordered(b, d)
-    return ordered(a, b) + ordered(c, d)
+    a, b = ordered(a, b)
+    c, d = ordered(c, d)
+    return a, b, c, d
 
 
 @inline
@@ -76,14 +81,16 @@ def merge(queue: AnyArray, queued: int, ranking: AnyArray) -> None:
     for spare in range(3):
         store(queue, (queued + spare) * step, splat(queue.dtype.type(_NOTHING)))
     for group in range(0, queued, 4):
-        a, b, c, d = _four(queue, group * step)
+        a, b, c, d = _load_four(queue, group * step)
+        # A sorting network for four keys.
         a, b = ordered(a, b)
         c, d = ordered(c, d)
         a, c = ordered(a, c)
         b, d = ordered(b, d)
         b, c = ordered(b, c)
         for at in range(0, ranking.size, 4 * step):
-            w, x, y, z = _four(ranking, at)
+            w, x, y, z = _load_four(ranking, at)
+            # The best four of the eight stay in these rows, and the others move on to the next.
             w, d = ordered(w, d)
             x, c = ordered(x, c)
             y, b = ordered(y, b)
@@ -100,16 +107,16 @@ def merge(queue: AnyArray, queued: int, ranking: AnyArray) -> None:
 
 @stage
 def drain(selector: Selector, queued: int) -> Vector:
-    """Merge the queue into the ranking; returns the new bar."""
+    """Merge the queue into the ranking; returns the new threshold."""
     queue, ranking, keep = selector
     merge(queue, queued, ranking)
-    weakest = ordered(load(ranking, (keep - 1) * LANES), splat(0))[0]
-    return from_bits(low_halves(weakest >> _HALF))
+    weakest, _ = ordered(load(ranking, (keep - 1) * LANES), splat(0))  # an empty place counts as power 0
+    return from_bits(low_halves(weakest >> _TAG_BITS))
 
 
 @stage
 def pool_lanes(selector: Selector) -> None:
-    """When all lanes hold bins of one symbol: leave the best of them all in lane 0."""
+    """Merge the rankings of all lanes into lane 0, for an engine whose lanes hold bins of one symbol."""
     cursors, ranking, keep = selector
     for lane in range(LANES):
         cursors[lane] = lane
@@ -129,11 +136,12 @@ def pool_lanes(selector: Selector) -> None:
 
 @inline
 def report(selector: Selector, lane: int, ascending: bool, out: Indices) -> bool:
-    """Write one lane's indices, strongest first or ascending. False, with a mark, if they cannot be trusted."""
+    """Write one lane's indices, strongest first or ascending. If they cannot be trusted, mark them and return False."""
     ranking = selector.ranking
     strongest = ranking[np.uintp(lane)]
     weakest = ranking[np.uintp((out.size - 1) * LANES + lane)]
-    if not (_FAINTEST <= strongest >> _HALF <= _LOUDEST and weakest >= 0):
+    is_in_range = _MIN_POWER_BITS <= (strongest >> _TAG_BITS) <= _MAX_POWER_BITS
+    if not (is_in_range and weakest >= 0):
         out[0] = UNDECIDED
         return False
     for i in range(out.size):
@@ -142,7 +150,8 @@ def report(selector: Selector, lane: int, ascending: bool, out: Indices) -> bool
         if ascending:
             place = 0
             for j in range(out.size):
-                place += np.int32(ranking[np.uintp(j * LANES + lane)]) > tag
+                other_tag = np.int32(ranking[np.uintp(j * LANES + lane)])
+                place += one_if(other_tag > tag)
         out[np.uintp(place)] = ~tag
     return True
 
@@ -168,11 +177,14 @@ def order_by(keys: Floats, tags: Ints, count: int, spare: Ints, order: Ints) -> 
         store(ranks, at + LANES, above_b)
         store(taken, at, zero)
         store(taken, at + LANES, zero)
+    # Equal keys share a rank, and then the ranks add up to less than 0 + 1 + ... + (count - 1).
     missing = count * (count - 1) // 2
     for c in range(count):
         order[np.uintp(np.uint32(ranks[c]))] = c
         missing = missing - ranks[c]
-    for c in range(count if missing else 0):  # equal keys share a rank
+    if missing == 0:
+        return
+    for c in range(count):
         rank = np.uintp(np.uint32(ranks[c]))
         place = rank + np.uintp(np.uint32(taken[rank]))
         taken[rank] += 1

@@ -3,7 +3,7 @@
 The M points form a grid of `radix` rows. The outermost pass runs down its columns, and all others stay within a
 row, and so within the L1 cache. The first transform leaves its output scrambled and the second takes it so, with
 the filters in the same order. The outermost pass skips the zero half of the input and the unused half of the lags,
-but for the first few columns, which reach past M / 2.
+but for the first few columns, which extend past M / 2.
 """
 
 from typing import Any, NamedTuple
@@ -29,6 +29,7 @@ class Grid(NamedTuple):
 
 @inline
 def get(points: AnyArray, at: int) -> Any:
+    """Returns the vectors of real and of imaginary parts of one point."""
     return load(points, at * POINT), load(points, at * POINT + LANES)
 
 
@@ -40,21 +41,25 @@ def put(points: AnyArray, at: int, real: Vector, imaginary: Vector) -> None:
 
 @inline
 def times(point: Any, factor: complex) -> Any:
-    return point[0] * factor.real - point[1] * factor.imag, point[0] * factor.imag + point[1] * factor.real
+    """Multiply a point by one complex number."""
+    real, imaginary = point
+    return real * factor.real - imaginary * factor.imag, real * factor.imag + imaginary * factor.real
 
 
 @inline
 def transpose_rows(rows: Any, length: int, points: AnyArray) -> None:
-    """`rows` is (array, elements a sample, last row)."""
+    """Turn rows of samples into points, one row to a lane. `rows` is (array, elements a sample, last row)."""
     array, each, last_row = rows
     for start in range(0, length, TILE):
         n = min(start, length - TILE)
-        codelets.transpose((array, n * each, last_row, length * each), (points, n * POINT, LANES - 1, LANES))
+        source = (array, n * each, last_row, length * each)
+        target = (points, n * POINT, LANES - 1, LANES)
+        codelets.transpose(source, target)
 
 
 @inline
 def load_rows(rows: Any, length: int, tables: Correlation, grid: Grid, points: AnyArray, corners: AnyArray) -> None:
-    """As `transpose_rows`, padded as far as the first pass reads."""
+    """Transpose the rows, pad them as far as the first pass reads, and keep the samples that repairs need."""
     transpose_rows(rows, length, points)
     size = tables.filters.shape[1]
     columns = grid.passes[0, 1]
@@ -69,8 +74,11 @@ def load_rows(rows: Any, length: int, tables: Correlation, grid: Grid, points: A
 
 @stage
 def forward(samples: AnyArray, grid: Grid, spectrum: AnyArray) -> None:
-    """Depth first: each pass is followed at once by the smaller ones on its first part."""
-    passes, twiddles, _, whole, leaf, _ = grid
+    """Run the first transform, depth first: each pass is followed at once by the smaller ones on its first part."""
+    passes = grid.passes
+    twiddles = grid.twiddles
+    whole = grid.whole_columns
+    leaf = grid.leaf
     rows = passes[0, 0]
     columns = passes[0, 1]
     innermost = passes[-1, 0]
@@ -86,7 +94,7 @@ def forward(samples: AnyArray, grid: Grid, spectrum: AnyArray) -> None:
             for level in range(1, len(passes) - 1):
                 radix = passes[level, 0]
                 stride = passes[level, 1]
-                if start & (radix * stride - 1) == 0:
+                if (start & (radix * stride - 1)) == 0:  # a span of this pass starts here
                     walk = (spectrum, row * pitch + start, 1, stride)
                     codelets.split(radix, stride, walk, walk, (twiddles, passes[level, 2], radix, 1))
             walk = (spectrum, row * pitch + start, innermost, 1)
@@ -99,7 +107,9 @@ def filter_rows(
     spectrum: AnyArray, response: AnyArray, grid: Grid, upcoming: Samples, fetched: int, out: AnyArray
 ) -> None:
     """Multiply by one rate's filter, and run all passes of the second transform but the outermost, depth first."""
-    passes, _, twiddles, _, leaf, _ = grid
+    passes = grid.passes
+    twiddles = grid.back_twiddles
+    leaf = grid.leaf
     rows = passes[0, 0]
     columns = passes[0, 1]
     innermost = passes[-1, 0]
@@ -110,14 +120,13 @@ def filter_rows(
             point = row * columns + done
             source = (spectrum, point + row, innermost, 1)
             target = (out, point + row, innermost, 1)
-            codelets.merge_innermost(
-                innermost, count, source, target, (response, point, innermost, 1), upcoming, fetched + 2 * point
-            )
+            weights = (response, point, innermost, 1)
+            codelets.merge_innermost(innermost, count, source, target, weights, upcoming, fetched + 2 * point)
             done += leaf
             for level in range(len(passes) - 2, 0, -1):
                 radix = passes[level, 0]
                 stride = passes[level, 1]
-                if done & (radix * stride - 1) == 0:
+                if (done & (radix * stride - 1)) == 0:  # a span of this pass ends here
                     walk = (out, row * (columns + 1) + done - radix * stride, 1, stride)
                     codelets.merge(radix, stride, walk, walk, (twiddles, passes[level, 2], radix, 1))
 
@@ -126,7 +135,7 @@ def filter_rows(
 def finish_head(
     rate: int, tables: Correlation, grid: Grid, points: AnyArray, corners: AnyArray, lags: AnyArray
 ) -> None:
-    """The outermost pass on the whole columns, and the repairs, which all lie in those."""
+    """Run the outermost pass on the whole columns, and make the repairs, which all lie in those."""
     rows = grid.passes[0, 0]
     pitch = grid.passes[0, 1] + 1
     whole = grid.whole_columns
@@ -134,4 +143,6 @@ def finish_head(
     repairs = tables.repairs
     weights = tables.repair_weights[rate]
     for i in range(len(repairs)):
-        codelets.add_product(0, 1, (corners, repairs[i, 1], 0, 0), (lags, repairs[i, 0], 0, 0), (weights, i, 0, 0))
+        corner = (corners, repairs[i, 1], 0, 0)
+        lag = (lags, repairs[i, 0], 0, 0)
+        codelets.add_product(0, 1, corner, lag, (weights, i, 0, 0))

@@ -1,4 +1,4 @@
-"""The joint decoder's loop, which visits each user's symbols in turn until no visit could help.
+"""The joint decoder's loop, which iterates soft cancellation over the users until no symbol could improve.
 
 It returns to Python only for each batch's shortlists, since the modem picks the engine for those.
 """
@@ -15,24 +15,32 @@ from mcrim_fast.kernels.mapping.synthesis import Tones
 from mcrim_fast.kernels.sic import joint_schedule, soft_cancellation
 from mcrim_fast.support.arrays import Floats, Indices, Samples
 
-_MAX_PASSES = 40
-# The places of `cursor`: the pass, and whose symbols are visited; how many are due, and which form the batch.
-_TURN, USER, _DUE, _FIRST, _STOP, _LAST_BUSY_TURN = range(6)
+_MAX_ITERATIONS = 40  # this bounds the time spent on a collision that does not converge
+
+# The places of `Batch.cursor`, which holds the loop's state between calls.
+_ITERATION = 0
+USER = 1  # whose symbols are being decided
+_DUE = 2  # how many of that user's symbols this iteration decides
+_FIRST = 3  # the batch is due[first:stop]
+_STOP = 4
+_LAST_BUSY_ITERATION = 5  # the last in which any symbol was due
 
 
 class Symbols(NamedTuple):
-    """Of all users, one user after another."""
+    """It holds the symbols of all users, one user after another."""
 
     firsts: Indices  # of each user, and then the end
     offsets: Indices  # in the stream
     stream: Floats
     estimates: Floats  # what has been subtracted for each
     indices: Indices
-    visits: joint_schedule.Visits
+    history: joint_schedule.History
     slots: joint_schedule.Slots
 
 
 class Batch(NamedTuple):
+    """It holds the symbols of one user that are being decided together."""
+
     cursor: Indices
     due: Indices
     means: Samples  # the priors of all that are due
@@ -43,7 +51,11 @@ class Batch(NamedTuple):
 
 
 def new_cursor() -> Indices:
-    return np.array([0, -1, 0, 0, 0, -1])
+    """Returns the loop's state before the first user of the first iteration."""
+    cursor = np.zeros(6, np.int64)
+    cursor[USER] = -1
+    cursor[_LAST_BUSY_ITERATION] = -1
+    return cursor
 
 
 @kernel
@@ -62,35 +74,39 @@ def revise(
     windows = batch.windows
     rows = batch.due[batch.cursor[_FIRST] :]
     posteriors = batch.posteriors
-    soft_decisions.decide_softly(first, stop, bins, y, windows.shape[1] // 2, overlaps, posteriors, batch.indices)
+    samples = windows.shape[1] // 2  # windows hold pairs of floats
+    soft_decisions.decide_softly(first, stop, bins, y, samples, overlaps, posteriors, batch.indices)
     for s in range(first, stop):
         estimate = symbols.estimates[rows[s]]
         soft_cancellation.estimate_softly(
             windows[s], bins[s], posteriors.shares[s], posteriors.leaks[s], tones, scale, estimate
         )
-        soft_cancellation.drop_window(windows[s], estimate, symbols.stream[2 * symbols.offsets[rows[s]] :])
+        soft_cancellation.subtract_estimate(windows[s], estimate, symbols.stream[2 * symbols.offsets[rows[s]] :])
     return 0
 
 
 @stage
 def _next_user(symbols: Symbols, batch: Batch) -> bool:
+    """Move on to the next user who has symbols due, and compute their priors. Returns False at the end."""
     cursor = batch.cursor
-    visits = symbols.visits
+    history = symbols.history
     while True:
         cursor[USER] += 1
         if cursor[USER] == symbols.firsts.size - 1:
-            if cursor[_LAST_BUSY_TURN] < cursor[_TURN] or cursor[_TURN] + 1 == _MAX_PASSES:
+            has_converged = cursor[_LAST_BUSY_ITERATION] < cursor[_ITERATION]
+            if has_converged or cursor[_ITERATION] + 1 == _MAX_ITERATIONS:
                 return False
-            cursor[_TURN] = cursor[_TURN] + 1
+            cursor[_ITERATION] += 1
             cursor[USER] = 0
         first, stop = symbols.firsts[cursor[USER]], symbols.firsts[cursor[USER] + 1]
-        cursor[_DUE] = joint_schedule.due(cursor[_TURN], first, stop, visits, symbols.slots, batch.due)
+        cursor[_DUE] = joint_schedule.list_due(cursor[_ITERATION], first, stop, history, symbols.slots, batch.due)
         if cursor[_DUE]:
-            cursor[_STOP], cursor[_LAST_BUSY_TURN] = 0, cursor[_TURN]
+            cursor[_STOP] = 0
+            cursor[_LAST_BUSY_ITERATION] = cursor[_ITERATION]
             rows = batch.due[: cursor[_DUE]]
             tones = batch.indices.shape[1]
             joint_schedule.pooled_priors(
-                rows, visits.pools, visits.gains, visits.noises, tones, batch.means, batch.weights
+                rows, history.pools, history.gains, history.noises, tones, batch.means, batch.weights
             )
             return True
 
@@ -106,14 +122,14 @@ def advance(
     tones: Tones,
     scale: float,
 ) -> int:
-    """Finish the batch, given its shortlists, and lift the next one's windows. Returns its size, or 0 at the end."""
+    """Finish the batch, given its shortlists, and copy out the next one's windows. Returns its size: 0 at the end."""
     cursor = batch.cursor
     posteriors = batch.posteriors
     rows = batch.due[cursor[_FIRST] : cursor[_STOP]]
     if not revised:
         revise(0, rows.size, symbols, batch, bins, y, overlaps, tones, scale)
     joint_schedule.record(
-        rows, posteriors.gains, posteriors.noises, posteriors.llrs, cursor[_TURN], symbols.visits, symbols.slots
+        rows, posteriors.gains, posteriors.noises, posteriors.llrs, cursor[_ITERATION], symbols.history, symbols.slots
     )
     for s in range(rows.size):
         for i in range(batch.indices.shape[1]):
@@ -128,7 +144,7 @@ def advance(
         row = batch.due[first + s]
         posteriors.prior_means[s] = batch.means[first + s]
         posteriors.prior_weights[s] = batch.weights[first + s]
-        posteriors.energies[s] = soft_cancellation.lift_window(
+        posteriors.energies[s] = soft_cancellation.restore_window(
             symbols.stream[2 * symbols.offsets[row] :], symbols.estimates[row], batch.windows[s]
         )
     return int(count)

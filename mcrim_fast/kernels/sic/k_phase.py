@@ -1,4 +1,7 @@
-"""Taking one user's symbols off a shared stream. Symbol s fills the samples from offsets[s] on; none overlap."""
+"""K-phase cancellation, the inner loop of the paper's Algorithm 1: one user's symbols are subtracted from a stream.
+
+Symbol s fills the samples from offsets[s] on, and no two overlap. Its gain's size is measured and its phase is tried.
+"""
 
 import numpy as np
 
@@ -20,20 +23,25 @@ def _cancel_symbol(
     scale: float,
     window: Samples,
 ) -> None:
-    """By linearity, trial d leaves Σ|Y - g·e^(jθ)·U|² at the peaks, where U is the rebuilt symbol's own spectrum."""
-    energy = rebuilt = np.float32(0)
-    match = np.complex64(0)
+    """Subtract one symbol at the first trial phase that passes the test, or leave it in if none does.
+
+    By linearity, phase θ leaves Σ|Y - g·e^(jθ)·U|² at the peaks, where U is the rebuilt symbol's own spectrum. So no
+    trial needs a transform.
+    """
+    energy = np.float32(0)  # Σ|Y|²
+    rebuilt_energy = np.float32(0)  # Σ|U|²
+    correlation = np.complex64(0)  # Σ conj(Y)·U
     for i in range(peaks.size):
-        own = np.complex64(0)
+        rebuilt = np.complex64(0)
         for j in range(peaks.size):
-            own += overlap(overlaps, peaks[j], peaks[i])
-        energy = energy + power(y[i])
-        rebuilt = rebuilt + power(own)
-        match = match + y[i].conjugate() * own
+            rebuilt += overlap(overlaps, peaks[j], peaks[i])
+        energy += power(y[i])
+        rebuilt_energy += power(rebuilt)
+        correlation += y[i].conjugate() * rebuilt
     gain = np.sqrt(energy / peaks.size)
-    needed = (energy * (1 - beta) + gain * gain * rebuilt) / (2 * gain)
+    threshold = (energy * (1 - beta) + gain * gain * rebuilt_energy) / (2 * gain)
     for d in range(phases.size):
-        if (phases[d] * match).real > needed:
+        if (phases[d] * correlation).real > threshold:
             for i in range(peaks.size):
                 add_tone(tones, peaks[i], phases[d] * np.float32(-gain * scale), True, window)
             return
@@ -54,9 +62,8 @@ def cancel_by_phase(
     offsets: Indices,
     stream: Samples,
 ) -> int:
-    """Algorithm 1's inner loop: subtract each symbol at the first phase that leaves under β of its peaks' energy."""
+    """Subtract each symbol at the first of `phases` that leaves under β of the energy in its peaks."""
     for s in range(first, stop):
-        _cancel_symbol(
-            peaks[s], values[s], phases, beta, overlaps, tones, scale, stream[offsets[s] : offsets[s] + samples]
-        )
+        window = stream[offsets[s] : offsets[s] + samples]
+        _cancel_symbol(peaks[s], values[s], phases, beta, overlaps, tones, scale, window)
     return 0

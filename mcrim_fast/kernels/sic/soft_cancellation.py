@@ -8,7 +8,7 @@ from mcrim_fast.support.arrays import Floats, Indices, Samples
 
 
 @stage
-def lift_window(stream: Floats, estimate: Floats, out: Floats) -> float:
+def restore_window(stream: Floats, estimate: Floats, out: Floats) -> float:
     """Copy out a window with its estimate added back; returns its energy. Samples come as pairs of floats."""
     energy = np.float32(0)
     for n in range(out.size):
@@ -19,8 +19,8 @@ def lift_window(stream: Floats, estimate: Floats, out: Floats) -> float:
 
 
 @stage
-def drop_window(window: Floats, estimate: Floats, stream: Floats) -> None:
-    """The inverse of `lift_window`."""
+def subtract_estimate(window: Floats, estimate: Floats, stream: Floats) -> None:
+    """Write a window back to the stream, less its new estimate. This undoes `restore_window`."""
     for n in range(window.size):
         stream[n] = window[n] - estimate[n]
 
@@ -29,7 +29,7 @@ def drop_window(window: Floats, estimate: Floats, stream: Floats) -> None:
 def estimate_softly(
     window: Floats, bins: Indices, shares: Samples, leak: np.float32, tones: Tones, scale: float, out: Floats
 ) -> None:
-    """A symbol's expectation, less the part that only echoes the window, as in expectation propagation.
+    """Write a symbol's expectation, less the part that only repeats the window's noise, as in expectation propagation.
 
     Without that correction, the other users would find their own errors confirmed.
     """

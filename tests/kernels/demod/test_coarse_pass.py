@@ -29,7 +29,7 @@ each_scheme = pytest.mark.parametrize("scheme", SCHEMES, ids=lambda scheme: str(
 
 def exact_spectra(scheme, rows):
     """By float64 NumPy, for each index."""
-    chirps, shifts, _ = core_of(scheme)._chirps()
+    chirps, shifts, _ = core_of(scheme).chirp_set
     period = chirps.shape[1]
     lags = np.fft.ifft(np.fft.fft(rows.astype(complex), period).conj()[:, None] * np.fft.fft(chirps)).conj()
     turned = np.take_along_axis(lags, shifts[None], 2) * np.take_along_axis(chirps, shifts, 1)
@@ -79,21 +79,21 @@ def levelled(scheme, rows, heights):
 
 
 @numba.njit
-def levels_of(batch, tables, grid, screen):
+def levels_of(batch, tables, grid, coarse):
     work = coarse_pass.new_buffers(tables, grid, 4)
-    coarse_pass.measure(batch, batch, tables, grid, screen, work)
+    coarse_pass.measure_levels(batch, batch, tables, grid, coarse, work)
     return work.levels, work.scales
 
 
 @each_scheme
 def test_the_error_keeps_its_bound(scheme, rng):
-    tables, grid, screen = core_of(scheme).dechirper._for_screen
-    deviation = screen.margin / fixed_point.DEVIATIONS / math.sqrt(2)
+    tables, grid, coarse = core_of(scheme).dechirper.coarse_tables
+    deviation = coarse.margin / fixed_point.DEVIATIONS / math.sqrt(2)
     for name, rows in worst_inputs(scheme, rng).items():
         rows = rows.astype(np.complex64)
-        levels, scales = levels_of(rows, tables, grid, screen)
+        levels, scales = levels_of(rows, tables, grid, coarse)
         levels = levels.reshape(-1, SHORT_LANES)[tables.slots].T.astype(float)
-        true = np.abs(exact_spectra(scheme, rows)) * (scales * screen.gain)[:, None]
+        true = np.abs(exact_spectra(scheme, rows)) * (scales * coarse.gain)[:, None]
         low, high = (np.sqrt(np.maximum(levels + side, 0) * coarse_pass.ONE) for side in (-1, 1))
         # Under 1e6 bins: 6.5 deviations are passed with probability 1e-3.
         assert np.maximum(low - true, true - high).max() < 6.5 * deviation, name
@@ -121,7 +121,7 @@ def test_the_bins_are_those_of_float64(scheme, rng):
 def test_16_bits_leave_little_noise_to_the_float32_engine(rng, sf):
     dechirper, rows = core_of(Modem(sf)).dechirper, gaussian(rng, 200, Modem(sf).length)
     results = np.empty((200, 4), np.int64), np.empty((200, 0), np.complex64)
-    assert dechirper.screen(dechirp_fixed, rows, 4, *results).size <= 4
+    assert dechirper.run_in_16_bits(dechirp_fixed, rows, 4, *results).size <= 4
 
 
 @pytest.mark.parametrize("ebn0_db", [0, 3, 6])
@@ -137,8 +137,8 @@ def test_glrt_decides_as_in_float32(rng, shape, ebn0_db):
 def test_a_rough_search_errs_by_no_more_than_the_bound(rng, sf):
     modem = Modem(sf, 8, 1)
     rows, core = gaussian(rng, 64, modem.length).astype(np.complex64), core_of(modem)
-    heights, screen = np.abs(exact_spectra(modem, rows)), core.dechirper._for_screen[2]
-    heights *= screen.gain * screen.norm / np.linalg.norm(rows, axis=1, keepdims=True)
-    rough = Dechirper(core._chirps(), core.mapping.count, "vector", rough=True).strongest(rows, 10)
+    heights, coarse = np.abs(exact_spectra(modem, rows)), core.dechirper.coarse_tables[2]
+    heights *= coarse.gain * coarse.norm / np.linalg.norm(rows, axis=1, keepdims=True)
+    rough = Dechirper(core.chirp_set, core.mapping.count, "vector", rough=True).strongest(rows, 10)
     weakest, wanted = np.take_along_axis(heights, rough, 1).min(axis=1), np.sort(heights)[:, -10]
-    assert ((weakest + screen.margin) ** 2 + 2 * coarse_pass.ONE > wanted**2).all()
+    assert ((weakest + coarse.margin) ** 2 + 2 * coarse_pass.ONE > wanted**2).all()
