@@ -8,7 +8,6 @@
 (1000000.0, 1000)
 """
 
-import dataclasses
 import json
 import os
 import warnings
@@ -76,8 +75,8 @@ def write(
     samples = checked_blocks(blocks)
     format = format_for(name, format)
     places = _checked_captures(captures)
-    given = dict(settings or {}), list(map(dict, annotations))
-    kept, notes = json.loads(json.dumps(given, allow_nan=False, default=_plain))  # fails before long work
+    kept = _as_json(dict(settings or {}))
+    notes = _as_json([dict(annotation) for annotation in annotations])
     for note in notes:
         checks.integer("each annotation's core:sample_start", note.get("core:sample_start"), 0)
     if sigmf_files.is_named(name):
@@ -88,24 +87,28 @@ def write(
     if wav.is_named(name):
         wav.write(name, samples, rate, format)
         return
-    if (implied := names.in_name(name).sample_rate) not in (None, rate):
+    implied = names.in_name(name).sample_rate
+    if implied not in (None, rate):
         warnings.warn(f"{name} will hold {rate:g} samples a second, though its name says {implied:g}", stacklevel=2)
     raw.write(name, samples, format)
 
 
 def _checked_captures(captures: Iterable[Capture]) -> list[Capture]:
-    """In order, with one at the start."""
+    """Return the captures in order, with one at the start."""
     places = {0: Capture()}
     for capture in captures:
         if not isinstance(capture, Capture):
             raise TypeError(f"captures must be of the class Capture; got {checks.shown(capture)}")
-        sample, center, time, _ = dataclasses.astuple(capture)
-        places[sample] = Capture(
-            checks.integer("a capture's sample", sample, 0),
-            None if center is None else checked_center("a capture's center_hz", center),
-            None if time is None else checks.number("a capture's time", time, 0, MAX_TIME_S),
-        )
+        sample = checks.integer("a capture's sample", capture.sample, 0)
+        center_hz = None if capture.center_hz is None else checked_center("a capture's center_hz", capture.center_hz)
+        time = None if capture.time is None else checks.number("a capture's time", capture.time, 0, MAX_TIME_S)
+        places[sample] = Capture(sample, center_hz, time)
     return [places[sample] for sample in sorted(places)]
+
+
+def _as_json(value: Any) -> Any:
+    """What JSON cannot hold fails here, before the long work of writing samples."""
+    return json.loads(json.dumps(value, allow_nan=False, default=_plain))
 
 
 def _plain(value: Any) -> Any:
@@ -115,13 +118,13 @@ def _plain(value: Any) -> Any:
 
 
 def files_of(path: StrPath) -> list[str]:
-    """All files that reading or writing this name may touch."""
+    """List all files that reading or writing this name may touch."""
     name = os.fspath(path)
     return [] if live.is_address(name) else sigmf_files.parts(sigmf_files.find(name))
 
 
 def format_for(name: str, format: str | None) -> str:
-    """The sample type that `write` would use."""
+    """Return the sample type that `write` would use."""
     if wav.is_named(name) or sigmf_files.is_named(name):
         return checks.choice("format", "cf32" if format is None else format, tuple(raw.FORMATS))
     try:

@@ -13,8 +13,8 @@ from mcrim_fast.support import checks
 
 DAMAGE = (tarfile.TarError, zipfile.BadZipFile, RuntimeError)
 MAX_MEMBERS = 100_000  # of a tar, whose list takes a pass through all of it
-_MAX_NAMED = 8
-_SCALAR = 144  # bytes
+_MAX_NAMED = 8  # members in one message
+_NPY_SCALAR_BYTES = 144  # a header of 128, and one value
 
 
 class Member(NamedTuple):
@@ -58,7 +58,7 @@ def members_of(source: Source, kind: str) -> dict[str, Member]:
 def without_clutter(members: Mapping[str, Member]) -> list[str]:
     """macOS adds hidden files, such as a ._ twin for each, and an .npz has a member for each scalar."""
     visible = [name for name in members if not PurePosixPath(name).name.startswith(".")] or list(members)
-    return [name for name in visible if members[name].size > _SCALAR or not name.endswith(".npy")] or visible
+    return [name for name in visible if members[name].size > _NPY_SCALAR_BYTES or not name.endswith(".npy")] or visible
 
 
 def _spellings(name: str) -> tuple[str, ...]:
@@ -67,7 +67,7 @@ def _spellings(name: str) -> tuple[str, ...]:
 
 
 def picked(recordings: Sequence[str], wanted: str | None, others: Collection[str] = ()) -> str:
-    """The one recording, or that with the wanted name, with or without its folder and its ending.
+    """Pick the only recording, or that with the wanted name, with or without its folder and its ending.
 
     One of the `others`, which do not look like recordings, is taken only by name.
     """

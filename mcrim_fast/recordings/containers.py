@@ -6,7 +6,7 @@ import zlib
 
 from mcrim_fast.recordings.source import Source
 
-HEAD_BYTES = 512  # bytes
+HEAD_BYTES = 512  # tar's mark lies within these
 # Nothing in these reads as samples.
 _PACKED = {
     "gzip": rb"\x1f\x8b\x08[\0-\x1f]",
@@ -39,12 +39,16 @@ _WRAPPED = {
 def kind_of(head: bytes) -> str | None:
     if len(head) >= 32 and zlib.crc32(head[:28]).to_bytes(4, "little") == head[28:32]:
         return "SDRangel"
-    return next((kind for kind, start in (_PACKED | _WRAPPED).items() if re.match(start, head, re.DOTALL)), None)
+    for kind, start in (_PACKED | _WRAPPED).items():
+        if re.match(start, head, re.DOTALL):
+            return kind
+    return None
 
 
 def check_bare(source: Source, insisted: bool) -> None:
     """Refuse a container. A user who `insisted` on the sample type may read through a header, with a warning."""
-    if (kind := kind_of(source.peek(HEAD_BYTES))) is None:
+    kind = kind_of(source.peek(HEAD_BYTES))
+    if kind is None:
         return
     if not insisted or kind in _PACKED:
         raise ValueError(f"it holds {kind} data, not raw samples; unpack or convert it first")

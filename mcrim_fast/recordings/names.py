@@ -23,9 +23,10 @@ _QUANTITY = re.compile(
     r"(?P<number>\d+(?:\.\d+)?(?:e\d)?)(?P<prefix>[kmg]?)(?P<unit>hz|sps|)(?![a-z\d])",
     re.IGNORECASE | re.ASCII,
 )
-_LOWEST_CENTER, _LOWEST_MARKED_RATE = 1e6, 1e3  # 500Hz may be an error, and fs2 a serial number
+_MIN_CENTER_HZ = 1e6  # 500Hz in a name may be a frequency error
+_MIN_MARKED_RATE_HZ = 1e3  # fs2 in a name may be a serial number
 _TUNERS = ("sdrsharp_", "hdsdr_", "baseband_")  # whose names always give a centre, however low
-_LARGEST_NOTE = 1 << 16  # bytes
+_MAX_NOTE_BYTES = 1 << 16
 
 
 class Hints(NamedTuple):
@@ -34,6 +35,10 @@ class Hints(NamedTuple):
     center_hz: float | None = None
     time: float | None = None
     other_rates: tuple[float, ...] = ()  # that the name may mean instead
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.sample_rate or self.center_hz or self.time or self.other_rates)
 
 
 def is_rtl_sdr_rate(rate: float) -> bool:
@@ -47,7 +52,7 @@ def _time(stamp: str) -> float | None:
 
 
 def _quantities(name: str) -> dict[str, list[float]]:
-    """Under "rate", "center" or "hz", or under the prefix of those that have no unit. Impossible ones are left out."""
+    """Sort a name's plausible numbers under "rate", "center" or "hz"; one with no unit goes under its prefix."""
     found = collections.defaultdict(list)
     for match in _QUANTITY.finditer(name):
         mark = (match["mark"] or "").lower()
@@ -55,10 +60,12 @@ def _quantities(name: str) -> dict[str, list[float]]:
         value = float(decimal.Decimal(match["number"]).scaleb(_POWERS[match["prefix"].lower()]))
         if mark == "bw" or not MIN_RATE_HZ <= value <= MAX_HZ:
             continue
-        if unit == "sps" or (mark in ("fs", "sr") and value >= _LOWEST_MARKED_RATE):
+        if unit == "sps" or (mark in ("fs", "sr") and value >= _MIN_MARKED_RATE_HZ):
             found["rate"].append(value)
+        elif mark == "fc":
+            found["center"].append(value)
         elif mark not in ("fs", "sr"):
-            found["center" if mark == "fc" else unit or match["prefix"]].append(value)
+            found[unit or match["prefix"]].append(value)
     return found
 
 
@@ -69,11 +76,13 @@ def _from_name(rates: Sequence[float], center_hz: float | None, stamp: str) -> H
 
 
 def in_name(name: str) -> Hints:
-    """Much as rtl_433 reads it: 250k or 2Msps is the rate, and 868M or 868000kHz the centre."""
+    """Read a name much as rtl_433 does: 250k or 2Msps is the rate, and 868M or 868000kHz the centre."""
     name = os.path.basename(name)
-    if gqrx := _GQRX.match(name):
-        found = _quantities(f"{gqrx[2]}Hz_{gqrx[3]}sps")
-        return _from_name(found["rate"], max(found["hz"], default=None), gqrx[1])
+    gqrx = _GQRX.match(name)
+    if gqrx:
+        date, center_digits, rate_digits = gqrx.groups()
+        found = _quantities(f"{center_digits}Hz_{rate_digits}sps")
+        return _from_name(found["rate"], max(found["hz"], default=None), date)
     if re.search(r"hz-[\d_]+[kmg]?sps", name, re.IGNORECASE):
         name = _URH_POINT.sub(r"\1.\2", name)
     found = _quantities(name)
@@ -81,9 +90,9 @@ def in_name(name: str) -> Hints:
     rtl_rates = [rate for rate in bare_rates if is_rtl_sdr_rate(rate) and ".cu8" in name.lower()]
     # Alone, 125k may be a bandwidth, and 10M a distance.
     bare_centers = found["M"] if found["rate"] or bare_rates else []
-    lowest = 0 if name.lower().startswith(_TUNERS) else _LOWEST_CENTER
-    marked_centers = [hz for hz in found["center"] if hz >= lowest]
-    other_centers = [hz for hz in found["hz"] + bare_centers if hz >= lowest]
+    min_center_hz = 0 if name.lower().startswith(_TUNERS) else _MIN_CENTER_HZ
+    marked_centers = [hz for hz in found["center"] if hz >= min_center_hz]
+    other_centers = [hz for hz in found["hz"] + bare_centers if hz >= min_center_hz]
     center = max(marked_centers or other_centers, default=None)  # a lower one is a bandwidth or a rate
     rates = found["rate"] + rtl_rates + (bare_rates if center else [])
     stamp = _UTC.search(name)
@@ -93,13 +102,17 @@ def in_name(name: str) -> Hints:
 def _in_note(note: Source, overrides: Overrides) -> Hints:
     """A PortaPack writes lines such as sample_rate=500000."""
     origin = os.path.basename(note.name)
-    content = note.read(_LARGEST_NOTE)
-    text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+    content = note.read(_MAX_NOTE_BYTES)
+    is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+    text = content.decode("utf-16" if is_utf16 else "utf-8-sig", "replace")
     fields: dict[str, str | float] = {}
-    for key, _, value in (line.partition("=") for line in text.splitlines()):
-        fields[key.strip().lower()] = value
-        with contextlib.suppress(ValueError):
-            fields[key.strip().lower()] = float(value)
+    for line in text.splitlines():
+        key, _, value = line.partition("=")
+        key = key.strip().lower()
+        try:
+            fields[key] = float(value)
+        except ValueError:
+            fields[key] = value  # for the check to name
     rate = fields.get("sample_rate")
     center = fields.get("center_frequency")
     return Hints(
@@ -109,11 +122,16 @@ def _in_note(note: Source, overrides: Overrides) -> Hints:
     )
 
 
+def _note_beside(source: Source) -> Source | None:
+    stem, ending = os.path.splitext(source.name)
+    if ending.lower() not in (".c16", ".c8"):
+        return None
+    return source.beside(f"{stem}.TXT") or source.beside(f"{stem}.txt")
+
+
 def hints(source: Source, overrides: Overrides) -> Hints:
     """A note beside the file counts as a header, so it outranks the name."""
-    stem, ending = os.path.splitext(source.name)
-    paths = [stem + text for text in (".TXT", ".txt") if ending.lower() in (".c16", ".c8")]
-    note = next(filter(None, map(source.beside, paths)), None)
+    note = _note_beside(source)
     named = in_name(source.name)
     noted = _in_note(note, overrides) if note else Hints("")
     if not (noted.sample_rate or noted.center_hz):

@@ -25,7 +25,7 @@ _ENDINGS = {
     **dict.fromkeys([".wav", ".wave", ".rf64", ".w64"], "WAV"),
     **{".npy": "NumPy", ".mat": "MATLAB", ".sdriq": "SDRangel", ".sigmf": "tar", ".zip": "zip"},
 }
-_DEEPEST = 5  # layers of compression and archives
+_MAX_LAYERS = 5  # of compression and archives
 
 
 class Opened(NamedTuple):
@@ -40,7 +40,7 @@ def _to_the_end(source: Source) -> Iterator[Event]:
     yield from ()
 
 
-def _in_archive(source: Source, kind: str, overrides: Overrides, depth: int) -> tuple[Content, names.Hints]:
+def _open_archive(source: Source, kind: str, overrides: Overrides, depth: int) -> tuple[Content, names.Hints]:
     members = archives.members_of(source, kind)
 
     def open_member(name: str) -> Source:
@@ -50,14 +50,14 @@ def _in_archive(source: Source, kind: str, overrides: Overrides, depth: int) -> 
 
     listed = archives.without_clutter(members)
     metas = [name for name in listed if uncompressed(name).lower().endswith(sigmf_files.META)]
-    known = [name for name in listed if raw.implied_by(plain := uncompressed(name)) or _kind_by_name(plain)]
+    known = [name for name in listed if _has_known_ending(uncompressed(name))]
     recordings = metas or known or [name for name in listed if not name.endswith(".hdr")]
     name = archives.picked(recordings, overrides.member, members)
     if _is_sigmf(name, overrides, members.__contains__):
         return sigmf_files.read(name, open_member, members.__contains__, overrides), names.in_name(name)
     if source.name.lower().endswith(".coco") and not known:  # Universal Radio Hacker's
         overrides = overrides._replace(format=overrides.format or "cf32")
-    return _in_source(members[name].open(), overrides._replace(member=None), depth + 1)
+    return _open_source(members[name].open(), overrides._replace(member=None), depth + 1)
 
 
 def _is_sigmf(name: str, overrides: Overrides, exists: sigmf_files.Exists) -> bool:
@@ -68,24 +68,29 @@ def _is_sigmf(name: str, overrides: Overrides, exists: sigmf_files.Exists) -> bo
     return exists(meta) or meta == name or overrides.format is None
 
 
+def _has_known_ending(name: str) -> bool:
+    return bool(raw.implied_by(name) or _kind_by_name(name))
+
+
 def _kind_by_name(name: str) -> str | None:
     return _ENDINGS.get(PurePath(name).suffix.lower())
 
 
-def _in_source(source: Source, overrides: Overrides, depth: int = 0) -> tuple[Content, names.Hints]:
-    """With the hints of the innermost name that has any."""
-    if depth > _DEEPEST:
-        raise ValueError(f"it has more than {_DEEPEST} layers of compression and archives")
+def _open_source(source: Source, overrides: Overrides, depth: int = 0) -> tuple[Content, names.Hints]:
+    """Return the content, and the hints of the innermost name that has any."""
+    if depth > _MAX_LAYERS:
+        raise ValueError(f"it has more than {_MAX_LAYERS} layers of compression and archives")
     kind = containers.kind_of(source.peek(containers.HEAD_BYTES))
     if kind in COMPRESSIONS:
-        content, hints = _in_source(inner := source.unpacked(kind), overrides, depth + 1)
+        inner = source.unpacked(kind)
+        content, hints = _open_source(inner, overrides, depth + 1)
         return content._replace(events=itertools.chain(content.events, _to_the_end(inner))), hints
     if kind is None and overrides.format is None:
         kind = _kind_by_name(source.name)
     hints = names.hints(source, overrides)
     if kind in ("zip", "tar"):
-        content, inner_hints = _in_archive(source, kind, overrides, depth)
-        return content, inner_hints if any(inner_hints[1:]) else hints
+        content, inner_hints = _open_archive(source, kind, overrides, depth)
+        return content, hints if inner_hints.is_empty else inner_hints
     if kind == "MATLAB":
         return matlab.read(source, overrides), hints
     if overrides.member is not None:
@@ -101,9 +106,10 @@ def _in_source(source: Source, overrides: Overrides, depth: int = 0) -> tuple[Co
 def _opened(name: str, overrides: Overrides, stack: contextlib.ExitStack) -> Opened:
     if _is_sigmf(name, overrides, os.path.exists):
         content = sigmf_files.read(name, lambda path: Source.of(path, stack), os.path.exists, overrides)
-        return Opened(content, names.in_name(name), False)
+        return Opened(content, names.in_name(name), piped=False)
     source = Source.of(name, stack)
-    return Opened(*_in_source(source, overrides), source.piped)
+    content, hints = _open_source(source, overrides)
+    return Opened(content, hints, source.piped)
 
 
 @contextlib.contextmanager
@@ -132,5 +138,6 @@ def open_file(name: str, overrides: Overrides) -> Opened:
             yield opened.content.captures[0]
             yield from events
 
-    next(events := stages())
+    events = stages()
+    next(events)  # opens the file now; the generator then owns it
     return opened._replace(content=opened.content._replace(events=events))

@@ -17,11 +17,11 @@ class Overrides(NamedTuple):
     is_format_for_raw: bool = False  # it is meant for other files, so a sample type in a header stands
 
     def rate(self, field: str, stored: Any) -> float:
-        """The sample rate that holds, where a header has this value."""
+        """Return the sample rate that holds, where a header has the value `stored`."""
         return self.sample_rate or checked_rate(field, stored)
 
     def own_center(self, field: str, stored: Any) -> float | None:
-        """The header's, also if another is wished for: later retunes count from it."""
+        """Return the header's centre even if it is overridden, since later retunes count from it."""
         try:
             return checked_center(field, stored)
         except (ValueError, TypeError):
@@ -30,7 +30,7 @@ class Overrides(NamedTuple):
             return None
 
     def dtype(self, label: str, own: np.dtype[Any] | None, fault: str = "") -> np.dtype[Any]:
-        """The type of I and Q that holds. `own` is None where the header's cannot be read, and `fault` says why."""
+        """Return the type of I and Q that holds. `own` is the header's, or None with a `fault` if it is unreadable."""
         if self.format is None or (self.is_format_for_raw and own is not None):
             if own is None:
                 raise ValueError(fault)
@@ -42,6 +42,6 @@ class Overrides(NamedTuple):
         return dtype
 
     def ignore_format(self, label: str) -> None:
-        """For a file whose samples do not lie in it as interleaved I and Q."""
+        """Warn that the format is of no use, in a file whose samples are not stored as interleaved I and Q."""
         if self.format is not None and not self.is_format_for_raw:
             warnings.warn(f"{label} says itself what it holds, so the format {self.format} is not used", stacklevel=1)

@@ -1,4 +1,4 @@
-"""A file or an address to a `Recording`: what the caller says, else what a header says, else what the name says."""
+"""Opens a file or an address as a `Recording`. The caller outranks a header, and a header outranks the name."""
 
 import dataclasses
 import os
@@ -69,8 +69,10 @@ def _from_file(name: str, overrides: Overrides) -> Recording:
         hints.center_hz if center is None else None,
         hints.time if first.time is None else None,
     )
-    first = Capture(0, lacking.center_hz if center is None else center, first.time or lacking.time)
-    completed = content._replace(sample_rate=rate or lacking.sample_rate, captures=[first, *content.captures[1:]])
+    if center is None:
+        center = lacking.center_hz
+    captures = [Capture(0, center, first.time or lacking.time), *content.captures[1:]]
+    completed = content._replace(sample_rate=rate or lacking.sample_rate, captures=captures)
     return dataclasses.replace(
         _recording(completed, again, overrides.center_hz),
         assumptions=_assumptions(lacking),

@@ -12,10 +12,11 @@ from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import AnyArray, Samples
 from mcrim_fast.support.pickling import Pickled
 
-BLOCK_SAMPLES = 1 << 16  # samples
+BLOCK_SAMPLES = 1 << 16
 MIN_RATE_HZ = 1
-MAX_HZ = 1e12
-MAX_TIME_S = 250e9  # seconds; dates end with the year 9999
+MAX_HZ = 1e12  # of a sample rate or a centre
+MAX_TIME_S = 250e9  # dates end with the year 9999
+_MIN_TIME_S = 1e8  # clocks that were never set count from 0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,11 +53,11 @@ class Recording:
 
     @property
     def center_hz(self) -> float | None:
-        """At the start."""
+        """This is the centre frequency at the first sample, if it is known."""
         return self.captures[0].center_hz
 
     def events(self) -> Iterator[Event]:
-        """The blocks, with each `Capture` in its place among them, and with no silence for what was lost."""
+        """Yield the blocks, with each `Capture` in its place among them, and with no silence for what was lost."""
         return self._events() if self._events else with_captures(self.blocks(), self.captures)
 
 
@@ -83,29 +84,36 @@ def with_captures(events: Iterable[Event], captures: Sequence[Capture]) -> Itera
             position += event.lost
             yield dataclasses.replace(event, sample=position)
             continue
-        while waiting and (before := waiting[-1].sample - position) < event.size:
-            yield from (event[:before], waiting.pop())
+        while waiting and waiting[-1].sample < position + event.size:
+            before = waiting[-1].sample - position
+            yield event[:before]
+            yield waiting.pop()
             event = event[before:]
-            position = position + before
+            position += before
         position += event.size
         yield event
 
 
 def recentred(events: Iterable[Item], center_hz: float) -> Iterator[Item]:
-    """With this centre at the start. If the source has one there too, its later retunes keep their distance."""
+    """Give the events this centre at the start. If the source has one there too, its retunes keep their distance."""
     shift_hz = 0.0
     for event in events:
         if isinstance(event, Capture) and event.center_hz is not None:
             if event.sample == 0:
                 shift_hz = center_hz - event.center_hz
-            yield dataclasses.replace(event, center_hz=event.center_hz + shift_hz if event.sample else center_hz)
+                yield dataclasses.replace(event, center_hz=center_hz)
+            else:
+                yield dataclasses.replace(event, center_hz=event.center_hz + shift_hz)
         else:
             yield event
 
 
 def blocks_in(events: Iterable[Event]) -> Iterator[Samples]:
     for event in events:
-        yield from silence(event.lost) if isinstance(event, Capture) else [event]
+        if isinstance(event, Capture):
+            yield from silence(event.lost)
+        else:
+            yield event
 
 
 def silence(size: int) -> Iterator[Samples]:
@@ -117,8 +125,7 @@ def checked_center(name: str, hz: Any) -> float:
 
 
 def plausible_time(seconds: float) -> float | None:
-    """Clocks that were never set count from 0."""
-    return seconds if 1e8 < seconds < MAX_TIME_S else None
+    return seconds if _MIN_TIME_S < seconds < MAX_TIME_S else None
 
 
 def iso_time(seconds: float | None) -> str | None:
@@ -132,7 +139,9 @@ def checked_rate(name: str, rate: Any) -> float:
 
 
 def checked_blocks(blocks: Iterable[ArrayLike]) -> Iterator[AnyArray]:
-    """Cut to a size that converts within the cache."""
-    for block in [blocks] if isinstance(blocks, np.ndarray) and blocks.ndim == 1 else blocks:
+    """Check the blocks, and cut them to a size that converts within the cache."""
+    if isinstance(blocks, np.ndarray) and blocks.ndim == 1:
+        blocks = [blocks]
+    for block in blocks:
         samples = checks.stream("each block", block)
         yield from (samples[start : start + BLOCK_SAMPLES] for start in range(0, samples.size, BLOCK_SAMPLES))

@@ -25,7 +25,7 @@ COMPRESSIONS: dict[str, Any] = {"gzip": gzip, "xz": lzma, "Zstandard": zstd, "bz
 COMPRESSED_ENDINGS = (".gz", ".xz", ".zst", ".bz2")
 DAMAGE = (gzip.BadGzipFile, lzma.LZMAError, zstd.ZstdError, zlib.error, EOFError)
 _ENDING = re.compile(f"({'|'.join(map(re.escape, COMPRESSED_ENDINGS))})+\\Z", re.IGNORECASE)
-_PIECE = 1 << 20
+_PIECE_BYTES = 1 << 20
 
 
 def uncompressed(name: str) -> str:
@@ -58,7 +58,7 @@ class Source:
         return Source.of(name, self.stack) if os.path.isfile(name) else None
 
     def peek(self, size: int) -> bytes:
-        """Fewer only at the end."""
+        """Return the next bytes without taking them. There are fewer than `size` only at the end."""
         if len(self._ahead) < size:
             self._ahead += self._file.read(size - len(self._ahead))
         return self._ahead[:size]
@@ -66,17 +66,19 @@ class Source:
     def read(self, size: int) -> bytes:
         data = self.peek(size)
         self._ahead = self._ahead[size:]
-        self.position = self.position + len(data)
+        self.position += len(data)
         if self.on_read:
             self.on_read(data)
         return data
 
-    def pieces(self, size: float, most: int = _PIECE) -> Iterator[bytes]:
-        """The next `size` bytes. A pipe gives what it has, so that slow streams are not held back."""
+    def pieces(self, size: float, piece_bytes: int = _PIECE_BYTES) -> Iterator[bytes]:
+        """Yield the next `size` bytes. A pipe gives what it has, so that slow streams are not held back."""
         while size > 0:
             if self.piped and not self._ahead:
-                self._ahead = self._file.read1(int(min(most, size)))
-            if not (data := self.read(int(min(len(self._ahead) if self.piped else most, size)))):
+                self._ahead = self._file.read1(int(min(piece_bytes, size)))
+            available = len(self._ahead) if self.piped else piece_bytes
+            data = self.read(int(min(available, size)))
+            if not data:
                 return
             size -= len(data)
             yield data
@@ -97,7 +99,7 @@ class Source:
         return inner
 
     def whole(self) -> IO[bytes]:
-        """As a file that can seek, at its start. From a pipe, nothing may have been taken yet."""
+        """Return a file that can seek, at its start. From a pipe, nothing may have been taken yet."""
         if self.piped:
             return self.on_disk()
         self._file.seek(0)
@@ -106,7 +108,7 @@ class Source:
         return self._file  # type: ignore[no-any-return]
 
     def on_disk(self) -> IO[bytes]:
-        """As `whole`, with a descriptor: a temporary copy, unless it is a plain file."""
+        """Return the whole as a file with a descriptor. That is a temporary copy, unless it is a plain file."""
         if self.piped or type(self._file) not in (io.BufferedReader, io.BufferedRandom):
             copy = self.stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             copy.writelines(self.pieces(math.inf))
@@ -120,5 +122,5 @@ class _Streaming(io.RawIOBase):
     def __init__(self, source: Source) -> None:
         self._source = source
 
-    def read(self, size: int = _PIECE) -> bytes:
+    def read(self, size: int = _PIECE_BYTES) -> bytes:
         return next(self._source.pieces(size), b"")

@@ -13,7 +13,7 @@ from mcrim_fast.recordings.recording import BLOCK_SAMPLES, Capture, Content
 from mcrim_fast.recordings.source import Source
 from mcrim_fast.support.arrays import Samples
 
-_MAX_VALUES = 1 << 26  # that are loaded whole
+_MAX_LOADED_VALUES = 1 << 26  # SciPy holds them all in memory
 _RATES = ("fs", "samplerate", "samprate", "samplingrate")
 _CENTERS = ("fc", "centerfreq", "centerfrequency", "centrefrequency")
 _NUMERIC = ("double", "single", "int", "uint")
@@ -27,16 +27,18 @@ def _loaded(source: Source, member: str | None) -> Mapping[str, Any]:
         sizes = {name: math.prod(shape) for name, shape, kind in scipy.io.whosmat(file) if kind.startswith(_NUMERIC)}
         wanted = [name for name, size in sizes.items() if member not in sizes or name == member or size == 1]
         total = sum(sizes[name] for name in wanted)
-        variables = scipy.io.loadmat(file, variable_names=wanted) if total <= _MAX_VALUES else None
+        variables = scipy.io.loadmat(file, variable_names=wanted) if total <= _MAX_LOADED_VALUES else None
     except Exception as error:  # SciPy raises whatever the damage leads to
         raise ValueError(f"it is damaged or is no MAT-file: {error}") from None
     if variables is None:
-        raise ValueError(f"it declares {total:,} values, and {_MAX_VALUES:,} are loaded at most; save it with -v7.3")
+        raise ValueError(
+            f"it declares {total:,} values, and {_MAX_LOADED_VALUES:,} are loaded at most; save it with -v7.3"
+        )
     return {name: value for name, value in variables.items() if name in wanted and isinstance(value, np.ndarray)}
 
 
 def _mapped(source: Source) -> Mapping[str, Any]:
-    """Only what lies in the file itself."""
+    """Map the datasets that lie in the file itself, and none that links to another."""
     import h5py
 
     try:
@@ -52,19 +54,23 @@ def _is_complex(array: Any) -> bool:
 
 
 def _is_stream(array: Any) -> bool:
-    width = 1 if _is_complex(array) else 2 * (array.dtype.kind in "iuf")
+    """A stream is a complex vector, or two real ones side by side."""
+    if _is_complex(array):
+        width = 1
+    elif array.dtype.kind in "iuf":
+        width = 2
+    else:
+        return False
     return len(array.shape or ()) == 2 and min(array.shape) == width < max(array.shape)
 
 
 def _blocks(array: Any) -> Iterator[Samples]:
+    is_upright = array.shape[0] > array.shape[1]
     for start in range(0, max(array.shape), BLOCK_SAMPLES):
-        part = (
-            array[start : start + BLOCK_SAMPLES]
-            if array.shape[0] > array.shape[1]
-            else array[:, start : start + BLOCK_SAMPLES].T
-        )
-        kind = part.dtype["real"] if part.dtype.names else part.real.dtype
-        yield raw.decoded(part.tobytes(), kind)
+        block = slice(start, start + BLOCK_SAMPLES)
+        part = array[block] if is_upright else array[:, block].T
+        dtype = part.dtype["real"] if part.dtype.names else part.real.dtype
+        yield raw.decoded(part.tobytes(), dtype)
 
 
 def read(source: Source, overrides: Overrides) -> Content:
@@ -83,7 +89,12 @@ def read(source: Source, overrides: Overrides) -> Content:
     }
 
     def scalar(names: tuple[str, ...], check: Callable[[str, Any], float | None]) -> float | None:
-        return next((check(f"its variable {name}", scalars[name]) for name in names if name in scalars), None)
+        for name in names:
+            if name in scalars:
+                return check(f"its variable {name}", scalars[name])
+        return None
 
     blocks = _blocks(variables[archives.picked(streams, member)])
-    return Content(blocks, None, scalar(_RATES, overrides.rate), [Capture(0, scalar(_CENTERS, overrides.own_center))])
+    rate = scalar(_RATES, overrides.rate)
+    center_hz = scalar(_CENTERS, overrides.own_center)
+    return Content(blocks, None, rate, [Capture(0, center_hz)])

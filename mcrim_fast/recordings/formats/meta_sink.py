@@ -13,9 +13,10 @@ from mcrim_fast.recordings.recording import Capture, Content, Event
 from mcrim_fast.recordings.source import Source
 from mcrim_fast.support import checks
 
-_FIXED, _LARGEST_HEADER = 149, 1 << 20  # bytes
+_FIXED_HEADER_BYTES = 149
+_MAX_HEADER_BYTES = 1 << 20
 _TYPES = ("i1", "<i2", "<i4", "<i4", "<i8", "<f4", "<f8")
-_JITTER = 1e-6  # seconds
+_JITTER_S = 1e-6  # a smaller step of the time is no jump
 
 
 class _Run(NamedTuple):
@@ -27,16 +28,18 @@ class _Run(NamedTuple):
 
 def _own_dtype(fields: Mapping[str, Any]) -> np.dtype[Any] | None:
     """GNU Radio Companion marks only floats as complex, so pairs of integers come as items of two real ones."""
-    if type(number := fields.get("type")) is not int or number not in range(len(_TYPES)):
+    number = fields.get("type")
+    if type(number) is not int or number not in range(len(_TYPES)):
         return None
     dtype = np.dtype(_TYPES[number])
     return dtype if fields.get("cplx") is True or fields.get("size") == 2 * dtype.itemsize else None
 
 
 def _next_run(headers: Source, overrides: Overrides) -> _Run:
-    fields = pmt.Reader(headers.read(_FIXED)).dictionary()
+    fields = pmt.Reader(headers.read(_FIXED_HEADER_BYTES)).dictionary()
     checks.integer("its header's version", fields.get("version"), 0, 0)
-    extra = checks.integer("its header's length", fields.get("strt"), _FIXED, _LARGEST_HEADER) - _FIXED
+    header_bytes = checks.integer("its header's length", fields.get("strt"), _FIXED_HEADER_BYTES, _MAX_HEADER_BYTES)
+    extra = header_bytes - _FIXED_HEADER_BYTES
     tags = pmt.Reader(headers.read(extra)).dictionary() if extra else {}
     rate = overrides.rate("rx_rate", fields.get("rx_rate"))
     size = checks.integer("its bytes", fields.get("bytes"), 0)
@@ -55,15 +58,17 @@ def _events(run: _Run, headers: Source, samples: Source, dtype: np.dtype[Any], o
         if not headers.peek(1):
             yield from raw.next_blocks(samples, dtype, math.inf)
             return
-        time = time and time + run.size / (2 * dtype.itemsize * run.sample_rate)
+        if time:
+            time += run.size / (2 * dtype.itemsize * run.sample_rate)
         run = _next_run(headers, overrides)
-        if run[:2] != first[:2]:
+        if (run.own_dtype, run.sample_rate) != (first.own_dtype, first.sample_rate):
             raise ValueError(f"its sample type or rate changes, from {first.sample_rate:g} to {run.sample_rate:g}")
         # After a tag in the middle of a run, the sink's own count of time lags. A real jump goes forward.
-        jumped = (run.capture.time or 0) > (time or 0) + _JITTER
+        jumped = (run.capture.time or 0) > (time or 0) + _JITTER_S
         if jumped or run.capture.center_hz != center:
             center = run.capture.center_hz
-            time = run.capture.time if jumped else time
+            if jumped:
+                time = run.capture.time
             yield dataclasses.replace(run.capture, time=time)
 
 

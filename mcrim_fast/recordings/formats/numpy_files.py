@@ -15,19 +15,20 @@ from mcrim_fast.recordings.recording import BLOCK_SAMPLES, Content
 from mcrim_fast.recordings.source import Source
 from mcrim_fast.support.arrays import Samples
 
-_LARGEST_HEADER = 1 << 14  # bytes
+_MAX_HEADER_BYTES = 1 << 14
 
 
 def part_of(dtype: np.dtype[Any], shape: tuple[int, ...]) -> np.dtype[Any] | None:
-    """The type of I and Q, if an array in C order is one stream: a complex vector, or real pairs."""
+    """Return the type of I and Q, if an array in C order is one stream: a complex vector, or real pairs."""
     lengths = [length for length in shape if length != 1]
     if dtype.kind == "c" and len(lengths) <= 1:
         return np.dtype(f"{dtype.str[0]}f{dtype.itemsize // 2}")
-    return dtype if dtype.kind in "iuf" and len(lengths) <= 2 and lengths[-1:] == [2] else None
+    is_pairs = len(lengths) <= 2 and lengths[-1:] == [2]
+    return dtype if is_pairs and dtype.kind in "iuf" else None
 
 
 def read(source: Source, overrides: Overrides) -> Content:
-    head = io.BytesIO(source.peek(_LARGEST_HEADER))
+    head = io.BytesIO(source.peek(_MAX_HEADER_BYTES))
     try:
         read_header = npy.read_array_header_1_0 if npy.read_magic(head) == (1, 0) else npy.read_array_header_2_0
         shape, columns_first, dtype = read_header(head)
@@ -42,20 +43,24 @@ def read(source: Source, overrides: Overrides) -> Content:
         raise ValueError(fault)
     if is_planar:
         overrides.ignore_format(source.label)
-    kind = dtype if is_planar else overrides.dtype(source.label, part_of(dtype, stored), fault)
-    file = source.on_disk() if is_planar else None
+        part_dtype = dtype
+        file = source.on_disk()
+    else:
+        part_dtype = overrides.dtype(source.label, part_of(dtype, stored), fault)
+    size = math.prod(shape) * dtype.itemsize
     source.skip(head.tell())
-    source.require(size := math.prod(shape) * dtype.itemsize)
-    if file:
-        return Content(_interleaved(file, head.tell(), size // 2, kind), kind)
-    return Content(raw.promised_blocks(source, kind, size), kind)
+    source.require(size)
+    if is_planar:
+        return Content(_interleaved(file, head.tell(), size // 2, part_dtype), part_dtype)
+    return Content(raw.promised_blocks(source, part_dtype, size), part_dtype)
 
 
-def _interleaved(file: IO[bytes], start: int, size: int, kind: np.dtype[Any]) -> Iterator[Samples]:
-    """From `size` bytes of I, and then as many of Q."""
-    for at in range(0, size, step := BLOCK_SAMPLES * kind.itemsize):
-        pairs = np.empty((min(step, size - at) // kind.itemsize, 2), kind)
+def _interleaved(file: IO[bytes], start: int, size: int, dtype: np.dtype[Any]) -> Iterator[Samples]:
+    """Yield the samples of a file that holds `size` bytes of I, and then as many of Q."""
+    step = BLOCK_SAMPLES * dtype.itemsize
+    for at in range(0, size, step):
+        pairs = np.empty((min(step, size - at) // dtype.itemsize, 2), dtype)
         for part in range(2):
             file.seek(start + part * size + at)
-            pairs[:, part] = np.frombuffer(file.read(pairs.nbytes // 2), kind)
-        yield raw.decoded(pairs.tobytes(), kind)
+            pairs[:, part] = np.frombuffer(file.read(pairs.nbytes // 2), dtype)
+        yield raw.decoded(pairs.tobytes(), dtype)

@@ -16,12 +16,13 @@ _PAIRS = (7, 9)
 _SEQUENCES = (8, 12)
 _UNIFORM = 10
 _ITEM_SIZES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)  # of uniform vectors
-_DEEPEST = 32
+_MAX_DEPTH = 32
 
 
 class Reader(io.BytesIO):
     def take(self, size: int) -> bytes:
-        if len(data := self.read(size)) < size:
+        data = self.read(size)
+        if len(data) < size:
             raise ValueError("a GNU Radio header is cut short")
         return data
 
@@ -32,7 +33,7 @@ class Reader(io.BytesIO):
         """A chain of pairs, such as a dictionary, becomes a list that ends in its last tail."""
         items = []
         tag = self.take(1)[0]
-        if depth > _DEEPEST:
+        if depth > _MAX_DEPTH:
             raise ValueError("a GNU Radio header is nested too deeply")
         while tag in _PAIRS:
             items.append(self.value(depth + 1))
@@ -41,7 +42,8 @@ class Reader(io.BytesIO):
         return [*items, last] if items else last
 
     def dictionary(self) -> dict[str, Any]:
-        pairs = value if isinstance(value := self.value(), list) else []
+        value = self.value()
+        pairs = value if isinstance(value, list) else []
         return {pair[0]: pair[1] for pair in pairs if isinstance(pair, list) and isinstance(pair[0], str)}
 
     def _plain(self, tag: int, depth: int) -> Any:
@@ -56,14 +58,14 @@ class Reader(io.BytesIO):
         if tag in _SEQUENCES:
             return tuple(self.value(depth + 1) for _ in range(*self.unpack(">I")))
         if tag == _UNIFORM:
-            kind, count, padding = self.unpack(">BIB")
-            if kind < len(_ITEM_SIZES):
-                return self.take(padding + count * _ITEM_SIZES[kind])[padding:]
+            item_type, count, padding = self.unpack(">BIB")
+            if item_type < len(_ITEM_SIZES):
+                return self.take(padding + count * _ITEM_SIZES[item_type])[padding:]
         raise ValueError(f"a GNU Radio header holds a value of the unknown type {tag}")
 
 
 def capture_of(tags: Mapping[str, Any]) -> Capture:
-    """By UHD's convention, which other sources follow."""
+    """Read the time and the centre from tags by UHD's convention, which other sources follow."""
     match tags.get("rx_time"):
         case (int(whole), float(fraction)):
             time = plausible_time(whole + fraction)

@@ -24,7 +24,7 @@ FORMATS: dict[str, np.dtype[Any]] = {
     "cu8": np.dtype("u1"),
 }
 INT24 = {"<": np.dtype([("little", "V3")]), ">": np.dtype([("big", "V3")])}  # by byte order
-_FAINTEST = 1.5  # steps of an integer format; under it, all values round to 0 or ±1
+_MIN_PEAK_STEPS = 1.5  # of an integer format; under it, all values round to 0 or ±1
 _ENDINGS = {
     **{name: name for name in (*FORMATS, "cu16", "cs32", "cu32", "cf64")},
     **dict.fromkeys(["cfile", "fc32", "raw", "complex"], "cf32"),
@@ -40,7 +40,9 @@ def implied_by(name: str) -> str | None:
 
 
 def format_of(name: str, format: str | None) -> str:
-    if format is None and (format := "cf32" if name == "-" else implied_by(name)) is None:
+    if format is None:
+        format = "cf32" if name == "-" else implied_by(name)
+    if format is None:
         raise ValueError(
             f"the ending does not say what it holds; give --format ({', '.join(FORMATS)}), or use .sigmf or .wav"
         )
@@ -48,25 +50,31 @@ def format_of(name: str, format: str | None) -> str:
 
 
 def dtype_of(format: str) -> np.dtype[Any]:
-    """Of I, and of Q."""
-    if not isinstance(format, str) or not (parts := re.fullmatch(r"c(f32|f64|[siu](?:8|16|32))(_le|_be)?", format)):
+    """Return the type of I and of Q in a format such as "cs16" or "ci16_be"."""
+    parts = re.fullmatch(r"c(f32|f64|[siu](?:8|16|32))(_le|_be)?", format) if isinstance(format, str) else None
+    if not parts:
         rule = f"one of {', '.join(map(repr, FORMATS))}, or a complex type of SigMF"
         raise ValueError(f"format must be {rule}; got {checks.shown(format)}")
-    return np.dtype(f"{'>' if parts[2] == '_be' else '<'}{parts[1][0].replace('s', 'i')}{int(parts[1][1:]) // 8}")
+    number, ending = parts.groups()
+    order = ">" if ending == "_be" else "<"
+    letter = number[0].replace("s", "i")
+    bits = int(number[1:])
+    return np.dtype(f"{order}{letter}{bits // 8}")
 
 
 def datatype_of(dtype: np.dtype[Any]) -> str:
-    """As SigMF spells it."""
+    """Spell a type of I and Q as SigMF does."""
     if dtype.names:
         return "ci24_le" if dtype == INT24["<"] else "ci24_be"
     order = {"<": "_le", ">": "_be"}.get(dtype.str[0], "")
     return f"c{dtype.kind}{8 * dtype.itemsize}{order}"
 
 
-def _middle_and_reach(dtype: np.dtype[Any]) -> tuple[float, float]:
+def _zero_and_full_scale(dtype: np.dtype[Any]) -> tuple[float, float]:
     """Unsigned samples are centred between two values, as an RTL-SDR's are."""
-    reach = 2.0 ** (8 * dtype.itemsize - 1)
-    return (reach - 0.5 if dtype.kind == "u" else 0), reach
+    full_scale = 2.0 ** (8 * dtype.itemsize - 1)
+    zero = full_scale - 0.5 if dtype.kind == "u" else 0
+    return zero, full_scale
 
 
 def decoded(data: bytes, dtype: np.dtype[Any]) -> Samples:
@@ -79,11 +87,11 @@ def decoded(data: bytes, dtype: np.dtype[Any]) -> Samples:
     with np.errstate(over="ignore", invalid="ignore"):
         if dtype.kind == "f" or dtype.itemsize == 8:  # no converter has 64 bits, so those have no full scale
             return values.astype(np.float32).view(np.complex64)
-    middle, reach = _middle_and_reach(dtype)
+    zero, full_scale = _zero_and_full_scale(dtype)
     floats: AnyArray = values.astype(np.float32 if dtype.itemsize < 4 else np.float64)
-    if middle:
-        floats -= middle
-    floats *= 1 / reach
+    if zero:
+        floats -= zero
+    floats *= 1 / full_scale
     return floats.astype(np.float32, copy=False).view(np.complex64)
 
 
@@ -104,7 +112,7 @@ def next_blocks(source: Source, dtype: np.dtype[Any], size: float = math.inf) ->
 
 
 def promised_blocks(source: Source, dtype: np.dtype[Any], size: int) -> Iterator[Samples]:
-    """As `next_blocks`, for a size that must be there."""
+    """Yield the samples in the next `size` bytes, and raise ValueError if there are fewer."""
     start = source.position
     yield from next_blocks(source, dtype, size)
     if source.position - start < size:
@@ -112,17 +120,18 @@ def promised_blocks(source: Source, dtype: np.dtype[Any], size: int) -> Iterator
 
 
 def quantised(block: AnyArray, dtype: np.dtype[Any]) -> AnyArray:
-    """Interleaved I and Q of this type."""
+    """Convert samples to interleaved I and Q of this type."""
     floats = read_only(block, np.complex64).view(np.float32)
     if dtype.kind != "f":
-        (middle, reach) = _middle_and_reach(dtype)
+        zero, full_scale = _zero_and_full_scale(dtype)
         limits = np.iinfo(dtype)
-        floats = np.rint(np.nan_to_num(floats).clip(-1, 1) * reach + middle).clip(limits.min, limits.max)
+        steps = np.nan_to_num(floats).clip(-1, 1) * full_scale + zero
+        floats = np.rint(steps).clip(limits.min, limits.max)
     return floats.astype(dtype, copy=False)
 
 
 def with_level_check(blocks: Iterable[AnyArray], dtype: np.dtype[Any]) -> Iterator[AnyArray]:
-    """The blocks as they are; then a warning, if they are too loud or too faint for this type."""
+    """Yield the blocks as they are, and then warn if they were too strong or too weak for this type."""
     clipped = 0
     peak = 0.0
     for block in blocks:
@@ -133,7 +142,9 @@ def with_level_check(blocks: Iterable[AnyArray], dtype: np.dtype[Any]) -> Iterat
         yield block
     if clipped:
         warnings.warn(f"{clipped} values were NaN or beyond ±1, and were clipped", stacklevel=1)
-    if 0 < (steps := peak * _middle_and_reach(dtype)[1]) < _FAINTEST:
+    _, full_scale = _zero_and_full_scale(dtype)
+    steps = peak * full_scale
+    if 0 < steps < _MIN_PEAK_STEPS:
         cause = f"the largest value is {steps:.2g} times the step of {8 * dtype.itemsize} bits"
         warnings.warn(f"{cause}, so little or nothing of the signal is left; raise the level", stacklevel=1)
 
@@ -149,7 +160,8 @@ def read(source: Source, format: str | None) -> Content:
 
 
 def write(name: str, blocks: Iterable[AnyArray], format: str) -> None:
-    if (implied := implied_by(name) or format) != format:
+    implied = implied_by(name)
+    if implied not in (None, format):
         warnings.warn(f"{name} will hold {format}, though its ending stands for {implied}", stacklevel=1)
     with contextlib.ExitStack() as stack:
         if name == "-":
@@ -158,7 +170,8 @@ def write(name: str, blocks: Iterable[AnyArray], format: str) -> None:
             file: IO[bytes] = sys.stdout.buffer
             stack.enter_context(files.naming("standard output"))
         else:
-            file = stack.enter_context(open(stack.enter_context(files.replacing(name)), "wb"))
+            draft = stack.enter_context(files.replacing(name))
+            file = stack.enter_context(open(draft, "wb"))
         for values in encoded(blocks, FORMATS[format]):
             file.write(values.data)
             file.flush()

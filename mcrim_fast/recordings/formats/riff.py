@@ -7,15 +7,31 @@ from typing import IO, Literal, NamedTuple
 from mcrim_fast.recordings.source import Source
 
 _MAX_CHUNKS = 1000
-_TAIL = 1 << 20  # bytes that are searched for chunks after samples of unknown size
+_TAIL_BYTES = 1 << 20  # are searched for chunks after samples of unknown size
 _OPEN_ENDED = 0xFFFFFFFF
 _USUAL_CHUNK = re.compile(
     rb"LIST|list|id3 |ID3 |cue |auxi|bext|iXML|axml|_PMX|JUNK|junk|PAD |FLLR|PEAK|fact|smpl|inst|acid|cart|DISP|levl"
 )
 _TAG = re.compile(rb"ID3[\x02-\x04]\0|APETAGEX")  # taggers put these after the last chunk
 _WAVE64 = b"riff"
-_LARGEST_HEADER, _LARGEST_CHUNK = 1 << 26, 1 << 16  # bytes
+_MAX_HEADER_BYTES = 1 << 26
+_MAX_CHUNK_BYTES = 1 << 16  # of one whose content is kept
+_ID3V1_BYTES = 128
 ByteOrder = Literal["little", "big"]
+
+
+class _ChunkLayout(NamedTuple):
+    """All of these are in bytes."""
+
+    first: int  # where the first chunk starts
+    name: int
+    head: int  # the name and the size
+    counted_head: int  # how much of the head the size includes
+    alignment: int
+
+
+_RIFF_LAYOUT = _ChunkLayout(first=12, name=4, head=8, counted_head=0, alignment=2)
+_WAVE64_LAYOUT = _ChunkLayout(first=40, name=16, head=24, counted_head=24, alignment=8)
 
 
 class Header(NamedTuple):
@@ -33,12 +49,12 @@ def _head(file: IO[bytes], position: int, order: ByteOrder) -> tuple[bytes, int]
 
 
 def _only_chunks(file: IO[bytes], position: int, end: int, order: ByteOrder) -> bool:
-    """Whether chunks, and then perhaps a tag, fill the file from here to its end."""
+    """Tell whether chunks, and then perhaps a tag, fill the file from here to its end."""
     for _ in range(_MAX_CHUNKS):
         name, size = _head(file, position, order)
         if position in (end, end + 1) or _TAG.match(name + size.to_bytes(4, order)):
             return True
-        if name.startswith(b"TAG") and end - position == 128:
+        if name.startswith(b"TAG") and end - position == _ID3V1_BYTES:
             return True
         if position + 8 + size > end or not re.fullmatch(rb"[ -~]{4}", name):
             return False
@@ -52,39 +68,46 @@ def _end_of_samples(file: IO[bytes], header: Header) -> int:
     order = header.order
     end = file.seek(0, os.SEEK_END)
     if declared is not None and start + declared <= end:
-        if _USUAL_CHUNK.match(_head(file, start + declared + declared % 2, order)[0]):
+        next_name, _ = _head(file, start + declared + declared % 2, order)
+        if _USUAL_CHUNK.match(next_name):
             return start + declared
         for stop in range(start + declared, end + 1, 1 << 32):
             if _only_chunks(file, stop + declared % 2, end, order):
                 return stop
-    first = file.seek(max(start, end - _TAIL))
+    first = file.seek(max(start, end - _TAIL_BYTES))
     places = (first + found.start() for found in _USUAL_CHUNK.finditer(file.read()))
     return next((place for place in places if _only_chunks(file, place, end, order)), end)
 
 
 def header_of(source: Source) -> Header | None:
-    """None if this is no WAV, RF64 or Wave64."""
-    if (kind := source.peek(4)) not in (b"RIFF", b"RIFX", b"RF64", b"BW64", _WAVE64):
+    """Read the header of a WAV, RF64 or Wave64 file. Anything else gives None."""
+    magic = source.peek(4)
+    if magic not in (b"RIFF", b"RIFX", b"RF64", b"BW64", _WAVE64):
         return None
-    # Wave64's names have 16 bytes, and its sizes count the chunk's own head.
-    position, naming, head, counted, alignment = (40, 16, 24, 24, 8) if kind == _WAVE64 else (12, 4, 8, 0, 2)
-    order: ByteOrder = "big" if kind == b"RIFX" else "little"
-    long_size = None
+    layout = _WAVE64_LAYOUT if magic == _WAVE64 else _RIFF_LAYOUT
+    order: ByteOrder = "big" if magic == b"RIFX" else "little"
+    position = layout.first
+    long_size = None  # RF64 keeps the true size in its ds64 chunk
     contents = {b"fmt ": b"", b"auxi": b""}
     for _ in range(_MAX_CHUNKS):
-        if position > _LARGEST_HEADER:
-            raise ValueError(f"its chunks claim over {_LARGEST_HEADER >> 20} MiB before the samples")
-        if len(chunk := source.peek(position + head + 40)[position:]) < head:
+        if position > _MAX_HEADER_BYTES:
+            raise ValueError(f"its chunks claim over {_MAX_HEADER_BYTES >> 20} MiB before the samples")
+        body = position + layout.head
+        chunk = source.peek(body + 40)[position:]
+        if len(chunk) < layout.head:
             break
         name = chunk[:4]
-        size = max(int.from_bytes(chunk[naming:head], order) - counted, 0)
+        stored_size = int.from_bytes(chunk[layout.name : layout.head], order)
+        size = max(stored_size - layout.counted_head, 0)
         if name == b"data":
             declared = long_size if size == _OPEN_ENDED else size
-            return Header(position + head, declared, order, contents[b"fmt "], contents[b"auxi"])
-        long_size = int.from_bytes(chunk[16:24], "little") if name == b"ds64" else long_size
+            return Header(body, declared, order, contents[b"fmt "], contents[b"auxi"])
+        if name == b"ds64":
+            long_size = int.from_bytes(chunk[16:24], "little")
         if name in contents:
-            contents[name] = source.peek(position + head + min(size, _LARGEST_CHUNK))[position + head :]
-        position += head + size + -size % alignment
+            contents[name] = source.peek(body + min(size, _MAX_CHUNK_BYTES))[body:]
+        padding = -size % layout.alignment
+        position = body + size + padding
     return None
 
 
@@ -105,6 +128,6 @@ def _follows_wave64(source: Source, end: int) -> bool:
 
 
 def is_no_sample(ahead: bytes) -> bool:
-    """Whether these next bytes, perhaps after padding, are the end or start a chunk or a tag."""
+    """Tell whether these next bytes, perhaps after padding, are the end or start a chunk or a tag."""
     ahead = ahead[:7].lstrip(b"\0") + ahead[7:]
     return len(ahead) < 2 or bool(_USUAL_CHUNK.match(ahead) or _TAG.match(ahead) or ahead.startswith(b"TAG"))

@@ -16,11 +16,13 @@ _DTYPES: dict[int, np.dtype[Any]] = {16: np.dtype("<i2"), 24: np.dtype("<i4")}  
 
 
 def read(source: Source, overrides: Overrides) -> Content:
-    if containers.kind_of(head := source.read(_HEADER.size)) != "SDRangel":
+    head = source.read(_HEADER.size)
+    if containers.kind_of(head) != "SDRangel":
         raise ValueError("its header fails SDRangel's checksum")
     rate, center, start, bits = _HEADER.unpack(head)
     dtype = overrides.dtype(source.label, _DTYPES.get(bits), f"its samples must have 16 or 24 bits; got {bits}")
-    gain = np.float32(256 if bits == 24 and dtype == _DTYPES[bits] else 1)
+    is_24_in_32_bits = bits == 24 and dtype == _DTYPES[bits]
+    gain = np.float32(256 if is_24_in_32_bits else 1)
     time = plausible_time(start / 1000 if start > 1e11 else start)  # older releases count seconds
     capture = Capture(0, overrides.own_center("its centre", center) or None, time)
     blocks = (block * gain for block in raw.next_blocks(source, dtype))

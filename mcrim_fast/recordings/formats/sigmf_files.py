@@ -37,7 +37,7 @@ def is_named(name: str) -> bool:
 
 
 def find(name: str) -> str:
-    """The file that a name stands for, which may be a recording's bare stem."""
+    """Return the file that a name stands for. The name may be a recording's bare stem."""
     if is_named(name) or name == "-" or os.path.isfile(name):
         return name
     return next((name + ending for ending in (META, ".sigmf") if os.path.isfile(name + ending)), name)
@@ -48,16 +48,19 @@ def is_pair(name: str) -> bool:
 
 
 def sibling(name: str, ending: str, exists: Exists = lambda _: False) -> str:
-    """One file of a pair, in the same letter case; compressed, if it `exists` only so."""
-    if (plain := uncompressed(name)).lower().endswith(ending):
+    """Name one file of a pair, in the same letter case. The name is a compressed one if only that `exists`."""
+    plain = uncompressed(name)
+    if plain.lower().endswith(ending):
         return name
-    plain = plain[: -len(ending)] + (ending.upper() if plain[-len(ending) :].isupper() else ending)
+    stem = plain[: -len(ending)]
+    is_upper = plain[-len(ending) :].isupper()
+    plain = stem + (ending.upper() if is_upper else ending)
     endings = "", *COMPRESSED_ENDINGS, *map(str.upper, COMPRESSED_ENDINGS)
     return next(filter(exists, (plain + more for more in endings)), plain)
 
 
 def parts(name: str) -> list[str]:
-    """The files that make up a recording, whether or not they exist yet."""
+    """List the files that make up a recording, whether or not they exist yet."""
     if not is_pair(name):
         return [name]
     names = [sibling(name, META, os.path.isfile), sibling(name, DATA, os.path.isfile)]
@@ -65,7 +68,8 @@ def parts(name: str) -> list[str]:
         if os.path.isfile(names[0]):
             with open(names[0], "rb") as file:
                 dataset = sigmf_meta.parse(file.read(sigmf_meta.MAX_METADATA_BYTES + 1), _FORGIVING, name).dataset
-            names += [os.path.join(os.path.dirname(name), dataset)] if dataset else []
+            if dataset:
+                names.append(os.path.join(os.path.dirname(name), dataset))
     return names
 
 
@@ -75,7 +79,7 @@ def _unpacked(source: Source) -> Source:
 
 
 class _Checksum:
-    """SHA-512, on a helper thread: it can take as long as decoding the samples."""
+    """Computes SHA-512 on a helper thread, since it can take as long as decoding the samples."""
 
     def __init__(self) -> None:
         self._digest = hashlib.sha512()
@@ -95,9 +99,10 @@ def read(name: str, open_file: Callable[[str], Source], exists: Exists, override
     """`name` is that of either file."""
     meta = _unpacked(open_file(sibling(name, META, exists)))
     layout = sigmf_meta.parse(meta.read(sigmf_meta.MAX_METADATA_BYTES + 1), overrides, name)
-    data_name = os.path.join(os.path.dirname(name), layout.dataset) if layout.dataset else sibling(name, DATA, exists)
+    folder = os.path.dirname(name)
+    data_name = os.path.join(folder, layout.dataset) if layout.dataset else sibling(name, DATA, exists)
     data = _unpacked(open_file(data_name))
-    if layout.trailing and data.size is None:
+    if layout.trailing_bytes and data.size is None:
         data.on_disk()
     spans = layout.spans(math.inf if data.size is None else data.size)
     if spans and spans[0][0] == 0:

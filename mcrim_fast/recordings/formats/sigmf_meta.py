@@ -16,7 +16,7 @@ from mcrim_fast.support import checks
 from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
 
 VERSION = 1
-MAX_METADATA_BYTES = 1 << 26  # bytes
+MAX_METADATA_BYTES = 1 << 26
 _DATATYPES = {"cf32": "cf32_le", "cs16": "ci16_le", "cs8": "ci8", "cu8": "cu8"}
 _MAX_BYTES = 2**63 - 1
 
@@ -27,25 +27,26 @@ class Layout(NamedTuple):
     settings: dict[str, Any]
     dataset: str | None  # the name of a non-conforming data file
     gaps: list[tuple[int, int]]  # before this sample lie this many bytes of something else
-    trailing: int
+    trailing_bytes: int
     captures: list[Capture]
     annotations: list[dict[str, Any]]
     sha512: str | None  # of the whole data file
 
     def spans(self, size: float) -> list[tuple[int, float]]:
-        """(first byte, bytes) of each run of samples in a data file of this size."""
-        if self.trailing + sum(skipped for _, skipped in self.gaps) > size:
+        """Return the (first byte, bytes) of each run of samples in a data file of this size."""
+        if self.trailing_bytes + sum(skipped for _, skipped in self.gaps) > size:
             raise ValueError(f"it declares more header and trailing bytes than the {size} that its data file has")
         spans = []
         position = 0
         sample = 0
-        end = size - self.trailing
+        end = size - self.trailing_bytes
         for next_sample, skipped in self.gaps:
             length = (next_sample - sample) * 2 * self.dtype.itemsize
             spans.append((position, min(length, end - position)))
-            position = position + length + skipped
+            position += length + skipped
             sample = next_sample
-        return [span for span in [*spans, (position, end - position)] if span[1] > 0]
+        spans.append((position, end - position))
+        return [(first, length) for first, length in spans if length > 0]
 
 
 class About(NamedTuple):
@@ -65,7 +66,8 @@ def _dtype(fields: Mapping[str, Any], overrides: Overrides, label: str) -> np.dt
     datatype = fields.get("core:datatype")
     is_known = isinstance(datatype, str) and re.fullmatch(r"[cr](f32|f64|[iu](8|16|32))(_le|_be)?", datatype)
     is_real = isinstance(datatype, str) and datatype.startswith("r")
-    channels = checks.count("core:num_channels", fields.get("core:num_channels", 1), 1, 1 + is_real, "one antenna")
+    max_channels = 2 if is_real else 1
+    channels = checks.count("core:num_channels", fields.get("core:num_channels", 1), 1, max_channels, "one antenna")
     if not is_known:
         rule = "must be one that SigMF defines, such as cf32_le"
         return overrides.dtype(label, None, f"core:datatype {rule}; got {checks.shown(datatype)}")
@@ -79,13 +81,14 @@ def _count(section: Mapping[str, Any], field: str) -> int:
 
 
 def _sections(captures: Any, offset: int) -> tuple[list[tuple[int, dict[str, Any]]], int]:
-    """The captures in order, each after its sample in the data file; and the number that the first sample has."""
+    """Return the captures in order, each after its sample in the data file, and the first sample's number."""
     if not isinstance(captures, list) or not all(isinstance(capture, dict) for capture in captures):
         raise ValueError(f"captures must be a list of objects; got {checks.shown(captures)}")
     starts = [_count(capture, "core:sample_start") for capture in captures]
     # The specification counts from the data file's start in one place, and from core:offset in another.
     first = offset if min(starts, default=0) >= offset else 0
-    return sorted(zip((start - first for start in starts), captures, strict=True), key=lambda pair: pair[0]), first
+    sections = [(start - first, capture) for start, capture in zip(starts, captures, strict=True)]
+    return sorted(sections, key=lambda section: section[0]), first
 
 
 def _captures(sections: list[tuple[int, dict[str, Any]]], offset: int, rate: float) -> list[Capture]:
@@ -114,14 +117,21 @@ def _captures(sections: list[tuple[int, dict[str, Any]]], offset: int, rate: flo
     return list(captures.values())
 
 
+def _gaps(sections: list[tuple[int, dict[str, Any]]]) -> list[tuple[int, int]]:
+    key = "core:header_bytes"
+    return [(start, _count(fields, key)) for start, fields in sections if fields.get(key)]
+
+
 def _annotations(given: Any, first: int) -> list[dict[str, Any]]:
-    key = "core:sample_start"
-    placed = [item for item in (given if isinstance(given, list) else ()) if isinstance(item, dict)]
-    return [
-        {**item, key: item[key] - first}
-        for item in placed
-        if type(item.get(key)) is int and 0 <= item[key] - first < _MAX_BYTES
-    ]
+    """Those that have no place in the data file are left out."""
+    if not isinstance(given, list):
+        return []
+    annotations = []
+    for item in given:
+        start = item.get("core:sample_start") if isinstance(item, dict) else None
+        if type(start) is int and 0 <= start - first < _MAX_BYTES:
+            annotations.append({**item, "core:sample_start": start - first})
+    return annotations
 
 
 def _check_extensions(declared: Any) -> None:
@@ -131,7 +141,8 @@ def _check_extensions(declared: Any) -> None:
         required = [name for name, version in declared.items() if version != "optional"]
     elif isinstance(declared, list):
         required = [item.get("name") for item in declared if isinstance(item, dict) and not item.get("optional", True)]
-    if lacking := [name for name in required if name not in ("core", "mcrim")]:
+    lacking = [name for name in required if name not in ("core", "mcrim")]
+    if lacking:
         raise ValueError(f"it requires the SigMF extension {checks.shown(lacking[0])}, which this release lacks")
 
 
@@ -149,34 +160,33 @@ def parse(content: bytes, overrides: Overrides, label: str) -> Layout:
         document = json.loads(content.decode(json.detect_encoding(content), "replace"), parse_float=_number)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"its metadata is not whole JSON: {error}") from None
-    if not isinstance(document, dict) or not isinstance(fields := document.get("global"), dict):
+    fields = document.get("global") if isinstance(document, dict) else None
+    if not isinstance(fields, dict):
         raise ValueError('its metadata lacks "global"')
     dtype = _dtype(fields, overrides, label)
     _check_extensions(fields.get("core:extensions"))
     settings = {name.removeprefix("mcrim:"): value for name, value in fields.items() if name.startswith("mcrim:")}
-    if settings and (version := settings.pop("version", None)) != VERSION:
-        raise ValueError(f"it has mcrim:version {checks.shown(version)}, and this release reads {VERSION}")
-    rate = fields.get("core:sample_rate")
+    if settings:
+        version = settings.pop("version", None)
+        if version != VERSION:
+            raise ValueError(f"it has mcrim:version {checks.shown(version)}, and this release reads {VERSION}")
     dataset = fields.get("core:dataset")
     if dataset is not None and not (isinstance(dataset, str) and re.fullmatch(r"[^/\\\0]+", dataset)):
         raise ValueError(f"core:dataset must name a file in the same folder; got {checks.shown(dataset)}")
-    rate = overrides.sample_rate if rate is None else overrides.rate("core:sample_rate", rate)
+    stored_rate = fields.get("core:sample_rate")
+    rate = overrides.sample_rate if stored_rate is None else overrides.rate("core:sample_rate", stored_rate)
     sha512 = fields.get("core:sha512")
-    captures, offset = _sections(document.get("captures", []), _count(fields, "core:offset"))
+    sections, offset = _sections(document.get("captures", []), _count(fields, "core:offset"))
     return Layout(
-        dtype,
-        rate,
-        settings,
-        dataset,
-        [
-            (start, size)
-            for start, capture in captures
-            if (size := capture.get("core:header_bytes") and _count(capture, "core:header_bytes"))
-        ],
-        _count(fields, "core:trailing_bytes"),
-        _captures(captures, offset, rate or DEFAULT_SAMPLE_RATE_HZ),
-        _annotations(document.get("annotations"), offset),
-        sha512.lower() if sha512 and isinstance(sha512, str) else None,
+        dtype=dtype,
+        sample_rate=rate,
+        settings=settings,
+        dataset=dataset,
+        gaps=_gaps(sections),
+        trailing_bytes=_count(fields, "core:trailing_bytes"),
+        captures=_captures(sections, offset, rate or DEFAULT_SAMPLE_RATE_HZ),
+        annotations=_annotations(document.get("annotations"), offset),
+        sha512=sha512.lower() if sha512 and isinstance(sha512, str) else None,
     )
 
 

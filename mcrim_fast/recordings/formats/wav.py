@@ -27,7 +27,8 @@ _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE  # format tags
 _PLAIN = {(_PCM, 1): "u1", (_PCM, 2): "i2", (_PCM, 4): "i4", (_FLOAT, 4): "f4", (_FLOAT, 8): "f8"}  # by tag and bytes
 _SUBFORMAT_AT = 24  # bytes into an extensible fmt chunk, where its true format tag lies
 _UNKNOWN_LENGTH = 2**62  # libsndfile then gives about as many samples as it can count
-_LARGEST_WAV = 2**32 - 1024  # bytes of samples
+_MAX_WAV_BYTES = 2**32 - 1024  # of samples
+_PLACEHOLDER_BYTES = 0x7FFF0000  # writers to a pipe declare 0, or at least this
 
 
 def is_named(name: str) -> bool:
@@ -68,7 +69,7 @@ def _opened(descriptor: int) -> Iterator[Any]:
 
 
 def _rate_and_dtype(header: riff.Header) -> tuple[int, np.dtype[Any] | None]:
-    """From the fmt chunk. The dtype is None unless the samples are plain numbers that fill their bytes."""
+    """Read the fmt chunk. The type is None unless the samples are plain numbers that fill their bytes."""
     order = "<" if header.order == "little" else ">"
     tag, channels, rate, _, pair_bytes, bits = struct.unpack_from(f"{order}HHIIHH", header.fmt)
     _check_channels(channels)
@@ -80,7 +81,9 @@ def _rate_and_dtype(header: riff.Header) -> tuple[int, np.dtype[Any] | None]:
         return rate, None
     if (tag, size) == (_PCM, 3):
         return rate, raw.INT24[order]
-    return rate, np.dtype(order + _PLAIN[tag, size]) if (tag, size) in _PLAIN else None
+    if (tag, size) in _PLAIN:
+        return rate, np.dtype(order + _PLAIN[tag, size])
+    return rate, None
 
 
 def _capture_in_xml(auxi: bytes) -> Capture:
@@ -94,7 +97,7 @@ def _capture_in_xml(auxi: bytes) -> Capture:
 
 
 def _capture(auxi: bytes) -> Capture:
-    """Two Windows SYSTEMTIMEs, for the start and the stop, and then the centre. SDR Console puts XML here."""
+    """The chunk has two Windows SYSTEMTIMEs, for start and stop, and then the centre. SDR Console puts XML there."""
     if len(auxi) < 36 or auxi.startswith((b"<", codecs.BOM_UTF16_LE, codecs.BOM_UTF8)):
         return _capture_in_xml(auxi)
     year, month, _, day, hour, minute, second, milliseconds, center = struct.unpack_from("<8H16xI", auxi)
@@ -116,7 +119,7 @@ def _streamed(source: Source, header: riff.Header) -> Iterator[bytes]:
     yield from source.pieces(header.declared or 0)
     if not header.declared or not riff.is_no_sample(source.peek(32)):
         yield from source.pieces(math.inf)
-    if header.declared and header.declared < 0x7FFF0000:  # writers to a pipe give 0, or as much as they can
+    if header.declared and header.declared < _PLACEHOLDER_BYTES:
         _warn_of_size(source, source.position - header.start, header.declared)
 
 
@@ -128,7 +131,10 @@ def _decoded(source: Source, overrides: Overrides) -> Content:
 
     def blocks() -> Iterator[Samples]:
         count = 0
-        while (pairs := sound.read(BLOCK_SAMPLES, "float32")).size:
+        while True:
+            pairs = sound.read(BLOCK_SAMPLES, "float32")
+            if not pairs.size:
+                break
             count += len(pairs)
             yield pairs.view(np.complex64)[:, 0]
         if count < sound.frames < _UNKNOWN_LENGTH:
@@ -139,7 +145,8 @@ def _decoded(source: Source, overrides: Overrides) -> Content:
 
 def read(source: Source, overrides: Overrides) -> Content:
     """Plain samples are ours: libsndfile believes a stale size, takes 128 for zero, and trips on big-endian files."""
-    if (header := riff.header_of(source)) is None or len(header.fmt) < 16:
+    header = riff.header_of(source)
+    if header is None or len(header.fmt) < 16:
         overrides.ignore_format(source.label)
         return _decoded(source, overrides)
     stored_rate, own_dtype = _rate_and_dtype(header)
@@ -150,7 +157,8 @@ def read(source: Source, overrides: Overrides) -> Content:
     if source.size is None:
         pieces = _streamed(source, header)
     else:
-        _warn_of_size(source, size := riff.size_on_disk(source, header), header.declared)
+        size = riff.size_on_disk(source, header)
+        _warn_of_size(source, size, header.declared)
         pieces = source.pieces(size)
     source.skip(header.start)
     return Content(raw.blocks_of(pieces, dtype), dtype, rate, [_capture(header.auxi)])
@@ -173,7 +181,7 @@ def write(name: str, blocks: Iterable[AnyArray], rate: float, format: str) -> No
             for block in raw.with_level_check(blocks, raw.FORMATS[format]):
                 values = raw.quantised(block, raw.FORMATS["cf32" if format == "cf32" else "cs16"])
                 size += values.size * raw.FORMATS[format].itemsize
-                if container == "WAV" and size > _LARGEST_WAV:
+                if container == "WAV" and size > _MAX_WAV_BYTES:
                     raise ValueError(f"{name}: WAV holds 4 GiB at most; end the name with .rf64")
                 sound.write(values.reshape(-1, 2))
     except soundfile.LibsndfileError as error:

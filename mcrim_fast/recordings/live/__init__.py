@@ -31,7 +31,8 @@ def _split(name: str) -> tuple[str, str, int]:
 
 
 def assumptions(name: str, overrides: Overrides) -> list[str]:
-    is_untuned = _split(name)[0] == "rtl_tcp" and overrides.center_hz is None
+    scheme, _, _ = _split(name)
+    is_untuned = scheme == "rtl_tcp" and overrides.center_hz is None
     return ["that the server is tuned already; by default it is at 100 MHz"] if is_untuned else []
 
 

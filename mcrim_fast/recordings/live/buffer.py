@@ -12,73 +12,90 @@ from mcrim_fast.recordings.recording import Capture, Event
 MAX_SAMPLES = 1 << 24  # 128 MiB
 STALL_SECONDS = 10.0
 POLL_SECONDS = 0.1  # a source yields an empty block this often, so that it can be stopped
-_MIN_WEIGHT = 64  # samples that any event counts for
+_MIN_WEIGHT_SAMPLES = 64  # even an event with no samples takes memory
 
 
 def weight_of(event: Event) -> int:
-    """In samples, for a bound on the memory that events take."""
-    return _MIN_WEIGHT if isinstance(event, Capture) else max(event.size, _MIN_WEIGHT)
+    """Return how many samples an event counts for, in a bound on the memory that events take."""
+    return _MIN_WEIGHT_SAMPLES if isinstance(event, Capture) else max(event.size, _MIN_WEIGHT_SAMPLES)
+
+
+def _is_power_of_ten(count: int) -> bool:
+    return str(count).rstrip("0") == "1"
 
 
 class _Buffer:
     def __init__(self) -> None:
-        self.changed = threading.Condition()
-        self.events: collections.deque[Event] = collections.deque()
-        self.held = 0
-        self.ended = False
-        self.abandoned = False
         self.error: Exception | None = None
+        self._changed = threading.Condition()
+        self._events: collections.deque[Event] = collections.deque()
+        self._held = 0
+        self._ended = False
+        self._abandoned = False
         self._gap: Capture | None = None  # what is owed to the reader for events that were dropped
 
     def fill(self, events: Iterator[Event], rate: float) -> None:
         start = time.monotonic()
         count = 0
+
+        def is_ahead() -> bool:
+            return count > rate * (time.monotonic() - start)
+
         try:
             for event in events:
-                count += 0 if isinstance(event, Capture) else event.size
-                with self.changed:
-                    while self.held > MAX_SAMPLES and not self.abandoned and count > rate * (time.monotonic() - start):
-                        self.changed.wait(POLL_SECONDS)
-                    if self.abandoned:
+                if not isinstance(event, Capture):
+                    count += event.size
+                with self._changed:
+                    while self._held > MAX_SAMPLES and not self._abandoned and is_ahead():
+                        self._changed.wait(POLL_SECONDS)
+                    if self._abandoned:
                         return
                     if isinstance(event, Capture) or event.size:
                         self._offer(event)
         except Exception as error:
             self.error = error
         finally:
-            getattr(events, "close", int)()
-            with self.changed:
+            if hasattr(events, "close"):
+                events.close()
+            with self._changed:
                 self._close_gap()
-                self.ended = True
-                self.changed.notify_all()
+                self._ended = True
+                self._changed.notify_all()
 
     def _offer(self, event: Event) -> None:
         """Once full, it takes nothing until it is half empty, so that what is kept comes in long stretches."""
-        if self.held > (MAX_SAMPLES // 2 if self._gap else MAX_SAMPLES):
+        limit = MAX_SAMPLES // 2 if self._gap else MAX_SAMPLES
+        if self._held > limit:
             gap = self._gap or Capture()
             dropped = event if isinstance(event, Capture) else Capture(lost=event.size)
             center = gap.center_hz if dropped.center_hz is None else dropped.center_hz
             self._gap = dataclasses.replace(gap, center_hz=center, lost=gap.lost + dropped.lost)
             return
         self._close_gap()
-        self.events.append(event)
-        self.held += weight_of(event)
-        self.changed.notify_all()
+        self._events.append(event)
+        self._held += weight_of(event)
+        self._changed.notify_all()
 
     def _close_gap(self) -> None:
         if self._gap:
-            self.events.append(self._gap)
-            self.held = self.held + _MIN_WEIGHT
+            self._events.append(self._gap)
+            self._held += _MIN_WEIGHT_SAMPLES
             self._gap = None
 
     def take(self) -> Event | None:
-        with self.changed:
-            self.changed.wait_for(lambda: self.events or self.ended)
-            if not self.events:
+        with self._changed:
+            self._changed.wait_for(lambda: self._events or self._ended)
+            if not self._events:
                 return None
-            self.held -= weight_of(event := self.events.popleft())
-            self.changed.notify_all()
+            event = self._events.popleft()
+            self._held -= weight_of(event)
+            self._changed.notify_all()
             return event
+
+    def abandon(self) -> None:
+        with self._changed:
+            self._abandoned = True
+            self._changed.notify_all()
 
 
 def buffered(events: Iterator[Event], rate: float) -> Iterator[Event]:
@@ -87,14 +104,17 @@ def buffered(events: Iterator[Event], rate: float) -> Iterator[Event]:
     gaps = 0
     threading.Thread(target=buffer.fill, args=[events, rate], daemon=True).start()
     try:
-        while (event := buffer.take()) is not None:
-            if isinstance(event, Capture) and event.lost and str(gaps := gaps + 1).rstrip("0") == "1":
-                cause = "they were not taken as fast as they came"
-                warnings.warn(f"overflow {gaps}: {event.lost:,} samples were dropped, as {cause}", stacklevel=1)
+        while True:
+            event = buffer.take()
+            if event is None:
+                break
+            if isinstance(event, Capture) and event.lost:
+                gaps += 1
+                if _is_power_of_ten(gaps):  # so that a long run is not flooded with warnings
+                    cause = "they were not taken as fast as they came"
+                    warnings.warn(f"overflow {gaps}: {event.lost:,} samples were dropped, as {cause}", stacklevel=1)
             yield event
         if buffer.error:
             raise buffer.error
     finally:
-        with buffer.changed:
-            buffer.abandoned = True
-            buffer.changed.notify_all()
+        buffer.abandon()

@@ -16,11 +16,11 @@ from mcrim_fast.recordings.recording import Capture, Event
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Samples
 
-_CENTER = 1
-_RATE = 2
-_MANUAL_GAIN = 3
-_GAIN = 4
-_GREETING = 12
+_SET_CENTER = 1
+_SET_RATE = 2
+_SET_MANUAL_GAIN = 3
+_SET_GAIN = 4
+_GREETING_BYTES = 12
 # SDRplay's rsp_tcp in extended mode goes on with "RSP0", four words, the sample format, and more that we do not use.
 _RSP_MARK = b"RSP0"
 _RSP_ABOUT = struct.Struct(">20xI21x")
@@ -28,17 +28,20 @@ _RSP_16_BITS = 2
 
 
 def commands(rate: float, center_hz: float | None, gain_db: float | None) -> bytes:
-    words = {_RATE: checks.count("the sample rate for rtl_tcp", rate, 1, 2**32 - 1)}
+    words = {_SET_RATE: checks.count("the sample rate for rtl_tcp", rate, 1, 2**32 - 1)}
     if not names.is_rtl_sdr_rate(rate):
         warnings.warn(
             f"an RTL-SDR ignores a sample rate of {rate:g}; it takes 225e3 to 300e3, or 900e3 to 3.2e6", stacklevel=1
         )
     if center_hz is not None:
-        words[_CENTER] = round(checks.number("the centre for rtl_tcp", center_hz, 0, 2**32 - 1))
-    words[_MANUAL_GAIN] = gain_db is not None
-    if gain_db is not None:
-        words[_GAIN] = round(10 * checks.number("gain_db", gain_db, -100, 100)) % 2**32
-    return b"".join(struct.pack(">BI", *command) for command in words.items())
+        words[_SET_CENTER] = round(checks.number("the centre for rtl_tcp", center_hz, 0, 2**32 - 1))
+    if gain_db is None:
+        words[_SET_MANUAL_GAIN] = 0
+    else:
+        tenths_db = round(10 * checks.number("gain_db", gain_db, -100, 100))
+        words[_SET_MANUAL_GAIN] = 1
+        words[_SET_GAIN] = tenths_db % 2**32
+    return b"".join(struct.pack(">BI", command, word) for command, word in words.items())
 
 
 def _received(connection: socket.socket) -> Iterator[bytes]:
@@ -58,7 +61,7 @@ def _received(connection: socket.socket) -> Iterator[bytes]:
 
 
 def _fill(head: bytearray, size: int, pieces: Iterator[bytes]) -> Iterator[Samples]:
-    """It yields empty blocks meanwhile, so that it can be stopped."""
+    """Add to `head` until it has `size` bytes. Empty blocks are yielded meanwhile, so that reading can be stopped."""
     while len(head) < size:
         head += next(pieces)
         yield np.empty(0, np.complex64)
@@ -67,12 +70,12 @@ def _fill(head: bytearray, size: int, pieces: Iterator[bytes]) -> Iterator[Sampl
 def _blocks(connection: socket.socket, settings: bytes, format: str | None) -> Iterator[Samples]:
     head = bytearray()
     pieces = _received(connection)
-    for nothing in _fill(head, _GREETING, pieces):
+    for nothing in _fill(head, _GREETING_BYTES, pieces):
         if not b"RTL0".startswith(head[:4]):
-            raise ConnectionError(f"this is no rtl_tcp server: it began with {bytes(head[:_GREETING])!r}")
+            raise ConnectionError(f"this is no rtl_tcp server: it began with {bytes(head[:_GREETING_BYTES])!r}")
         yield nothing
     connection.sendall(settings)
-    del head[:_GREETING]
+    del head[:_GREETING_BYTES]
     yield from _fill(head, len(_RSP_MARK), pieces)
     if head.startswith(_RSP_MARK):
         yield from _fill(head, _RSP_ABOUT.size, pieces)

@@ -14,9 +14,10 @@ from mcrim_fast.recordings.live import buffer
 from mcrim_fast.recordings.recording import Capture, Event, with_captures
 
 _MAGIC = struct.pack("<HB", 0x5FF0, 1)
-_LARGEST_MESSAGE = 1 << 24
-_MAX_QUEUED = 256
-_LONGEST_GAP = 1 << 40  # samples
+_MAX_MESSAGE_BYTES = 1 << 24
+_MAX_QUEUED_MESSAGES = 256
+_MAX_GAP_SAMPLES = 1 << 40
+_RATE_TOLERANCE = 1e-4  # as a share of the rate
 
 
 class Message(NamedTuple):
@@ -35,7 +36,7 @@ def parse(message: bytes) -> Message:
         (sample,) = reader.unpack("<Q")
         key = reader.value()
         value = reader.value()
-        _ = reader.value()
+        reader.value()  # the tag's source
         tags.setdefault(sample, {})[str(key)] = value
     return Message(first, tags, reader.read())
 
@@ -49,8 +50,8 @@ def _messages(host: str, port: int) -> Iterator[bytes]:
         subscriber.linger = 0
         subscriber.ipv6 = ":" in host
         subscriber.reconnect_ivl = 60_000
-        subscriber.maxmsgsize = _LARGEST_MESSAGE
-        subscriber.rcvhwm = _MAX_QUEUED
+        subscriber.maxmsgsize = _MAX_MESSAGE_BYTES
+        subscriber.rcvhwm = _MAX_QUEUED_MESSAGES
         subscriber.subscribe(b"")
         try:
             subscriber.connect(f"tcp://[{host}]:{port}" if ":" in host else f"tcp://{host}:{port}")
@@ -84,20 +85,26 @@ class _Stream:
         self._rate = rate
         self._partial = b""
         self._tagged: bool | None = None
-        self._width = 2 * dtype.itemsize  # bytes of a sample
-        self._item = 0  # and of what the headers count, once known: a sample, half of one, or a vector
+        self._sample_bytes = 2 * dtype.itemsize
+        self._item_bytes = 0  # of what the headers count, once known: a sample, half of one, or a vector
         self._before: Message | None = None
 
     def _lost_before(self, message: Message) -> int:
         """A gap can only make items seem smaller than they are."""
         before = self._before
         self._before = message
-        if before is None or (items := message.first - before.first) <= 0:
+        if before is None:
             return 0
-        if len(before.data) % (items * self._width // 2) == 0:
-            self._item = max(self._item, len(before.data) // items)
-        lost = (items * (self._item or self._width) - len(before.data)) // self._width
-        return lost if 0 < lost < _LONGEST_GAP else 0
+        items = message.first - before.first
+        if items <= 0:
+            return 0
+        if len(before.data) % (items * self._sample_bytes // 2) == 0:
+            self._item_bytes = max(self._item_bytes, len(before.data) // items)
+        lost = (self._bytes_of(items) - len(before.data)) // self._sample_bytes
+        return lost if 0 < lost < _MAX_GAP_SAMPLES else 0
+
+    def _bytes_of(self, items: int) -> int:
+        return items * (self._item_bytes or self._sample_bytes)
 
     def events(self, message: bytes) -> Iterator[Event]:
         if self._tagged is None and message:
@@ -105,20 +112,22 @@ class _Stream:
             yield Capture(time=time.time())
         captures = []
         if self._tagged and message:
-            first, tags, message = parsed = parse(message)
-            if lost := self._lost_before(parsed):
+            parsed = parse(message)
+            message = parsed.data
+            lost = self._lost_before(parsed)
+            if lost:
                 yield Capture(lost=lost)
-            places = (
-                (max(item - first, 0) * (self._item or self._width) // self._width, item) for item in sorted(tags)
-            )
-            captures = [self._capture(sample, tags[item]) for sample, item in places]
+            for item in sorted(parsed.tags):
+                sample = self._bytes_of(max(item - parsed.first, 0)) // self._sample_bytes
+                captures.append(self._capture(sample, parsed.tags[item]))
         data = self._partial + message
-        self._partial = data[len(data) - len(data) % self._width :]
+        self._partial = data[len(data) - len(data) % self._sample_bytes :]
         known = [capture for capture in captures if (capture.center_hz, capture.time) != (None, None)]
         yield from with_captures([raw.decoded(data, self._dtype)], known)
 
     def _capture(self, sample: int, tags: dict[str, Any]) -> Capture:
-        if self._rate and isinstance(rate := tags.get("rx_rate"), float) and abs(rate / self._rate - 1) > 1e-4:
+        rate = tags.get("rx_rate")
+        if self._rate and isinstance(rate, float) and abs(rate / self._rate - 1) > _RATE_TOLERANCE:
             mismatch = f"the stream's tags give a sample rate of {rate:g}, and not {self._rate:g}"
             warnings.warn(f"{mismatch}; if they are right, give that as --sample-rate", stacklevel=1)
             self._rate = None

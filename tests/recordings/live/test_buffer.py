@@ -1,0 +1,29 @@
+import time
+
+import numpy as np
+import pytest
+
+from mcrim_fast.recordings import Capture
+from mcrim_fast.recordings.live import buffer
+
+
+@pytest.mark.parametrize(("rate", "loses"), [(np.inf, True), (0, False)])
+def test_a_full_buffer_drops_and_counts_or_makes_a_fast_source_wait(monkeypatch, recwarn, rate, loses):
+    monkeypatch.setattr(buffer, "MAX_SAMPLES", 1000)
+    produced, position, lost = [], 0, 0
+
+    def source():
+        for number in range(200):
+            produced.append(number)
+            yield np.full(100, number, np.complex64)
+
+    for event in buffer.buffered(source(), rate):
+        if not position:
+            time.sleep(0.3)
+            assert len(produced) == 200 if loses else len(produced) < 15
+        if isinstance(event, Capture):
+            position, lost = position + event.lost, lost + event.lost
+        else:
+            assert event[0] == position // 100
+            position += event.size
+    assert (position, lost > 0, len(recwarn) > 0) == (20_000, loses, loses)
