@@ -1,6 +1,5 @@
 """Bringing a recording to another centre frequency."""
 
-import itertools
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -10,12 +9,20 @@ from mcrim_fast.support.arrays import Samples
 
 
 def recentred(blocks: Iterable[Samples], sample_rate: float, shift_hz: float) -> Iterator[Samples]:
-    """Shifted up, without the part that would leave the band and wrap around: it passes the rate of what is shared."""
-    shared = sample_rate - abs(shift_hz)
+    """Shift a stream up, without the part that would leave the band and wrap around.
+
+    Half the shift centres the band that both centres share, and resampling to its width and back cuts the rest off.
+    """
+    shared_hz = sample_rate - abs(shift_hz)
     before = Mixer(shift_hz / 2 / sample_rate)
     after = Mixer(shift_hz / 2 / sample_rate)
-    down = Resampler(sample_rate, shared)
-    up = Resampler(shared, sample_rate)
-    for block in itertools.chain(blocks, [None]):
-        samples, last = (np.empty(0, np.complex64), True) if block is None else (block.copy(), False)
-        yield after.shift(up.convert(down.convert(before.shift(samples), last), last))
+    down = Resampler(sample_rate, shared_hz)
+    up = Resampler(shared_hz, sample_rate)
+
+    def converted(samples: Samples, last: bool) -> Samples:
+        narrow = down.convert(before.shift(samples), last)
+        return after.shift(up.convert(narrow, last))
+
+    for block in blocks:
+        yield converted(block.copy(), last=False)
+    yield converted(np.empty(0, np.complex64), last=True)

@@ -1,6 +1,5 @@
 """The effects that a simulated frame passes, the user's own included."""
 
-import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +13,9 @@ from mcrim_fast.support.arrays import Samples
 
 
 def checked_chain(channel: Any) -> tuple[Effect, ...]:
-    effects = tuple(channel) if isinstance(channel, list | tuple) else () if channel is None else (channel,)
+    if channel is None:
+        return ()
+    effects = tuple(channel) if isinstance(channel, list | tuple) else (channel,)
     for effect in effects:
         if not callable(effect) or isinstance(effect, type):
             advice = "; give it as fading=" if isinstance(effect, Fading) else ""
@@ -41,17 +42,8 @@ def _checked(effect: Effect, result: Any, shape: tuple[int, ...]) -> Samples:
 
 
 def through(effects: Sequence[Effect], rows: Samples, rng: np.random.Generator) -> Samples:
-    """The (frames, samples) are used up."""
+    """Pass the (frames, samples) through each effect in turn. `rows` may be overwritten."""
     for effect in effects:
-        rows = effect(rows, rng) if is_ours(effect) else _checked(effect, effect(rows, rng), rows.shape)
+        result = effect(rows, rng)
+        rows = result if is_ours(effect) else _checked(effect, result, rows.shape)
     return rows
-
-
-def gains_along(effects: Sequence[Effect], probe: Samples, rng: np.random.Generator) -> Samples:
-    """By what `through` will multiply each of these (frames, symbols, samples), if given `rng` as it is now.
-
-    The probe passes with both signs, so that what the effects add does not count.
-    """
-    rows = probe.reshape(len(probe), -1)
-    heard = through(effects, rows.copy(), copy.deepcopy(rng)) - through(effects, -rows, copy.deepcopy(rng))
-    return np.asarray(np.vecdot(probe, heard.reshape(probe.shape)) / (2 * np.vecdot(probe, probe).real + 1e-30))

@@ -42,7 +42,8 @@ class Offsets(Pickled):
     bandwidth: float = 125e3
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "bandwidth", rate := checks.bandwidth(self.bandwidth))
+        rate = checks.bandwidth(self.bandwidth)
+        object.__setattr__(self, "bandwidth", rate)
         object.__setattr__(self, "cfo_hz", checks.number("cfo_hz", self.cfo_hz, -rate / 2, rate / 2))
         object.__setattr__(self, "delay_chips", checks.number("delay_chips", self.delay_chips, -1e6, 1e6))
 
@@ -75,12 +76,13 @@ class Sweep:
     hz_per_s: float
 
     def __call__(self, iq: Samples, rng: np.random.Generator) -> Samples:
-        return turned(iq, rng.choice([-0.5, 0.5], (len(iq), 1)) * self.hz_per_s * seconds(iq, self.sample_rate) ** 2)
+        signed_halves = rng.choice([-0.5, 0.5], (len(iq), 1))
+        return turned(iq, signed_halves * self.hz_per_s * seconds(iq, self.sample_rate) ** 2)
 
 
 @dataclasses.dataclass(frozen=True)
 class Saturation:
-    """Rapp's amplifier, driven so far past its limit. The mean power is kept."""
+    """An amplifier by Rapp's model is driven `drive_db` past its limit. The mean power is kept."""
 
     drive_db: float
     sharpness: float = 3
@@ -89,7 +91,8 @@ class Saturation:
         power = np.mean(np.abs(iq) ** 2, axis=1, keepdims=True)
         drive = np.abs(iq) ** 2 / power * 10 ** (self.drive_db / 10)
         out = iq / (1 + drive**self.sharpness) ** (0.5 / self.sharpness)
-        return np.asarray(out * np.sqrt(power / np.mean(np.abs(out) ** 2, axis=1, keepdims=True)), np.complex64)
+        out_power = np.mean(np.abs(out) ** 2, axis=1, keepdims=True)
+        return np.asarray(out * np.sqrt(power / out_power), np.complex64)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -106,6 +109,8 @@ class GainControl:
         share = 1 / (self.time_s * self.sample_rate)
         powers = np.abs(iq).astype(float) ** 2
         start = powers[:, : int(1 / share) + 1].mean(axis=1, keepdims=True)
-        level_db = 10 * np.log10(scipy.signal.lfilter([share], [1, share - 1], powers, zi=start)[0] + 1e-30)
-        level_db = np.round(level_db / self.step_db) * self.step_db if self.step_db else level_db
+        smoothed, _ = scipy.signal.lfilter([share], [1, share - 1], powers, zi=start)
+        level_db = 10 * np.log10(smoothed + 1e-30)
+        if self.step_db:
+            level_db = np.round(level_db / self.step_db) * self.step_db
         return np.asarray(iq * 10 ** (-level_db / 20), np.complex64)

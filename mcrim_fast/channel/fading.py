@@ -70,19 +70,19 @@ def checked_fading(fading: Any) -> Fading | None:
 
 
 def log_density_ratio(fading: Fading, powers: Doubles, means: Doubles) -> Doubles:
-    """At these powers: of the fading scaled to these mean powers, over the true one."""
+    """Return, at these powers, the log of the fading's density when scaled to mean powers `means`, over its own."""
     if isinstance(fading, Nakagami):
         return np.asarray(-fading.m * (np.log(means) + powers * (1 / means - 1)))
     k = fading.k
-    scaled, true = (
-        np.log(special.i0e(2 * np.sqrt(k * x))) - (np.sqrt(x) - k**0.5) ** 2
-        for x in ((k + 1) * powers / means, (k + 1) * powers)
-    )
-    return np.asarray(scaled - np.log(means) - true)
+
+    def log_density(x: Doubles) -> Doubles:
+        return np.asarray(np.log(special.i0e(2 * np.sqrt(k * x))) - (np.sqrt(x) - k**0.5) ** 2)
+
+    return np.asarray(log_density((k + 1) * powers / means) - np.log(means) - log_density((k + 1) * powers))
 
 
 def log_laplace(fading: Fading, tilts: Doubles) -> Doubles:
-    """The logarithm of the mean of exp(-tilt · power)."""
+    """Return the logarithm of the mean of exp(-tilt · power)."""
     if isinstance(fading, Nakagami):
         return -fading.m * np.log1p(tilts / fading.m)
     return -np.log1p(tilts / (fading.k + 1)) - fading.k * tilts / (fading.k + 1 + tilts)
@@ -91,7 +91,7 @@ def log_laplace(fading: Fading, tilts: Doubles) -> Doubles:
 def draw_powers(
     fading: Fading | None, shape: int | tuple[int, ...], rng: np.random.Generator, tilt: float | Doubles = 0.0
 ) -> Doubles:
-    """From the fading's density times exp(-tilt · power)."""
+    """Draw from the fading's density times exp(-tilt · power). Without fading, all powers are 1."""
     if isinstance(fading, Rician):
         precision = fading.k + 1 + tilt  # one over the power of the scattered paths
         noncentrality = 2 * fading.k * ((fading.k + 1) / precision)
@@ -109,8 +109,12 @@ def with_random_phase(powers: Doubles, rng: np.random.Generator) -> Samples:
 
 
 def gains_in_a_frame(fading: Fading | None, users: int, symbols: int) -> int:
-    """How many independent gains one user's frame meets."""
-    return symbols if fading and (fading.per or ("frame" if users > 1 else "symbol")) == "symbol" else 1
+    """Return how many independent gains one user's frame meets."""
+    if fading is None:
+        return 1
+    default_per = "frame" if users > 1 else "symbol"
+    per = fading.per or default_per
+    return symbols if per == "symbol" else 1
 
 
 def fade(iq: Samples, gains: Samples) -> None:

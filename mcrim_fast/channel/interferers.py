@@ -7,12 +7,16 @@ import numpy as np
 from mcrim_fast.channel.effects import seconds, turned
 from mcrim_fast.support.arrays import Doubles, Samples
 
-_LORA_SYMBOLS = 50  # of data in a frame
+# A LoRa frame, in symbols. Its last down-chirp is cut to a quarter.
+_LORA_PREAMBLE = [0] * 8 + [8, 16] + [0] * 3  # the values of its up-chirps, its sync word and its down-chirps
+_LORA_DOWN_START = 10
+_LORA_DATA_START = 12.25
+_LORA_DATA_SYMBOLS = 50
 
 
 @dataclasses.dataclass(frozen=True)
 class _Sender:
-    """Of constant amplitude and continuous phase. A subclass gives its frequency."""
+    """The signal has constant amplitude and continuous phase. A subclass gives its frequency."""
 
     sample_rate: float
     level_db: float
@@ -50,13 +54,18 @@ class LoRaTraffic(_Sender):
     bandwidth: float = 125e3
 
     def _hz(self, time: Doubles, rng: np.random.Generator) -> Doubles:
-        length = 12.25 + _LORA_SYMBOLS
-        frame, at = np.divmod(time * self.bandwidth / 2**self.sf + rng.uniform(0, length), length)
-        symbol, within = np.divmod(at + 0.75 * (at >= 12.25), 1)
-        values = rng.integers(2**self.sf, size=(int(frame[-1]) + 1, 13 + _LORA_SYMBOLS))
-        values[:, :13] = [0] * 8 + [8, 16, 0, 0, 0]
+        length = _LORA_DATA_START + _LORA_DATA_SYMBOLS
+        elapsed_symbols = time * self.bandwidth / 2**self.sf + rng.uniform(0, length)
+        frame, at = np.divmod(elapsed_symbols, length)
+        is_data = at >= _LORA_DATA_START
+        cut_off = len(_LORA_PREAMBLE) - _LORA_DATA_START
+        symbol, within = np.divmod(np.where(is_data, at + cut_off, at), 1)
+        frames = int(frame[-1]) + 1
+        values = rng.integers(2**self.sf, size=(frames, len(_LORA_PREAMBLE) + _LORA_DATA_SYMBOLS))
+        values[:, : len(_LORA_PREAMBLE)] = _LORA_PREAMBLE
         rising = (within + values[frame.astype(int), symbol.astype(int)] / 2**self.sf) % 1 - 0.5
-        return np.asarray(np.where((at >= 10) & (at < 12.25), -rising, rising) * self.bandwidth)
+        is_down = (at >= _LORA_DOWN_START) & ~is_data
+        return np.asarray(np.where(is_down, -rising, rising) * self.bandwidth)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,7 +79,9 @@ class Impulses:
 
     def __call__(self, iq: Samples, rng: np.random.Generator) -> Samples:
         starts = np.flatnonzero(rng.random(iq.size) < self.per_second / self.sample_rate)
-        places = np.unique((starts[:, None] + np.arange(round(self.duration_s * self.sample_rate))) % iq.size)
+        burst = np.arange(round(self.duration_s * self.sample_rate))
+        places = np.unique((starts[:, None] + burst) % iq.size)
+        deviation = 10 ** (self.level_db / 20) / 2**0.5
         out = iq.copy()
-        out.flat[places] += rng.normal(0, 10 ** (self.level_db / 20) / 2**0.5, 2 * places.size).view(complex)
+        out.flat[places] += rng.normal(0, deviation, 2 * places.size).view(complex)
         return out

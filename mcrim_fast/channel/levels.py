@@ -37,10 +37,11 @@ def ebn0_from_snr(scheme: Format, snr_db: Level) -> Level:
 
 
 def checked_levels(name: str, levels: Any) -> Doubles:
-    """One level in dB or a list of them, as a 1-D array."""
+    """Return one level in dB, or a list of them, as a 1-D array."""
     array = checks.numeric(name, [levels] if np.ndim(levels) == 0 else levels, "iuf", "real numbers")
     if array.ndim != 1 or not 0 < array.size <= MAX_LEVELS:
         raise ValueError(f"{name} must be a number or a list of 1 to {MAX_LEVELS}; got shape {array.shape}")
+    # Adding 0 turns -0 into 0, since a level's bits seed its random streams.
     return np.array([checks.number(name, level, -DECIBEL_LIMIT, DECIBEL_LIMIT) + 0.0 for level in array])
 
 

@@ -12,7 +12,9 @@ from mcrim_fast.support.arrays import Samples
 
 
 def generator(seed: int | np.random.Generator) -> np.random.Generator:
-    return seed if isinstance(seed, np.random.Generator) else np.random.default_rng(checks.integer("seed", seed, 0))
+    if isinstance(seed, np.random.Generator):
+        return seed
+    return np.random.default_rng(checks.integer("seed", seed, 0))
 
 
 class NoiseSource:

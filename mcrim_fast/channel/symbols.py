@@ -29,19 +29,19 @@ def superpose(frames: Sequence[Samples], gains: Samples, rng: np.random.Generato
 
 
 def collide(frames: Sequence[Samples], fading: Fading | None, rng: np.random.Generator) -> tuple[Samples, Indices]:
-    """As `superpose`, with gains from `fading`, or else random phases."""
+    """Superpose the users' frames with gains from `fading`, or else with random phases."""
     count, symbols, _ = frames[0].shape
     shape = count, len(frames), gains_in_a_frame(fading, len(frames), symbols)
-    return superpose(frames, with_random_phase(draw_powers(fading, shape, rng), rng), rng)
+    gains = with_random_phase(draw_powers(fading, shape, rng), rng)
+    return superpose(frames, gains, rng)
 
 
 def apply(
     scheme: Format, iq: ArrayLike, ebn0_db: float, *, fading: Fading | None = None, seed: int | np.random.Generator
 ) -> Samples:
     """The scheme's symbols after fading and noise, as 1-D complex64. All of `iq` counts as one frame."""
-    rows = checks.rows("iq", checks.numeric("iq", iq), scheme.samples_per_symbol, "samples").astype(
-        np.complex64, order="C"
-    )
+    rows = checks.rows("iq", checks.numeric("iq", iq), scheme.samples_per_symbol, "samples")
+    rows = rows.astype(np.complex64, order="C")
     rng = generator(seed)
     fading = checked_fading(fading)
     source = NoiseSource(noise_variance(scheme, ebn0_db), rng)

@@ -15,6 +15,7 @@ from mcrim_fast.cli import options, output, stopping
 from mcrim_fast.support import files
 
 if TYPE_CHECKING:
+    from mcrim_fast.channel.effects import Effect
     from mcrim_fast.channel.fading import Fading
     from mcrim_fast.simulation import Curve
     from mcrim_fast.support.arrays import Doubles
@@ -36,8 +37,9 @@ _BASELINES = {
     "orthora-model": ("OrthoRaModel", "users", "streams"),
     "fliplora-model": ("FlipLoRaModel", "users"),
 }
-_CONNECT_SECONDS = 10
-_CLOSE_SECONDS = 0.3
+_CONNECT_S = 10
+_CLOSE_S = 0.3
+_MIN_PLOTTED_BER = 1e-12  # of the theory, which would else stretch the axis
 
 
 def _scheme(name: str, chosen: options.ModemOptions, method: str, phases: int, more: dict[str, int | None]) -> Any:
@@ -46,15 +48,55 @@ def _scheme(name: str, chosen: options.ModemOptions, method: str, phases: int, m
     from mcrim_fast.support import checks
 
     given = chosen.given | {option: value for option, value in more.items() if value is not None}
-    kind, *takes = _BASELINES.get(
-        checks.choice("--scheme", name, ["mcr-im", *_BASELINES]), ("", *vars(chosen), "users")
-    )
-    for option in given.keys() - {"sf", *takes}:
-        raise ValueError(f"--{option.replace('_', '-')} does not apply to --scheme {name}")
-    if not kind:
+    if checks.choice("--scheme", name, ["mcr-im", *_BASELINES]) == "mcr-im":
+        _refuse_others(name, given, [*vars(chosen), "users"])
         gateway = Gateway(chosen.modem(), given.get("users", 1), method, phases)
         return gateway if gateway.users > 1 else gateway.modems[0]
-    return getattr(baselines, kind)(**{option.removeprefix("first_"): value for option, value in given.items()})
+    class_name, *takes = _BASELINES[name]
+    _refuse_others(name, given, ["sf", *takes])
+    arguments = {option.removeprefix("first_"): value for option, value in given.items()}
+    return getattr(baselines, class_name)(**arguments)
+
+
+def _refuse_others(scheme: str, given: dict[str, Any], takes: list[str]) -> None:
+    for option in given:
+        if option not in takes:
+            raise ValueError(f"--{option.replace('_', '-')} does not apply to --scheme {scheme}")
+
+
+def _channel(effects: options.ChannelOptions, cfo_hz: float, bandwidth: float) -> list["Effect"]:
+    from mcrim_fast.channel import Multipath, Offsets
+
+    chain: list[Effect] = []
+    multipath = effects.multipath_arguments(bandwidth)
+    if multipath:
+        chain.append(Multipath(**multipath))
+    if cfo_hz or effects.delay_chips:
+        chain.append(Offsets(cfo_hz, effects.delay_chips, bandwidth))
+    return chain
+
+
+def _ebn0_levels(scheme: Any, ebn0: str | None, snr: str | None) -> "Doubles":
+    import numpy as np
+
+    from mcrim_fast.channel.levels import MAX_LEVELS, ebn0_from_snr
+    from mcrim_fast.simulation.schemes import senders_of
+
+    if snr is None:
+        return np.array(options.numbers("--ebn0", "0:5" if ebn0 is None else ebn0, MAX_LEVELS))
+    snr_db = np.array(options.numbers("--snr", snr, MAX_LEVELS))
+    return ebn0_from_snr(senders_of(scheme)[0], snr_db)
+
+
+def _check_outputs(curves: list[Path], checkpoint: Path | None, plot: Path | None) -> None:
+    from mcrim_fast.support import plots
+
+    # A checkpoint is a saved curve, so those may share a name.
+    distinct = {os.path.realpath(path): path for path in [*curves, checkpoint] if path}
+    paths = [path for path in [*distinct.values(), plot] if path]
+    files.check_outputs(path.absolute() if str(path) == "-" else path for path in paths)  # here "-" is a plain name
+    if plot:
+        plots.check_path(plot)
 
 
 def _theory(scheme: Any, ebn0_db: Any, fading: "Fading | None") -> tuple[str, "Doubles"]:
@@ -85,12 +127,12 @@ def _client(address: str | None) -> Iterator[Any]:
     logging.disable()  # Dask logs a traceback for each fault that we report in one line
     try:
         with stopping.within(0):
-            client = Client(address, timeout=_CONNECT_SECONDS)
+            client = Client(address, timeout=_CONNECT_S)
         try:
             yield client
         finally:
             with contextlib.suppress(OSError):
-                client.close(timeout=_CLOSE_SECONDS)
+                client.close(timeout=_CLOSE_S)
     finally:
         logging.disable(before)
 
@@ -100,8 +142,10 @@ def _plot(curve: "Curve", axis: str, theory: "tuple[str, Doubles] | None", path:
 
     axes = curve.plot(axis=axis, label="simulated, 95% interval")
     if theory:
-        points = sorted(pair for pair in zip(getattr(curve, axis), theory[1], strict=False) if pair[1] > 1e-12)
-        axes.plot([x for x, _ in points], [y for _, y in points], "k--", label=theory[0])
+        label, rates = theory
+        points = sorted(zip(getattr(curve, axis), rates, strict=False))
+        shown = [(level, rate) for level, rate in points if rate > _MIN_PLOTTED_BER]
+        axes.plot([level for level, _ in shown], [rate for _, rate in shown], "k--", label=label)
         plots.legend(axes)
     axes.figure.suptitle(curve.configuration["scheme"], fontsize="small", wrap=True)
     plots.save(axes.figure, path)
@@ -140,65 +184,59 @@ def ber(
     layers: Annotated[int | None, Option(help="Layers of layered-css. Default: 2.")] = None,
 ) -> None:
     """Simulate error rates over Eb/N0 or SNR, with 95% intervals."""
-    import numpy as np
-
-    from mcrim_fast import channel
-    from mcrim_fast.channel.levels import MAX_LEVELS
     from mcrim_fast.cli.sweep_table import SweepTable
-    from mcrim_fast.simulation import schemes, simulate
-    from mcrim_fast.simulation.curve import document_of
-    from mcrim_fast.support import checks, plots
+    from mcrim_fast.simulation.sweep import Sweep
+    from mcrim_fast.support import checks
 
     if ebn0 is not None and snr is not None:
         raise ValueError("give either --ebn0 or --snr")
     more = {"users": users, "groups": groups, "streams": streams, "layers": layers}
-    if scheme == "psk-lora" and getattr(context.get_parameter_source("phases"), "name", "") != "DEFAULT":
+    # The default of --phases is pd-sic's, and psk-lora has another.
+    is_phases_given = getattr(context.get_parameter_source("phases"), "name", "") != "DEFAULT"
+    if scheme == "psk-lora" and is_phases_given:
         more["phases"] = phases
     link: Any = _scheme(scheme, chosen, method, phases, more)
     model = options.fading(fading, fading_per, effects.rician)
     axis = "ebn0_db" if snr is None else "snr_db"
-    offsets = channel.Offsets(cfo_hz, effects.delay_chips, bandwidth) if cfo_hz or effects.delay_chips else None
-    chain = [effect for effect in (effects.echoes(bandwidth), offsets) if effect]
+    chain = _channel(effects, cfo_hz, bandwidth)
     if theory and chain:
         raise ValueError("--theory has no formula for multipath, Doppler or offsets")
-    option, text = ("--ebn0", "0:5" if ebn0 is None else ebn0) if snr is None else ("--snr", snr)
-    levels = np.array(options.numbers(option, text, MAX_LEVELS))
-    levels = levels if snr is None else channel.ebn0_from_snr(schemes.senders_of(link)[0], levels)
-    # A checkpoint is a saved curve, so those may share a name.
-    curves = {os.path.realpath(path): path for path in [*(out or []), checkpoint] if path}
-    files.check_outputs(name.absolute() if str(name) == "-" else name for name in [*curves.values(), plot] if name)
-    if plot:
-        plots.check_path(plot)
+    levels = _ebn0_levels(link, ebn0, snr)
+    _check_outputs(out or [], checkpoint, plot)
     predicted = _theory(link, levels, model) if theory else None
+    predicted_ber = predicted[1] if predicted else None
     printer = output.Printer(outlives_reader=bool(out or plot or checkpoint))
-    table = SweepTable(axis, checks.bandwidth(bandwidth), predicted and predicted[1], None if as_json else printer)
+    table = SweepTable(axis, checks.bandwidth(bandwidth), predicted_ber, None if as_json else printer)
+    sweep = Sweep(
+        link,
+        ebn0_db=levels,
+        fading=model,
+        channel=chain,
+        seed=seed,
+        min_errors=min_errors,
+        max_symbols=max_symbols,
+        max_seconds=max_seconds,
+        frame_symbols=frame_symbols,
+        importance=importance,
+        checkpoint=checkpoint,
+        threads=threads,
+    )
 
-    def writers(curve: "Curve") -> Iterator[Callable[[], object]]:
-        yield from (functools.partial(curve.save, path) for path in out or [])
+    def write_results() -> None:
+        if not table.curve:  # the sweep has not begun, or has no point
+            return
+        curve = sweep.curve()
+        writers: list[Callable[[], object]] = [functools.partial(curve.save, path) for path in out or []]
         if plot:
-            yield lambda: _plot(curve, axis, predicted, plot)
+            writers.append(lambda: _plot(curve, axis, predicted, plot))
         if as_json:
-            yield lambda: printer(json.dumps({**document_of(curve), "rows": table.rows()}))
+            writers.append(lambda: printer(json.dumps({**sweep.document(), "rows": table.rows_of(curve)})))
+        output.write_each(writers)
 
     with stopping.within(stopping.SAVING), contextlib.ExitStack() as afterwards:
-        afterwards.callback(lambda: output.write_each(writers(table.curve) if table.curve else []))
+        afterwards.callback(write_results)
         with _client(scheduler) as client, table, stopping.cut_short_after(0):
-            simulate(
-                link,
-                levels,
-                model,
-                seed,
-                min_errors,
-                max_symbols,  # type: ignore[arg-type]
-                max_seconds=max_seconds,
-                frame_symbols=frame_symbols,
-                importance=importance,
-                checkpoint=checkpoint,
-                client=client,
-                threads=threads,
-                progress=table.show,
-                channel=chain,
-            )
+            sweep.run(client, table.show)
     printer.finish()
     if stopping.asked():
         output.say("interrupted" + ("; the same command goes on from the checkpoint" if checkpoint else ""))

@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     from mcrim_fast.support.arrays import Samples
 
 _EACH = "One value, or one for each input, with commas between."
+# Headroom in an integer format.
 _FADING_PEAK = 3  # times the mean amplitude
-_OVERSHOOT, _NOISE_PEAK = 1.5, 4.5  # of interpolation, and in deviations of the complex noise
+_OVERSHOOT = 1.5  # of the interpolation between samples, times their peak
+_NOISE_PEAK = 4.5  # deviations of the complex noise
 
 
 def _for_each(option: str, text: str, inputs: int, low: float, high: float) -> list[float]:
@@ -81,8 +83,14 @@ def _rereadable(
                 yield event
 
     recordings.write(copy, blocks(), DEFAULT_SAMPLE_RATE_HZ)
-    about = recording.sample_rate, recording.settings, captures or recording.captures, recording.annotations
-    return recordings.Recording(recordings.read(copy).blocks, *about, assumptions=recording.assumptions)
+    return recordings.Recording(
+        blocks=recordings.read(copy).blocks,
+        sample_rate=recording.sample_rate,
+        settings=recording.settings,
+        captures=captures or recording.captures,
+        annotations=recording.annotations,
+        assumptions=recording.assumptions,
+    )
 
 
 def _agreed(what: str, values: list[Any]) -> Any:
@@ -96,10 +104,11 @@ def _agreed(what: str, values: list[Any]) -> Any:
 
 
 def _shared_settings(inputs: list["Recording"]) -> dict[str, Any]:
-    """Those of the first input that has any, with all the users of inputs like it."""
+    """Return the settings of the first input that has any, with all the users of inputs like it."""
     first = next((recording.settings for recording in inputs if recording.settings), {})
     alike = [recording for recording in inputs if {**recording.settings, "users": 0} == {**first, "users": 0}]
-    if len(alike) < sum(bool(recording.settings) for recording in inputs):
+    labelled = [recording for recording in inputs if recording.settings]
+    if len(alike) < len(labelled):
         output.say("warning: the inputs differ in modem, bandwidth or offset; the result is labelled as the first")
     return {**first, "users": max(map(link_setup.stored_users, alike))} if first else {}
 
@@ -121,7 +130,7 @@ def channel(
     output_format: options.Format = None,
     member: options.Member = None,
 ) -> None:
-    """Mix recordings, with delay, gain, offsets, fading, echoes and noise."""
+    """Mix recordings, with delay, gain, offsets, fading, multipath and noise."""
     import numpy as np
 
     from mcrim_fast import recordings
@@ -139,10 +148,12 @@ def channel(
     count = len(sources)
     rng = np.random.default_rng(seed)
     files.check_outputs(recordings.files_of(out), [name for path in sources for name in recordings.files_of(path)])
-    delays = _for_each("--delay", delay, count, 0, 3600)
-    paces = _for_each("--clock-ppm", clock_ppm, count, -1e3, 1e3)
-    gains = 10 ** (np.array(_for_each("--gain-db", gain_db, count, -DECIBEL_LIMIT, DECIBEL_LIMIT)) / 20)
-    if flat := options.fading(fading, None, effects.rician):
+    delays_s = _for_each("--delay", delay, count, 0, 3600)
+    clocks_ppm = _for_each("--clock-ppm", clock_ppm, count, -1e3, 1e3)
+    gains_db = _for_each("--gain-db", gain_db, count, -DECIBEL_LIMIT, DECIBEL_LIMIT)
+    gains = 10 ** (np.array(gains_db) / 20)
+    flat = options.fading(fading, None, effects.rician)
+    if flat:
         gains = gains * flat.gains(count, rng)
     with contextlib.ExitStack() as stack:
         overrides = Overrides(format, member, sample_rate, is_format_for_raw=count > 1)
@@ -152,43 +163,52 @@ def channel(
                 output.say(f"{source}: assuming {assumption}{options.overruling(assumption, has_center=False)}")
         rate = _agreed("sample rate", [one.sample_rate for one in inputs]) or DEFAULT_SAMPLE_RATE_HZ
         surveys = [mixing.survey(recording) for recording in inputs]
-        inputs = [
-            mixing.aligned(one, rate, hz) for one, hz in zip(inputs, mixing.shifts_hz(surveys, rate), strict=True)
-        ]
-        carriers = _for_each("--cfo-hz", cfo_hz, count, -rate / 2, rate / 2)
+        levels = [survey.levels for survey in surveys]
+        shifts_hz = mixing.shifts_hz(surveys, rate)
+        inputs = [mixing.aligned(one, rate, shift_hz) for one, shift_hz in zip(inputs, shifts_hz, strict=True)]
+        cfos_hz = _for_each("--cfo-hz", cfo_hz, count, -rate / 2, rate / 2)
         settings = _shared_settings(inputs)
         if bandwidth is not None:
             settings["bandwidth"] = checks.number("bandwidth", bandwidth, 1, rate)
+        chip_rate = link_setup.first_of(settings.get("bandwidth"), link_setup.BANDWIDTH)
         if effects.delay_chips:
-            chip = 1 / checks.bandwidth(link_setup.first_of(settings.get("bandwidth"), link_setup.BANDWIDTH))
-            delays = [delay + chip * checks.number("--delay-chips", effects.delay_chips, -1e6, 1e6) for delay in delays]
-        echoes = effects.echoes(rate)
-        levels = [survey.levels for survey in surveys]
+            chip_s = 1 / checks.bandwidth(chip_rate)
+            extra_s = chip_s * checks.number("--delay-chips", effects.delay_chips, -1e6, 1e6)
+            delays_s = [delay_s + extra_s for delay_s in delays_s]
+
+        streams = [one.blocks() for one in inputs]
+        headroom = _OVERSHOOT
+        multipath_arguments = effects.multipath_arguments(rate)
+        if multipath_arguments:
+            line = multipath.DelayLine(**multipath_arguments)
+            for number, own_rng in enumerate(rng.spawn(count)):
+                streams[number] = line.stream(streams[number], levels[number].size, own_rng)
+            headroom *= _FADING_PEAK
+
         variance = 0.0
         if snr is not None:
             if not levels[0].power:
                 raise ValueError(f"--snr needs a signal to refer to; {sources[0]} is silent")
-            bandwidth = link_setup.first_of(settings.get("bandwidth"), link_setup.BANDWIDTH)
-            oversampling = rate / checks.number("bandwidth", bandwidth, 1, rate)
-            variance = levels[0].power * oversampling / 10 ** (checks.number("--snr", snr, -100, DECIBEL_LIMIT) / 10)
-        streams = [one.blocks() for one in inputs]
-        headroom = _OVERSHOOT * (_FADING_PEAK if echoes else 1)
-        if echoes:
-            sizes = (level.size for level in levels)
-            streams = [
-                multipath.stream_through(echoes, *one) for one in zip(streams, sizes, rng.spawn(count), strict=True)
-            ]
-        peak = headroom * np.abs(gains) @ [level.peak for level in levels] + _NOISE_PEAK * math.sqrt(variance)
-        scale = 1 if output_format == "cf32" else 1 / (peak or 1)
+            oversampling = rate / checks.number("bandwidth", chip_rate, 1, rate)
+            snr_ratio = 10 ** (checks.number("--snr", snr, -100, DECIBEL_LIMIT) / 10)
+            variance = levels[0].power * oversampling / snr_ratio
+
+        signal_peak = headroom * np.abs(gains) @ [level.peak for level in levels]
+        peak = signal_peak + _NOISE_PEAK * math.sqrt(variance)
+        scale = 1 / peak if peak and output_format != "cf32" else 1
         routes = [
-            propagation.Route(blocks, level.size, seconds * rate, 1 + ppm * 1e-6, hz / rate, gain * scale)
-            for blocks, level, seconds, ppm, hz, gain in zip(
-                streams, levels, delays, paces, carriers, gains, strict=True
+            propagation.Route(
+                blocks=streams[number],
+                size=levels[number].size,
+                delay=delays_s[number] * rate,
+                clock_ratio=1 + clocks_ppm[number] * 1e-6,
+                frequency=cfos_hz[number] / rate,
+                gain=gains[number] * scale,
             )
+            for number in range(count)
         ]
-        labels: dict[str, Any] = {
-            "captures": mixing.captures(surveys, routes, rate),
-            "annotations": mixing.annotations(inputs, routes),
-        }
+        captures = mixing.captures(surveys, routes, rate)
+        annotations = mixing.annotations(inputs, routes)
         noise = NoiseSource(variance * scale**2, rng) if variance else None
-        recordings.write(out, propagation.mixed(routes, noise), rate, output_format, settings, **labels)
+        mix = propagation.mixed(routes, noise)
+        recordings.write(out, mix, rate, output_format, settings, captures=captures, annotations=annotations)

@@ -9,7 +9,7 @@ from mcrim_fast.recordings import Capture, Recording
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Samples
 
-_MIN_SHARED = 0.02  # of the band
+_MIN_SHARED_BAND = 0.02  # as a share of the sample rate
 
 
 class Survey(NamedTuple):
@@ -35,19 +35,19 @@ def survey(recording: Recording) -> Survey:
 
 
 def _leader(surveys: Sequence[Survey]) -> int:
-    """The first input that has a centre."""
+    """The first input that has a centre leads: the mix takes its centre."""
     return next((number for number, one in enumerate(surveys) if one.centers), 0)
 
 
 def shifts_hz(surveys: Sequence[Survey], rate: float) -> list[float]:
-    """How far each input's centre lies above the leader's. One with no centre is taken to have that one."""
+    """Return how far each input's centre lies above the leader's. One with no centre is taken to have that one."""
     centers = [one.centers for one in surveys if one.centers]
     if any(len(hops) > 1 for hops in centers):
         if any(hops != centers[0] for hops in centers):
             warnings.warn("an input retunes, so the inputs are mixed as they are, and not aligned", stacklevel=1)
         return [0] * len(surveys)
     for (center,) in centers:
-        if abs(center - centers[0][0]) > (1 - _MIN_SHARED) * rate:
+        if abs(center - centers[0][0]) > (1 - _MIN_SHARED_BAND) * rate:
             apart = f"{centers[0][0] / 1e6:.10g} and {center / 1e6:.10g} MHz"
             raise ValueError(f"the inputs must share part of their band; got centres of {apart}, at a rate of {rate:g}")
     return [one.centers[0] - centers[0][0] if one.centers else 0 for one in surveys]
@@ -67,14 +67,18 @@ def aligned(recording: Recording, rate: float, shift_hz: float) -> Recording:
 
 
 def captures(surveys: Sequence[Survey], routes: Sequence[propagation.Route], rate: float) -> list[Capture]:
-    """The leader's. The mix starts when the leader does, so that a delay makes its samples late."""
-    route = routes[_leader(surveys)]
-    (first, *later) = surveys[_leader(surveys)].captures
+    """Carry over the leader's captures. The mix starts when the leader does, so that a delay makes its samples late."""
+    leader = _leader(surveys)
+    route = routes[leader]
+    first, *later = surveys[leader].captures
     start = first.time or next((one.captures[0].time for one in surveys if one.captures[0].time), None)
-    moved = [
-        Capture(route.arrival(one.sample), one.center_hz, one.time and one.time + route.delay / rate) for one in later
-    ]
-    return [Capture(0, first.center_hz, start), *moved]
+    moved = [Capture(0, first.center_hz, start)]
+    for capture in later:
+        time = capture.time
+        if time:
+            time += route.delay / rate
+        moved.append(Capture(route.arrival(capture.sample), capture.center_hz, time))
+    return moved
 
 
 def annotations(inputs: Sequence[Recording], routes: Sequence[propagation.Route]) -> list[dict[str, Any]]:
@@ -82,6 +86,7 @@ def annotations(inputs: Sequence[Recording], routes: Sequence[propagation.Route]
     for recording, route in zip(inputs, routes, strict=True):
         for note in recording.annotations:
             moved.append({**note, "core:sample_start": route.arrival(note["core:sample_start"])})
-            if type(count := note.get("core:sample_count")) is int and 0 <= count < 2**63:
-                moved[-1]["core:sample_count"] = round(count / route.pace)
+            count = note.get("core:sample_count")
+            if type(count) is int and 0 <= count < 2**63:
+                moved[-1]["core:sample_count"] = round(count / route.clock_ratio)
     return moved

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 if TYPE_CHECKING:
-    from mcrim_fast.channel import Multipath, Nakagami, Rician
+    from mcrim_fast.channel import Nakagami, Rician
     from mcrim_fast.modem import Modem
 
 Json = Annotated[bool, Option("--json", help="Print JSON, for programs.")]
@@ -60,33 +60,44 @@ class ChannelOptions:
     ] = None
     delay_chips: Annotated[float, Option(help="Timing error.")] = 0
 
-    def echoes(self, sample_rate: float) -> "Multipath | None":
-        from mcrim_fast.channel.multipath import PROFILES, Multipath
+    def multipath_arguments(self, sample_rate: float) -> dict[str, Any] | None:
+        """Return the arguments of a `Multipath` or a `DelayLine`, or None if the options ask for neither."""
+        from mcrim_fast.channel.multipath import PROFILES
         from mcrim_fast.support import checks
 
         if self.multipath is None and self.doppler_hz is None:
             return None
         text = "flat" if self.multipath is None else self.multipath
-        doppler_hz = self.doppler_hz or 0
-        if profile := {name.lower(): name for name in PROFILES}.get(text.lower()):
-            return Multipath(profile, doppler_hz, sample_rate)
+        arguments = {"doppler_hz": self.doppler_hz or 0, "bandwidth": sample_rate}
+        for profile in PROFILES:
+            if profile.lower() == text.lower():
+                return {**arguments, "profile": profile}
+        delays_s = []
+        gains_db = []
         try:
-            delays, gains = zip(*(map(float, tap.split(":")) for tap in text.split(",")), strict=True)
+            for tap in text.split(","):
+                delay_s, gain_db = map(float, tap.split(":"))
+                delays_s.append(delay_s)
+                gains_db.append(gain_db)
         except ValueError:
             rule = f"{', '.join(PROFILES)}, or taps such as 0:-1,16e-6:-7"
             raise ValueError(f"--multipath must be {rule}; got {checks.shown(text)}") from None
-        return Multipath(None, doppler_hz, sample_rate, delays_s=delays, gains_db=gains)
+        return {**arguments, "delays_s": delays_s, "gains_db": gains_db}
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show the command's parameters that are groups of options to Typer as those fields that it has not itself."""
+    """Let a command take `ModemOptions` or `ChannelOptions` as one parameter, while Typer sees each of their fields.
+
+    Where the command has a parameter of a field's name, that parameter replaces the field.
+    """
     parameters = inspect.signature(command).parameters
     kinds = {
         name: one.annotation for name, one in parameters.items() if one.annotation in (ModemOptions, ChannelOptions)
     }
     fields = {name: inspect.signature(kind).parameters for name, kind in kinds.items()}
     grouped = {name: parameters.get(name, field) for group in fields.values() for name, field in group.items()}
-    shown = [*(one for name, one in parameters.items() if name not in kinds | grouped), *grouped.values()]
+    ungrouped = [one for name, one in parameters.items() if name not in kinds and name not in grouped]
+    shown = [*ungrouped, *grouped.values()]
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
@@ -104,31 +115,45 @@ def fading(m: float | None, per: str | None, k: float | None = None) -> "Nakagam
 
     if m is not None and k is not None:
         raise ValueError("give --fading or --rician, and not both")
-    if m is None and k is None and per is not None:
+    if m is not None:
+        return Nakagami(m, per)
+    if k is not None:
+        return Rician(k, per)
+    if per is not None:
         raise ValueError("--fading-per needs --fading or --rician")
-    return Nakagami(m, per) if m is not None else None if k is None else Rician(k, per)
+    return None
 
 
-def numbers(option: str, text: str, most: int) -> list[float]:
+def _start_stop_step(text: str) -> tuple[float, float, float]:
+    match [float(number) for number in text.split(":")]:
+        case [value]:
+            return value, value, 1
+        case [start, stop]:
+            return start, stop, 1
+        case [start, stop, step]:
+            return start, stop, step
+    raise ValueError(f"a range has at most three numbers; got {text!r}")
+
+
+def numbers(option: str, text: str, max_count: int) -> list[float]:
     values: list[float] = []
     for part in text.replace(",", " ").split() or [""]:
         try:
-            given = [float(number) for number in part.split(":")]
-            start, stop, step = {1: [*given, *given, 1], 2: [*given, 1]}.get(len(given), given)
+            start, stop, step = _start_stop_step(part)
             count = math.floor((stop - start) / step + 1e-9) + 1
         except (ValueError, ArithmeticError):
             count = 0
-        if not 0 < count <= most - len(values):
+        if not 0 < count <= max_count - len(values):
             raise ValueError(
                 f"{option} must be numbers or START:STOP:STEP, separated by commas, "
-                f"giving 1 to {most} points; got {part!r}"
+                f"giving 1 to {max_count} points; got {part!r}"
             )
         values += [round(start + number * step, 10) for number in range(count)]
     return values
 
 
 def overruling(assumption: str, has_center: bool) -> str:
-    """The end of a sentence, which names the options that replace what was assumed."""
+    """Return the end of a sentence that names the options which replace what was assumed."""
     names = []
     if "samples a second" in assumption:
         names.append("--sample-rate")

@@ -32,13 +32,13 @@ class SweepTable:
     def __exit__(self, *_: object) -> None:
         if self._live.is_started:
             self._live.stop()
-        self._print(self.rows())
+        self._print(self.rows_of(self.curve))
 
-    def rows(self) -> list[dict[str, Any]]:
-        if not self.curve:
+    def rows_of(self, curve: Curve | None) -> list[dict[str, Any]]:
+        if not curve:
             return []
-        rows = self.curve.rows()
-        for number, (row, throughput) in enumerate(zip(rows, self.curve.throughput(self._bandwidth), strict=True)):
+        rows = curve.rows()
+        for number, (row, throughput) in enumerate(zip(rows, curve.throughput(self._bandwidth), strict=True)):
             row["throughput"] = throughput
             if self._theory is not None:
                 row["theory_ber"] = self._theory[number]
@@ -46,7 +46,7 @@ class SweepTable:
 
     def show(self, curve: Curve) -> None:
         self.curve = curve
-        rows = self.rows()
+        rows = self.rows_of(curve)
         finished = [row for row in rows if row["stopped_by"] != "unfinished"]
         self._print(finished)
         if rows and self._live.is_started:
@@ -58,9 +58,20 @@ class SweepTable:
 
     @staticmethod
     def _share_done(row: dict[str, Any], setup: dict[str, Any]) -> float:
-        errors = 0 if setup["importance"] else row["symbol_errors" if setup["unit"] == "symbol" else "frame_errors"]
-        seconds = row["seconds"] / setup["max_seconds"] if setup["max_seconds"] else 0
-        return float(min(0.99, max(errors / setup["min_errors"], row["symbols"] / setup["max_symbols"], seconds)))
+        """A running point is as far along as the nearest of its stop rules."""
+        shares = [row["symbols"] / setup["max_symbols"]]
+        if not setup["importance"]:
+            errors = row["symbol_errors"] if setup["unit"] == "symbol" else row["frame_errors"]
+            shares.append(errors / setup["min_errors"])
+        if setup["max_seconds"]:
+            shares.append(row["seconds"] / setup["max_seconds"])
+        return float(min(max(shares), 0.99))
+
+    def _titles(self) -> str:
+        level = "Eb/N0" if self._axis == "ebn0_db" else "SNR"
+        titles = _LAYOUT.format(level, "BER", "95% interval", "SER", "FER", "kbit/s", "symbols")
+        theory = "" if self._theory is None else "   theory "
+        return f"{titles}{theory}stop"
 
     def _line(self, row: dict[str, Any]) -> str:
         ber, ser, fer = (
@@ -76,7 +87,6 @@ class SweepTable:
             return
         for row in rows[self._printed :]:
             if not self._printed:
-                titles = "Eb/N0" if self._axis == "ebn0_db" else "SNR", "BER", "95% interval", "SER", "FER", "kbit/s"
-                self._printer(_LAYOUT.format(*titles, "symbols") + "   theory " * (self._theory is not None) + "stop")
+                self._printer(self._titles())
             self._printer(self._line(row))
             self._printed += 1

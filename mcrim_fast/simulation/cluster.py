@@ -14,18 +14,18 @@ from mcrim_fast import __version__
 from mcrim_fast.jit.compiling import clock
 from mcrim_fast.simulation.link import Link
 from mcrim_fast.simulation.tally import Tally
-from mcrim_fast.simulation.workers import GRACE, POLL_SECONDS, Workers
+from mcrim_fast.simulation.workers import GRACE_S, POLL_S, Workers
 from mcrim_fast.support import checks
 from mcrim_fast.support.text import printable
 
-_CENSUS_SECONDS = 0.5  # between two counts of the workers, and the longest wait for one
-_MAX_SILENCE = 60  # seconds, after which a scheduler counts as dead
+_CENSUS_S = 0.5  # between two counts of the workers, and the longest wait for one
+_MAX_SILENCE_S = 60  # after this, a scheduler counts as dead
 _MAX_TRIES = 4
 
 
 @functools.lru_cache(maxsize=4)
 def _unpickled(link: bytes) -> Any:
-    """Kept, so that a worker builds a modem's tables once and not for each task."""
+    """A worker keeps the link, so that it builds a modem's tables once and not for each task."""
     return pickle.loads(link)
 
 
@@ -61,7 +61,7 @@ class _Job:
 
 
 class OnDask(Workers):
-    most_blocks = 32
+    max_task_blocks = 32
 
     def __init__(self, link: Link, client: Any) -> None:
         if not all(hasattr(client, name) for name in ("submit", "nthreads")):
@@ -82,13 +82,13 @@ class OnDask(Workers):
         return ConnectionError("the Dask scheduler went away")
 
     def window(self) -> int:
-        if self._client.status != "running" or time.monotonic() > self._answered + _MAX_SILENCE:
+        if self._client.status != "running" or time.monotonic() > self._answered + _MAX_SILENCE_S:
             raise self._lost()
-        if time.monotonic() > self._asked + _CENSUS_SECONDS:
+        if time.monotonic() > self._asked + _CENSUS_S:
             with contextlib.suppress(OSError, AttributeError, CancelledError):  # the status or the silence will tell
-                threads = sum(self._client.nthreads(callback_timeout=_CENSUS_SECONDS).values())
+                threads = sum(self._client.nthreads(callback_timeout=_CENSUS_S).values())
                 if not threads and self._threads != 0:
-                    warnings.warn("the scheduler has no workers; waiting for one", stacklevel=5)
+                    warnings.warn("the scheduler has no workers; waiting for one", stacklevel=6)
                 self._threads = threads
                 self._answered = time.monotonic()
             self._asked = time.monotonic()
@@ -98,7 +98,7 @@ class OnDask(Workers):
         return _Job(functools.partial(self._send, ebn0_db, blocks, frames, deadline))
 
     def _send(self, ebn0_db: float, blocks: range, frames: int, deadline: float) -> Any:
-        seconds = max(deadline - clock(), 0) + GRACE
+        seconds = max(deadline - clock(), 0) + GRACE_S
         try:
             return self._client.submit(self._task, self._pickled, ebn0_db, blocks, frames, seconds, pure=False)
         except Exception:
@@ -111,7 +111,7 @@ class OnDask(Workers):
 
         future = job.future
         try:
-            result = future.result(POLL_SECONDS)
+            result = future.result(POLL_S)
         except KilledWorker:
             raise ChildProcessError("each Dask worker that took one block died; see their logs") from None
         except (CancelledError, Exception) as error:
@@ -124,7 +124,7 @@ class OnDask(Workers):
             if self._client.status != "running" or job.tries == _MAX_TRIES:
                 raise self._lost() from None
             job.future = job.send()
-            job.tries = job.tries + 1
+            job.tries += 1
             return None
         if isinstance(result, str):
             raise ValueError(printable(result))

@@ -37,7 +37,9 @@ class _Column(Generic[Value]):
     @overload
     def __get__(self, curve: "Curve", owner: type) -> NDArray[Value]: ...
     def __get__(self, curve: "Curve | None", owner: type) -> Self | NDArray[Value]:
-        return self if curve is None else np.array([row[self._name] for row in curve.rows()], self._dtype)
+        if curve is None:
+            return self
+        return np.array([row[self._name] for row in curve.rows()], self._dtype)
 
 
 class Curve(Pickled):
@@ -92,40 +94,47 @@ class Curve(Pickled):
 
     def rows(self) -> list[dict[str, Any]]:
         """A dict of all attributes for each point, as `pandas.DataFrame` takes them."""
-        return [self._row(*pair) for pair in zip(self._configuration.ebn0_db, self._points, strict=False)]
+        pairs = zip(self._configuration.ebn0_db, self._points, strict=False)  # a sweep may be unfinished
+        return [self._row(ebn0_db, point) for ebn0_db, point in pairs]
 
     def _row(self, ebn0_db: float, point: storage.Point) -> dict[str, Any]:
         setup = self._configuration
         row: dict[str, Any] = {"ebn0_db": ebn0_db, "snr_db": round(channel.snr_from_ebn0(setup, ebn0_db), 10)}
-        most_weight = 1.0
-        least_failures = 0.0
+        max_weight = 1.0
+        min_failures = 0.0
         if setup.tilted_fading:
-            most_weight = importance.MAX_WEIGHT**2
+            max_weight = importance.MAX_WEIGHT**2
         elif setup.importance:
-            most_weight = importance.MAX_WEIGHT
-            least_failures = importance.least_failures(setup.nakagami_m, setup.rician_k)
+            max_weight = importance.MAX_WEIGHT
+            min_failures = importance.min_failures(setup.nakagami_m, setup.rician_k)
         for rate, kind, count in zip(("ber", "ser", "fer"), ("bit", "symbol", "frame"), point.tally, strict=True):
-            low, high = count.interval(most_weight, least_failures)
+            low, high = count.interval(max_weight, min_failures)
             row |= {rate: count.rate, f"{rate}_low": low, f"{rate}_high": high, f"{kind}_errors": count.errors}
         frames = point.tally.frames.units * setup.users
-        sizes = {"symbols": frames * setup.frame_symbols, "frames": frames}
-        return {**row, **sizes, "seconds": point.seconds, "stopped_by": point.stopped_by}
+        row["symbols"] = frames * setup.frame_symbols
+        row["frames"] = frames
+        row["seconds"] = point.seconds
+        row["stopped_by"] = point.stopped_by
+        return row
 
     def throughput(self, bandwidth: float = 125e3) -> Doubles:
         """Correct bits a second, of all users together, at `bandwidth` chips a second."""
         setup = self._configuration
         symbol_rate = checks.bandwidth(bandwidth) / setup.samples_per_symbol
-        return setup.users * setup.bits_per_symbol * symbol_rate * (1 - self.ber) * (self.frames > 0)
+        correct_share = np.where(self.frames > 0, 1 - self.ber, 0.0)
+        return setup.users * setup.bits_per_symbol * symbol_rate * correct_share
 
     def save(self, path: files.StrPath) -> None:
         """Write JSON, which `load` opens; or, to a name that ends in .csv, a table for other programs."""
         with files.replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+            rows = self.rows()
             if Path(path).suffix.lower() != ".csv":
-                file.write(json.dumps(document_of(self), indent=1) + "\n")
-            elif rows := [{**row, "version": _CSV_VERSION} for row in self.rows()]:
-                table = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+                document = storage.document(self._configuration, self._points)
+                file.write(json.dumps({**document, "rows": rows}, indent=1) + "\n")
+            elif rows:
+                table = csv.DictWriter(file, [*rows[0], "version"], lineterminator="\n")
                 table.writeheader()
-                table.writerows(rows)
+                table.writerows({**row, "version": _CSV_VERSION} for row in rows)
 
     @classmethod
     def load(cls, path: files.StrPath) -> "Curve":
@@ -148,18 +157,11 @@ class Curve(Pickled):
             (row[axis], row[rate], row[f"{rate}_low"], row[f"{rate}_high"]) for row in self.rows() if row[rate]
         )
         x, y, low, high = np.reshape(seen, (-1, 4)).T
-        axes.errorbar(
-            x, y, [y - low, high - y], label=label, capsize=2, elinewidth=0.7, **plots.style(len(axes.containers))
-        )
+        style = plots.style(len(axes.containers))
+        axes.errorbar(x, y, [y - low, high - y], label=label, capsize=2, elinewidth=0.7, **style)
         if not seen and len(axes.containers) == 1:
             axes.set_ylim(1e-9, 1)
-        axes.set(
-            yscale="log", xlabel="$E_b/N_0$ (dB)" if axis == "ebn0_db" else "SNR per chip (dB)", ylabel=rate.upper()
-        )
+        xlabel = "$E_b/N_0$ (dB)" if axis == "ebn0_db" else "SNR per chip (dB)"
+        axes.set(yscale="log", xlabel=xlabel, ylabel=rate.upper())
         plots.legend(axes)
         return axes
-
-
-def document_of(curve: Curve) -> dict[str, Any]:
-    """What `save` writes. A function, since every member of a Curve is public for good."""
-    return {**storage.document(curve._configuration, curve._points), "rows": curve.rows()}  # noqa: SLF001

@@ -15,8 +15,8 @@ class Scheme(Protocol):
     """One link. Symbols have mean energy 1 (or `symbol_energy`), and each is decided on its own.
 
     Several threads call one instance. A checkpoint knows the scheme by its `repr` or its attributes, and by the
-    errors that it makes on a fixed probe. With `needs_gains = True`, `demodulate` also gets `gains=`: each symbol's
-    true complex gain.
+    errors that it makes in a few fixed trials. With `needs_gains = True`, `demodulate` also gets `gains=`: each
+    symbol's true complex gain.
     """
 
     @property
@@ -46,29 +46,32 @@ def senders_of(scheme: Any) -> Sequence[Scheme]:
             "scheme must have bits_per_symbol, samples_per_symbol, modulate and demodulate, or be a Gateway; "
             f"got {checks.shown(scheme)}"
         )
-    formats = {
-        tuple(checks.integer(name, getattr(sender, name), 1) for name in ("bits_per_symbol", "samples_per_symbol"))
-        for sender in senders
-    }
+    formats = set()
+    for sender in senders:
+        bits = checks.integer("bits_per_symbol", sender.bits_per_symbol, 1)
+        samples = checks.integer("samples_per_symbol", sender.samples_per_symbol, 1)
+        formats.add((bits, samples))
     if len(formats) > 1:
         raise ValueError(f"all users must have the same (bits, samples) per symbol; got {sorted(formats)}")
     return senders
 
 
 def is_ours(scheme: Any) -> bool:
-    """Whether its `repr` says all about it: no subclass or part of the user's."""
+    """Tell whether the scheme's `repr` says all about it, as it does if no class in it is the user's."""
     parts = [scheme, *scheme.modems] if isinstance(scheme, MultiUserScheme) else [scheme]
     return all(type(part).__module__.startswith("mcrim_fast.") for part in parts)
 
 
 def describe(value: Any, depth: int = 4) -> str:
-    """A text that is the same in every process, and names the scheme. Two that differ may share it: see `probe`."""
+    """Name a value by a text that is the same in every process. `fingerprint` tells apart two that share a text."""
     if isinstance(value, np.ndarray):
         return f"array({hashlib.sha256(value.tobytes()).hexdigest()[:12]})"
     if isinstance(value, list | tuple):
         return f"[{', '.join(describe(item, depth - 1) for item in value if depth)}]"
-    if " at 0x" not in (text := repr(value)):
+    text = repr(value)
+    if " at 0x" not in text:
         return text
-    public = sorted(item for item in getattr(value, "__dict__", {}).items() if depth and item[0][0] != "_")
+    attributes = getattr(value, "__dict__", {}) if depth else {}
+    public = sorted((name, item) for name, item in attributes.items() if not name.startswith("_"))
     fields = ", ".join(f"{name}={describe(item, depth - 1)}" for name, item in public)
     return f"{getattr(value, '__name__', type(value).__name__)}({fields})"

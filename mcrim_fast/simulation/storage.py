@@ -12,7 +12,7 @@ from mcrim_fast.support.text import printable
 
 FORMAT = "mcrim-curve"
 VERSION = 3
-_LARGEST_FILE = 1 << 24
+_MAX_FILE_BYTES = 1 << 24
 Record = TypeVar("Record")
 
 
@@ -32,13 +32,13 @@ class Configuration(NamedTuple):
     min_errors: int
     max_symbols: int
     max_seconds: float | None
-    probe: str | None = None  # since version 2, for a user's scheme or channel
+    probe: str | None = None  # since version 2: the fingerprint of a user's scheme or channel
     rician_k: float | None = None
     channel: str | None = None
     tilted_fading: bool | None = None  # since version 3: importance sampling tilts the fading and the noise together
 
     def as_stored(self) -> dict[str, Any]:
-        """Without the optional fields that are not in use."""
+        """Return the fields as a dict, without the optional ones that are not in use."""
         fields = self._asdict().items()
         return {name: value for name, value in fields if value is not None or name not in self._field_defaults}
 
@@ -51,17 +51,17 @@ class Point(NamedTuple):
 
 
 def _checksum(configuration: Any, points: Any) -> str:
-    """Over the values, not their layout, so that an editor or another JSON library may rewrite the file."""
+    """The sum covers the values and not their layout, so that an editor or another library may rewrite the file."""
     values = json.loads(json.dumps([configuration, points]), parse_int=float)
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
 
 def document(configuration: Configuration, points: Sequence[Point]) -> dict[str, Any]:
     settings = configuration.as_stored()
-    counts = [
-        {**point._asdict(), "tally": {kind: count._asdict() for kind, count in point.tally._asdict().items()}}
-        for point in points
-    ]
+    counts = []
+    for point in points:
+        tally = {kind: count._asdict() for kind, count in point.tally._asdict().items()}
+        counts.append({**point._asdict(), "tally": tally})
     return {
         "format": FORMAT,
         "version": VERSION if configuration.tilted_fading else 2,  # the oldest that holds it, for older releases
@@ -77,7 +77,9 @@ def _typed(name: str, value: Any, kind: Any) -> Any:
         return checks.count(name, value, 0, 1 << 63)
     if kind == list[float]:
         return [float(item) for item in value]
-    return float(value) if kind in (float, float | None) and value is not None else value
+    if kind in (float, float | None) and value is not None:
+        return float(value)
+    return value
 
 
 def _record(kind: type[Record], fields: Mapping[str, Any]) -> Record:
@@ -86,7 +88,7 @@ def _record(kind: type[Record], fields: Mapping[str, Any]) -> Record:
 
 
 def parse(stored: Any) -> tuple[Configuration, list[Point]]:
-    """The inverse of `document`."""
+    """Turn what `document` made back into its configuration and its points."""
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
         raise ValueError(f'it lacks "format": "{FORMAT}"')
     if stored["version"] not in range(1, VERSION + 1):
@@ -103,10 +105,10 @@ def parse(stored: Any) -> tuple[Configuration, list[Point]]:
 
 def read(path: files.StrPath) -> tuple[Configuration, list[Point]]:
     with files.naming(path), open(path, "rb") as file:
-        content = file.read(_LARGEST_FILE + 1)
+        content = file.read(_MAX_FILE_BYTES + 1)
     try:
-        if len(content) > _LARGEST_FILE:
-            raise ValueError(f"it is larger than {_LARGEST_FILE >> 20} MiB")
+        if len(content) > _MAX_FILE_BYTES:
+            raise ValueError(f"it is larger than {_MAX_FILE_BYTES >> 20} MiB")
         return parse(json.loads(content))
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         causes = {KeyError: f"it lacks {error}", json.JSONDecodeError: f"it is not whole JSON: {error}"}

@@ -10,7 +10,7 @@ from scipy.special import betaincinv, gammaincinv
 
 from mcrim_fast.support.arrays import Doubles, Indices
 
-_TAIL = 0.025
+_TAIL = 0.025  # of the probability, on each side of a 95% interval
 
 
 class Count(NamedTuple):
@@ -27,12 +27,24 @@ class Count(NamedTuple):
     def of(cls, errors: Indices, unit_size: int, weights: Doubles | None) -> "Count":
         failed = np.flatnonzero(errors)
         scores = errors[failed] / unit_size * (1 if weights is None else weights[failed])
-        sums = scores.sum(), np.square(scores).sum(), scores.max(initial=0)
-        return cls(int(errors.sum()), errors.size, failed.size, *map(float, sums))
+        return cls(
+            errors=int(errors.sum()),
+            units=errors.size,
+            failed_units=failed.size,
+            total=float(scores.sum()),
+            squares=float(np.square(scores).sum()),
+            largest=float(scores.max(initial=0)),
+        )
 
     def plus(self, other: "Count") -> "Count":
-        sums = (mine + theirs for mine, theirs in zip(self[:-1], other[:-1], strict=True))
-        return Count._make([*sums, max(self.largest, other.largest)])
+        return Count(
+            errors=self.errors + other.errors,
+            units=self.units + other.units,
+            failed_units=self.failed_units + other.failed_units,
+            total=self.total + other.total,
+            squares=self.squares + other.squares,
+            largest=max(self.largest, other.largest),
+        )
 
     @property
     def rate(self) -> float:
@@ -40,27 +52,29 @@ class Count(NamedTuple):
 
     @property
     def effective_failures(self) -> float:
-        """How many failed units of equal score would give this relative precision."""
+        """So many failed units of equal score would give the same relative precision."""
         return self.total**2 / self.squares if self.squares else 0.0
 
-    def interval(self, most_weight: float, least_failures: float = 0) -> tuple[float, float]:
-        """95% bounds on the rate. For scores of 0 and 1 they are Clopper and Pearson's.
+    def interval(self, max_weight: float, min_failures: float = 0) -> tuple[float, float]:
+        """Return 95% bounds on the rate. For scores of 0 and 1 they are Clopper and Pearson's.
 
         Each is a quantile of the mean under Dirichlet weights, with one more unit that was not seen: a clean one
-        for the lower bound, a bad one for the upper. Under `least_failures`, that one is as bad as can be.
+        for the lower bound, a bad one for the upper. Under `min_failures`, that one is as bad as can be.
         """
         if not self.units:
             return 0.0, 1.0
-        if not self.total or self.effective_failures < least_failures:
-            worst = most_weight
-        elif most_weight > 1:
+        if not self.total or self.effective_failures < min_failures:
+            worst = max_weight
+        elif max_weight > 1:
             worst = self.largest  # heavy weights belong to strong gains, which do not fail
         else:
             worst = self.largest + (1 - self.largest) / (self.failed_units + 1)
-        return min(self._quantile(0, _TAIL), self.rate), max(self._quantile(worst, 1 - _TAIL), self.rate)
+        low = min(self._quantile(0, _TAIL), self.rate)
+        high = max(self._quantile(worst, 1 - _TAIL), self.rate)
+        return low, high
 
     def _quantile(self, unseen: float, level: float) -> float:
-        """Of the Beta distribution with the same mean and variance."""
+        """Return a quantile of the Beta distribution that has the mean and variance of the weighted mean score."""
         mean = (self.total + unseen) / (self.units + 1)
         variance = ((self.squares + unseen**2) / (self.units + 1) - mean**2) / (self.units + 2)
         if variance <= 0:
@@ -68,7 +82,9 @@ class Count(NamedTuple):
         size = mean * (1 - mean) / variance - 1
         if size > 1e18:  # its limit, where the Beta function's arguments are too far apart
             return float(gammaincinv(mean * size, level) / size)
-        return float(betaincinv(mean * size, (1 - mean) * size, level)) if size > 0 else float(round(level))
+        if size > 0:
+            return float(betaincinv(mean * size, (1 - mean) * size, level))
+        return float(round(level))
 
 
 class Tally(NamedTuple):
@@ -77,11 +93,11 @@ class Tally(NamedTuple):
     frames: Count = Count()
 
     def plus(self, other: "Tally") -> "Tally":
-        return Tally._make(mine.plus(theirs) for mine, theirs in zip(self, other, strict=True))
+        return Tally(self.bits.plus(other.bits), self.symbols.plus(other.symbols), self.frames.plus(other.frames))
 
 
 class Weights(NamedTuple):
-    """Likelihood ratios, where the noise is tilted."""
+    """Where the noise is tilted, each symbol has a likelihood ratio of its own."""
 
     symbols: Doubles  # (frames, symbols)
     frames: Doubles | None  # of a gain that a frame's symbols share; frames are then the units
@@ -89,23 +105,26 @@ class Weights(NamedTuple):
 
 
 def tally_of_weighted_symbols(errors: Indices, bits: int, weights: Weights) -> Tally:
-    """From (frames, symbols) bit errors."""
+    """Count (frames, symbols) bit errors, where each symbol has `bits` bits and its own weight."""
     failed = (errors > 0).astype(np.int64)
-    of_symbols, of_frames, worst = weights
-    by_frame = np.zeros(len(errors))
-    for scores in (failed * of_symbols).T:  # 1 - Π(1 - score), without the cancellation
-        by_frame += scores - by_frame * scores
+    frame_scores = np.zeros(len(errors))
+    for scores in (failed * weights.symbols).T:  # 1 - Π(1 - score), without the cancellation
+        frame_scores += scores - frame_scores * scores
+    if weights.frames is not None:
+        frame_scores = frame_scores * weights.frames
 
     def count_of(wrong: Indices, size: int) -> Count:
-        if of_frames is None:
-            return Count.of(wrong.ravel(), size, of_symbols.ravel())
+        if weights.frames is None:
+            return Count.of(wrong.ravel(), size, weights.symbols.ravel())
         totals = wrong.sum(axis=1)
-        mean_weights = (wrong * of_symbols).sum(axis=1) / np.maximum(totals, 1)
-        return Count.of(totals, size * wrong.shape[1], mean_weights * of_frames)
+        mean_weights = (wrong * weights.symbols).sum(axis=1) / np.maximum(totals, 1)
+        return Count.of(totals, size * wrong.shape[1], mean_weights * weights.frames)
 
-    frames = Count.of(failed.max(axis=1), 1, by_frame if of_frames is None else by_frame * of_frames)
-    counts = count_of(errors, bits), count_of(failed, 1), frames
-    unseen = worst / 2, worst, worst
-    return Tally._make(
-        count._replace(largest=max(count.largest, most)) for count, most in zip(counts, unseen, strict=True)
+    def with_unseen(count: Count, score: float) -> Count:
+        return count._replace(largest=max(count.largest, score))
+
+    return Tally(
+        bits=with_unseen(count_of(errors, bits), weights.worst / 2),  # a wrong symbol has half its bits wrong
+        symbols=with_unseen(count_of(failed, 1), weights.worst),
+        frames=with_unseen(Count.of(failed.max(axis=1), 1, frame_scores), weights.worst),
     )

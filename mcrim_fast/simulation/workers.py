@@ -12,35 +12,34 @@ from mcrim_fast.jit.compiling import clock
 from mcrim_fast.simulation.link import Link
 from mcrim_fast.simulation.tally import Tally
 
-POLL_SECONDS = 0.05
-# Seconds past a deadline: a block may still run to its end, and then what it has counted is still waited for.
-GRACE = 0.4
-_PATIENCE = 1.2
-_THREADS_A_CORE = 2  # more would only share out the cores and fill the memory
+POLL_S = 0.05
+GRACE_S = 0.4  # past a deadline, a block may still run so long
+_OVERDUE_S = 1.2  # past a deadline, what a block has counted is waited for so long
+_MAX_THREADS_PER_CORE = 2  # more would only share out the cores and fill the memory
 
 
 class Workers:
     """This base class runs each block on the calling thread."""
 
-    most_blocks = 1  # in one task
+    max_task_blocks = 1
 
     def __init__(self, link: Link) -> None:
         self._link = link
 
     def window(self) -> int:
-        """How many tasks to keep under way."""
+        """Return how many tasks to keep under way."""
         return 1
 
     def submit(self, ebn0_db: float, blocks: range, frames: int, deadline: float, halted: Callable[[], bool]) -> Any:
-        """A future of `Link.run`."""
+        """Start `Link.run`, and return its future."""
         future: Future[list[Tally]] = Future()
         future.set_result(self._link.run(ebn0_db, blocks, frames, halted))
         return future
 
     def poll(self, future: Any, overdue: bool) -> list[Tally] | None:
-        """The result, if it comes within a moment."""
+        """Return the future's result if it comes within a moment, and else None."""
         try:
-            future.exception(POLL_SECONDS)
+            future.exception(POLL_S)
         except TimeoutError:
             return None
         return list(future.result())
@@ -55,18 +54,20 @@ class Workers:
         closed = threading.Event()
 
         def halted() -> bool:
-            return closed.is_set() or clock() > deadline + GRACE
+            return closed.is_set() or clock() > deadline + GRACE_S
 
         try:
             while pending or first < blocks.stop:
                 window = self.window()
                 while len(pending) < window and first < blocks.stop:
                     # Tasks grow with the point, so that a short one wastes little on running ahead.
-                    stop = min(first + min(1 + first // (4 * window), self.most_blocks), blocks.stop)
+                    task_blocks = min(1 + first // (4 * window), self.max_task_blocks)
+                    stop = min(first + task_blocks, blocks.stop)
                     pending.append(self.submit(ebn0_db, range(first, stop), frames, deadline, halted))
                     first = stop
-                overdue = clock() > deadline + _PATIENCE
-                if (tallies := self.poll(pending[0], overdue)) is not None:
+                overdue = clock() > deadline + _OVERDUE_S
+                tallies = self.poll(pending[0], overdue)
+                if tallies is not None:
                     pending.popleft()
                     yield from tallies
                 elif overdue:
@@ -78,7 +79,7 @@ class Workers:
 
 
 class _OnThreads(Workers):
-    """Also with one thread, this leaves the caller free to hear Ctrl-C and to keep a deadline."""
+    """Even a pool of one thread leaves the caller free to take Ctrl-C and to keep a deadline."""
 
     def __init__(self, link: Link, pool: ThreadPoolExecutor, threads: int) -> None:
         super().__init__(link)
@@ -97,7 +98,7 @@ def local(link: Link, threads: int) -> Iterator[Workers]:
     if threads == 1 and not link.is_ours:  # a user's scheme or channel may be bound to its thread
         yield Workers(link)
         return
-    threads = min(threads, _THREADS_A_CORE * _cores())
+    threads = min(threads, _MAX_THREADS_PER_CORE * _cores())
     pool = ThreadPoolExecutor(threads, "mcrim")
     try:
         yield _OnThreads(link, pool, threads)
@@ -106,4 +107,6 @@ def local(link: Link, threads: int) -> Iterator[Workers]:
 
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -6,7 +6,7 @@ from helpers import samples
 from scipy import special
 
 from mcrim_fast import Multipath
-from mcrim_fast.channel.multipath import PROFILES, stream_through
+from mcrim_fast.channel.multipath import PROFILES, DelayLine
 
 FRAMES = 4000
 SLACK = 4.5 / FRAMES**0.5
@@ -38,9 +38,11 @@ def test_fractional_delays_give_the_profiles_correlation_over_frequency(rng, ban
 
 
 def test_blocks_give_what_one_frame_gives(rng):
-    channel, iq = Multipath(delays_s=[0, 1.03e-3], doppler_hz=70), samples(rng, 5000)
+    arguments = {"delays_s": [0, 1.03e-3], "doppler_hz": 70}
+    channel = Multipath(**arguments)
+    iq = samples(rng, 5000)
     whole = pickle.loads(pickle.dumps(channel))(iq[None], np.random.default_rng(1))[0]
-    parts = stream_through(channel, np.split(iq, [0, 1, 40, 2000]), iq.size, np.random.default_rng(1))
+    parts = DelayLine(**arguments).stream(np.split(iq, [0, 1, 40, 2000]), iq.size, np.random.default_rng(1))
     np.testing.assert_allclose(np.concatenate(list(parts)), whole, atol=0.02)
 
 

@@ -48,7 +48,7 @@ def test_a_version_2_checkpoint_goes_on(tmp_path):
         simulate(Antipodal(lambda: 0.5), *arguments[1:], checkpoint=path)
 
 
-def test_the_probe_leaves_a_scheme_as_it_was():
+def test_taking_a_fingerprint_leaves_a_scheme_as_it_was():
     class Counting(Antipodal):
         symbols = 0
 
