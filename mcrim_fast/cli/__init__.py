@@ -32,7 +32,9 @@ def _cause(error: Exception) -> str:
         return f"{os.fsdecode(error.filename)}: {error.strerror}"
     if isinstance(error, MemoryError):
         return "not enough memory"
-    return str(getattr(error, "format_message", error.__str__)())
+    if hasattr(error, "format_message"):  # Typer's errors name their option only there
+        return str(error.format_message())
+    return str(error)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -13,14 +13,14 @@ from mcrim_fast.recordings.recording import Event
 
 _SURE_RANGE = 0.2  # bandwidths on each side of a tuning, within which a receiver surely finds a carrier
 _MIN_SCAN = 2  # bandwidths on each side of a channel
-_WORST_PPM = 200  # of a crystal; a frame that lies further off was sent there
+_MAX_CRYSTAL_PPM = 200  # a frame that lies further off was sent there
 _MAX_SCAN_CHANNELS = 24  # each costs as much time as one of the user's
 _SCAN_MEMORY_SHARE = 1 / 8  # of what a receiver may take; it leaves fewer channels for long symbols
 _MAX_EARLY_TRIES = 3  # each holds decoding up for a second or so
 
 
 def _scan_offsets(plan: Plan, center_hz: float | None) -> list[float]:
-    """Offsets that cover the surroundings of the channels, the nearest first."""
+    """Return offsets that cover the surroundings of the channels, the nearest first."""
     channels = plan.channels
     tunings = np.array(channels.tunings(center_hz))
     if not tunings.size:
@@ -29,14 +29,14 @@ def _scan_offsets(plan: Plan, center_hz: float | None) -> list[float]:
     steps = math.ceil(channels.max_offset_hz / step_hz)
     grid = np.linspace(-channels.max_offset_hz, channels.max_offset_hz, 2 * steps + 1)
     distances = np.abs(grid[:, None] - tunings).min(axis=1)
-    span_hz = max(_MIN_SCAN * channels.bandwidth, _WORST_PPM * 1e-6 * abs(center_hz or 0))
+    span_hz = max(_MIN_SCAN * channels.bandwidth, _MAX_CRYSTAL_PPM * 1e-6 * abs(center_hz or 0))
     nearest = [float(grid[place]) for place in distances.argsort() if 0 < distances[place] <= span_hz]
     affordable = int(_SCAN_MEMORY_SHARE * max_channels(max(modem.sf for modem in plan.modems)))
     return nearest[: min(_MAX_SCAN_CHANNELS, affordable)]
 
 
 def _carrier_found(plan: Plan, events: Sequence[Event], center_hz: float | None) -> float | None:
-    """The offset of the first frame that a scan beside the channels hears, corrected by any --ppm."""
+    """Return the offset of the first frame that a scan beside the channels receives, corrected by any --ppm."""
     scan = plan.channels._replace(hz=_scan_offsets(plan, center_hz), are_rf=False, ppm=0)
     report = trials.first_header(plan._replace(channels=scan), events)
     if report is None:
@@ -64,19 +64,20 @@ def _tuning_advice(plan: Plan, events: Sequence[Event]) -> str | None:
     if not center:
         return f"{finding}: run with {retune}, or if the radio's crystal is off, with --center and --ppm"
     ppm = channels.ppm - miss_hz / center * 1e6
-    if abs(ppm) > _WORST_PPM:
+    if abs(ppm) > _MAX_CRYSTAL_PPM:
         return f"{finding}: run with {retune}"
     return f"{finding}: if the radio's crystal is off, run with --ppm {ppm:z.1f}; else with {retune}"
 
 
 class Adviser:
-    """Is shown the recording until its first good packet."""
+    """An adviser is shown the recording until its first good packet."""
 
     def __init__(self, plan: Plan, recording: Recording) -> None:
         self._plan = plan
         self._recording = recording
         self._excerpts = trials.Excerpts(plan)
-        self._out_of_range = self._tries = 0
+        self._out_of_range = 0
+        self._tries = 0
         self._found: str | None = None
 
     def add(self, event: Event, out_of_range: int) -> str | None:
@@ -91,20 +92,25 @@ class Adviser:
         return self._found
 
     def last_word(self) -> str | None:
-        """None if the advice has been given."""
+        """Return the advice for the end of the recording, or None if it has been given."""
         if self._found:
             return None
         stretches = [self._excerpts.first]
         if self._excerpts.is_first_whole:
             stretches.append(self._excerpts.latest)
-        return next(filter(None, map(self._remedy, stretches)), None) or self._checklist()
+        for events in stretches:
+            remedy = self._remedy(events)
+            if remedy:
+                return remedy
+        return self._checklist()
 
     def _remedy(self, events: Sequence[Event]) -> str | None:
         plan = self._plan
         if trials.first_header(plan._replace(conjugate=not plan.conjugate), events):
             way = "without" if plan.conjugate else "with"
             return f"I and Q are swapped, or the spectrum is mirrored: run {way} --conjugate"
-        if rate := trials.rate_that_decodes(plan, self._recording.other_rates, events):
+        rate = trials.rate_that_decodes(plan, self._recording.other_rates, events)
+        if rate:
             return f"frames decode at another rate than the name gave: run with --sample-rate {rate:.10g}"
         return _tuning_advice(plan, events)
 
@@ -112,7 +118,8 @@ class Adviser:
         blocks = [event for event in self._excerpts.first if not isinstance(event, Capture)]
         datatype = self._recording.datatype
         doubt = ""
-        if blocks and (likelier := guessing.likelier_datatype(np.concatenate(blocks), datatype)):
+        likelier = guessing.likelier_datatype(np.concatenate(blocks), datatype) if blocks else None
+        if likelier:
             short = likelier.removesuffix("_le").replace("i", "s")
             doubt = f"the samples look like {likelier} (--format {short}), and were read as {datatype}; "
         modem = self._plan.modems[0]

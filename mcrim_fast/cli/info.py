@@ -2,8 +2,10 @@
 
 from mcrim_fast.cli import options, output
 
-_PROBE_SYMBOLS = 20_000
-_PROBE_SAMPLES = 1 << 22
+# The size of the trial without noise, which must stay quick for any modem.
+_MIN_TRIAL_SYMBOLS, _MAX_TRIAL_SYMBOLS = 16, 20_000
+_MAX_TRIAL_SAMPLES = 1 << 22
+_MAX_TRIAL_BINS = 1 << 25  # samples times chirp rates
 
 
 @options.with_groups
@@ -20,13 +22,14 @@ def info(chosen: options.ModemOptions, bandwidth: options.Bandwidth = 125e3, as_
     bandwidth = checks.bandwidth(bandwidth)
     bits = modem.bits_per_symbol
     samples = modem.samples_per_symbol
-    symbols = max(16, min(_PROBE_SYMBOLS, _PROBE_SAMPLES // samples, 8 * _PROBE_SAMPLES // (samples * modem.rates)))
+    affordable = min(_MAX_TRIAL_SAMPLES // samples, _MAX_TRIAL_BINS // (samples * modem.rates))
+    symbols = max(_MIN_TRIAL_SYMBOLS, min(_MAX_TRIAL_SYMBOLS, affordable))
     sent = modem.encode(np.random.default_rng(0).integers(0, 2, (symbols, bits), np.uint8))
     iq = modem.synthesize(sent)
-    failures = {
-        detector: float((Modem(**{**modem.parameters, "detector": detector}).detect(iq) != sent).any(axis=1).mean())
-        for detector in dict.fromkeys(["peak", modem.detector])
-    }
+    failures = {}
+    for detector in dict.fromkeys(["peak", modem.detector]):
+        decided = Modem(**{**modem.parameters, "detector": detector}).detect(iq)
+        failures[detector] = float((decided != sent).any(axis=1).mean())
     dechirper = core_of(modem).dechirper
     fields = {
         "modem": modem.parameters,

@@ -28,7 +28,7 @@ class Setup:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What SigMF keeps."""
+        """SigMF keeps these, as `mcrim:` fields."""
         waveform = {name: self.modem.parameters[name] for name in _WAVEFORM}
         return {"modem": waveform, "bandwidth": self.bandwidth, "offset_hz": self.offset_hz, "users": self.users}
 

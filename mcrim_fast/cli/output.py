@@ -17,11 +17,12 @@ INTERRUPTED = 130
 
 
 def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+    plural = "" if count == 1 else "s"
+    return f"{count:,} {thing}{plural}"
 
 
 def open_closed_streams() -> None:
-    """Open each the wrong way round, so that using it is a plain OSError and no file can take its number."""
+    """Open each closed standard stream the wrong way round: using it is an OSError, and no file takes its number."""
     for number, name, mode in ((0, "stdin", "r"), (1, "stdout", "w"), (2, "stderr", "w")):
         if getattr(sys, name) is None:
             os.dup2(os.open(os.devnull, os.O_RDONLY if number == 1 else os.O_WRONLY), number)
@@ -29,7 +30,7 @@ def open_closed_streams() -> None:
 
 
 def _discard(stream: TextIO) -> None:
-    """After a failed write, or every later flush would fail too."""
+    """Point a stream whose write has failed at nowhere, or every later flush would fail too."""
     with contextlib.suppress(OSError), open(os.devnull, "wb") as nowhere:
         os.dup2(nowhere.fileno(), stream.fileno())
 

@@ -8,12 +8,12 @@ from mcrim_fast.recordings.recording import iso_time
 
 _WIDTHS = {"time s": 10, "user": 4, "frame": 5, "CFO Hz": 7, "SNR dB": 6, "CRC": 3, "bytes": 5}
 _PLACE_WIDTHS = {"sf": 2, "offset Hz": 9, "MHz": 11, "UTC": 24}
-_SHOWN = 31  # letters of a payload
+_PREVIEW_LETTERS = 31  # of a payload
 
 
 def _preview(payload: bytes) -> str:
     text = payload.decode("latin-1").encode("unicode_escape").decode("ascii")
-    return text if len(text) <= _SHOWN else f"{text[: _SHOWN - 3]}..."
+    return text if len(text) <= _PREVIEW_LETTERS else f"{text[: _PREVIEW_LETTERS - 3]}..."
 
 
 def _cells(report: Report) -> dict[str, object]:
@@ -30,7 +30,7 @@ def _cells(report: Report) -> dict[str, object]:
         "sf": packet.sf,
         "offset Hz": f"{packet.offset_hz:z.0f}",
         "MHz": None if report.frequency_hz is None else f"{report.frequency_hz / 1e6:.6f}",
-        "UTC": utc and f"{utc[:-4]}Z",
+        "UTC": None if utc is None else f"{utc[:-4]}Z",  # to the millisecond
     }
 
 
@@ -61,7 +61,8 @@ class PacketTable:
         self._as_json = as_json
         self._widths = _WIDTHS | (_PLACE_WIDTHS if placing else {})
         self._print = printer
-        self.good = self._all = 0
+        self.good = 0
+        self._all = 0
 
     def add(self, report: Report) -> None:
         if self._as_json:
@@ -72,8 +73,9 @@ class PacketTable:
                 self._widths = {title: width for title, width in self._widths.items() if cells[title] is not None}
                 self._row({title: title for title in cells}, "payload")
             self._row(cells, _preview(report.packet.payload))
-        self.good = self.good + report.packet.crc_ok
-        self._all = self._all + 1
+        if report.packet.crc_ok:
+            self.good += 1
+        self._all += 1
 
     def summary(self) -> str:
         bad = self._all - self.good

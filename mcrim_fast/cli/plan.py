@@ -31,37 +31,39 @@ class Channels(NamedTuple):
 
     @property
     def true_rate(self) -> float:
-        """The crystal's sample rate; but the nominal one where a receiver takes no other, as at one sample a chip."""
+        """This is the crystal's sample rate, unless a receiver takes only the nominal one, as at one sample a chip."""
         rate = self.sample_rate * (1 + self.ppm * 1e-6)
         lowest, highest = sorted([rate, self.sample_rate])
         is_free = room_hz(lowest, self.bandwidth) > 0 and highest <= MAX_OVERSAMPLING * self.bandwidth
         return rate if is_free else self.sample_rate
 
     def error_hz(self, center_hz: float | None) -> float:
-        """The crystal's tuning error: all signals show this much too high."""
+        """Return the crystal's tuning error: all signals show this much too high."""
         return -(center_hz or 0) * self.ppm * 1e-6
 
     def offsets(self, center_hz: float | None) -> tuple[float, ...]:
-        """Of those that can be heard at this centre."""
+        """Return the offsets of the channels that can be received at this centre."""
         if not self.are_rf:
             return tuple(self.hz)
-        offsets = () if center_hz is None else (round(hz - center_hz, 6) for hz in self.hz)
+        if center_hz is None:
+            return ()
+        offsets = (round(hz - center_hz, 6) for hz in self.hz)
         return tuple(hz for hz in offsets if abs(hz) <= self.max_offset_hz)
 
     def _tuning(self, offset_hz: float, center_hz: float | None) -> float:
-        """Where in the samples a channel shows, or the nearest place that a receiver can tune to."""
+        """Return where in the samples a channel shows, or the nearest place that a receiver can tune to."""
         if abs(offset_hz) > self.max_offset_hz:
             return offset_hz  # for the receiver to refuse by its own value
         room = room_hz(self.true_rate, self.bandwidth)
         return min(max(offset_hz + self.error_hz(center_hz), -room), room) + 0.0  # which turns -0 into 0
 
     def tunings(self, center_hz: float | None) -> tuple[float, ...]:
-        """For the `offsets`. Those that `ppm` moves past an edge of the band share one."""
+        """Return a tuning for each of the `offsets`. Those that `ppm` moves past an edge of the band share one."""
         tunings = [self._tuning(hz, center_hz) for hz in self.offsets(center_hz)]
         return tuple(dict.fromkeys(tunings) if self.ppm else tunings)
 
     def corrected(self, packet: Packet, center_hz: float | None) -> Packet:
-        """As a radio with a true crystal would have given it."""
+        """Return the packet as a radio with a true crystal would have given it."""
         if not self.ppm:
             return packet
         carrier_hz = packet.offset_hz + packet.cfo_hz - self.error_hz(center_hz)
@@ -81,7 +83,9 @@ class Channels(NamedTuple):
             raise ValueError(f"{option} needs the centre, which the source does not give; add --center")
         for center in centers:
             self._warn_of_lost_channels(center)
-        for hz in self.hz if self.are_rf else ():
+        if not self.are_rf:
+            return
+        for hz in self.hz:
             if not any(self._replace(hz=[hz]).offsets(center) for center in centers):
                 nearest = min(centers, key=lambda center: abs(center - hz))
                 room = self.max_offset_hz

@@ -10,8 +10,10 @@ from collections.abc import Iterator
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
-WORKING, SAVING = 1.0, 20.0  # seconds
-_TICK_SECONDS = 0.05
+# Seconds for which a stage may go on after the signal.
+WORKING = 1.0
+SAVING = 20.0
+_TICK_S = 0.05
 
 
 class _Request:
@@ -19,7 +21,7 @@ class _Request:
 
     def __init__(self) -> None:
         self.since: float | None = None
-        self.patience = 0.0
+        self.patience_s = 0.0
         self.raised = False
         self.over = threading.Event()
         self.ticker: threading.Thread | None = None
@@ -29,13 +31,13 @@ class _Request:
             self.since = time.monotonic()
             self.ticker = threading.Thread(target=self._remind, args=[number, self.over], daemon=True)
             self.ticker.start()
-        if not self.raised and time.monotonic() >= self.since + self.patience:
+        if not self.raised and time.monotonic() >= self.since + self.patience_s:
             self.raised = True
             raise KeyboardInterrupt
 
     @staticmethod
     def _remind(number: signal.Signals, over: threading.Event) -> None:
-        while not over.wait(_TICK_SECONDS):
+        while not over.wait(_TICK_S):
             if hasattr(signal, "pthread_kill"):  # a real signal also ends a blocking read
                 signal.pthread_kill(threading.main_thread().ident or 0, number)
             else:
@@ -67,7 +69,8 @@ def listening() -> Iterator[None]:
         sys.unraisablehook = request.swallowed
         for number in numbers:
             if signal.getsignal(number) not in (signal.SIG_IGN, None):
-                stack.callback(signal.signal, number, signal.signal(number, request.handle))
+                previous = signal.signal(number, request.handle)
+                stack.callback(signal.signal, number, previous)
         try:
             yield
         finally:
@@ -79,20 +82,20 @@ def listening() -> Iterator[None]:
 
 @contextlib.contextmanager
 def within(seconds: float) -> Iterator[None]:
-    """A stage that is interrupted only so long after the signal."""
-    outer = _request.patience
+    """Run a stage that is interrupted only so long after the signal."""
+    outer = _request.patience_s
     try:
-        _request.patience = seconds
+        _request.patience_s = seconds
         _request.raised = False
         yield
     finally:
-        _request.patience = outer
+        _request.patience_s = outer
         _request.raised = asked() and not outer
 
 
 @contextlib.contextmanager
 def cut_short_after(seconds: float) -> Iterator[None]:
-    """As `within`, for a stage after whose interruption the command goes on, to save what there is."""
+    """Run a stage as `within` does, but go on after its interruption, so that the command can save what there is."""
     try:
         with within(seconds):
             yield

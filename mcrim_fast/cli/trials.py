@@ -14,8 +14,8 @@ from mcrim_fast.recordings import Capture, Recording
 from mcrim_fast.recordings.live.buffer import weight_of
 from mcrim_fast.recordings.recording import Event
 
-_SYMBOLS = 96  # hold a lead-in and a header, and the receiver's delay in giving up on them
-_FEWEST_SAMPLES = 1 << 22  # in an excerpt: 4 s at the usual rate, since the first frame may come late
+_EXCERPT_SYMBOLS = 96  # hold a lead-in and a header, and the receiver's delay in giving up on them
+_MIN_SAMPLES = 1 << 22  # in an excerpt: 4 s at the usual rate, since the first frame may come late
 _MAX_SAMPLES = 1 << 24  # 128 MiB
 
 
@@ -28,8 +28,10 @@ class Excerpts:
     """The start of a recording and its latest stretch, without any blocks of digital silence."""
 
     def __init__(self, plan: Plan) -> None:
-        symbol = max(modem.length for modem in plan.modems) * plan.channels.sample_rate / plan.channels.bandwidth
-        self._size = min(max(_SYMBOLS * symbol, _FEWEST_SAMPLES), _MAX_SAMPLES)
+        symbol_samples = (
+            max(modem.length for modem in plan.modems) * plan.channels.sample_rate / plan.channels.bandwidth
+        )
+        self._size = min(max(_EXCERPT_SYMBOLS * symbol_samples, _MIN_SAMPLES), _MAX_SAMPLES)
         self.first: list[Event] = []
         self._latest: collections.deque[Event] = collections.deque()
         self._held = 0
@@ -63,7 +65,7 @@ def _reports(plan: Plan, events: Iterable[Event]) -> Iterator[Report]:
 
 
 def first_header(plan: Plan, events: Iterable[Event]) -> Report | None:
-    """None also if no receiver can follow the plan."""
+    """Return the first packet whose header decodes. A plan that no receiver can follow gives None too."""
     try:
         with warnings.catch_warnings(action="ignore"):
             return next((report for report in _reports(plan, events) if report.packet.sequence is not None), None)
@@ -89,7 +91,8 @@ def at_its_true_rate(plan: Plan, recording: Recording, read_at: Callable[[float]
             excerpts.add(event)
             if excerpts.is_first_whole:
                 break
-    if (rate := rate_that_decodes(plan, recording.other_rates, excerpts.first)) is None:
+    rate = rate_that_decodes(plan, recording.other_rates, excerpts.first)
+    if rate is None:
         return recording
     proof = f"at which frames decode with a bandwidth of {plan.channels.bandwidth:g}"
     reason = f"{proof}, and not the {recording.sample_rate:.10g} of its name"

@@ -28,7 +28,7 @@ def tx(
     offset_hz: Annotated[float, Option(help="How far above the centre to send.")] = 0,
     coding: Annotated[int, Option(help="0 to 4: wrong symbols that each codeword survives.")] = 2,
     frame_bytes: Annotated[int, Option(min=1, max=255, help="Payload of each frame.")] = 255,
-    gap: Annotated[float, Option(help="Seconds of silence between frames.")] = 0,
+    gap: Annotated[float, Option(help="Seconds of silence gap_samples frames.")] = 0,
     format: options.Format = None,
     level_db: Annotated[float, Option(help="Scales the samples: -24.1 fits a 12-bit converter in cs16.")] = 0,
     pad: Annotated[float, Option(help="Seconds of silence before the first frame and after the last.")] = 0,
@@ -45,33 +45,34 @@ def tx(
 
     setup = link_setup.Setup(chosen.modem(), sample_rate, bandwidth, offset_hz, user + 1)
     transmitter = Transmitter(setup.modem, user, sample_rate, bandwidth, offset_hz, coding)
-    between = round(checks.number("gap", gap, 0, 3600) * sample_rate)
-    padding = round(checks.number("pad", pad, 0, 3600) * sample_rate)
+    gap_samples = round(checks.number("gap", gap, 0, 3600) * sample_rate)
+    pad_samples = round(checks.number("pad", pad, 0, 3600) * sample_rate)
     gain = np.float32(10 ** (checks.number("level_db", level_db, -120, 0) / 20))
     files.check_outputs(recordings.files_of(out), [file])
-    frames = size = samples = 0
+    frames = sent_bytes = samples = 0
     check = FileCheck()
 
     def blocks() -> Iterator[Any]:
-        nonlocal frames, size, samples
+        nonlocal frames, sent_bytes, samples
         payloads = _pieces(file, frame_bytes)
         payload = next(payloads, b"")
         for sequence in itertools.count():
             following = next(payloads, b"")
             frame = transmitter.frame(payload, sequence, last=not following, file_check=check.after(payload))
             frames = sequence + 1
-            size = size + len(payload)
-            samples = samples + frame.size
+            sent_bytes += len(payload)
+            samples += frame.size
             yield frame * gain
             if not following:
                 return
-            yield from silence(between)
+            yield from silence(gap_samples)
             payload = following
-            samples = samples + between
+            samples += gap_samples
 
     if str(file) != "-":
         files.check_readable(file)
-    padded = itertools.chain(silence(padding), blocks(), silence(padding))
+    padded = itertools.chain(silence(pad_samples), blocks(), silence(pad_samples))
     recordings.write(out, padded, sample_rate, format, setup.settings, captures=[recordings.Capture(0, center)])
-    samples += 2 * padding
-    output.say(f"{output.counted(size, 'byte')} in {output.counted(frames, 'frame')}, {samples / sample_rate:.4g} s")
+    samples += 2 * pad_samples
+    sent = f"{output.counted(sent_bytes, 'byte')} in {output.counted(frames, 'frame')}"
+    output.say(f"{sent}, {samples / sample_rate:.4g} s")

@@ -62,7 +62,7 @@ def test_no_crystal_is_blamed_for_another_channel_or_for_noise(run, rng):
 
 
 def test_frames_far_into_a_stream_get_their_advice_once_and_at_once(run, rng, monkeypatch):
-    monkeypatch.setattr(trials, "_FEWEST_SAMPLES", 300_000)
+    monkeypatch.setattr(trials, "_MIN_SAMPLES", 300_000)
     record(rng, -50, sf=9, lead=2_000_000, count=6)
     *_, advice, summary = run(f"rx a.cf32 --sf 9 --center {CENTER}")[1].splitlines()
     assert ("--ppm -50.0" in advice, "0 packets" in summary) == (True, True)
