@@ -6,7 +6,7 @@ from mcrim_fast.modem import checked_sf, prime_length, tables
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import AnyArray, Doubles
 
-_LARGEST_SF = 12
+_MAX_SF = 12
 
 
 def _chirp(sf: int, rate: int) -> AnyArray:
@@ -19,7 +19,8 @@ def lora_correlation(sf: int, rate_difference: int) -> float:
     """|ϑ| of two LoRa chirps of 2**sf samples that start at one frequency, with rates this far apart."""
     size = 1 << checked_sf(sf)
     step = checks.integer("rate_difference", rate_difference, 0) % (2 * size)
-    return float(abs(np.exp(1j * np.pi * (step * np.arange(size) ** 2 % (2 * size)) / size).mean()))
+    half_turns = step * np.arange(size) ** 2 % (2 * size)
+    return float(abs(np.exp(1j * np.pi * half_turns / size).mean()))
 
 
 def zadoff_chu_correlation(sf: int, rate: int, other_rate: int) -> Doubles:
@@ -32,7 +33,7 @@ def cross_sf_correlation(sf: int, rate: int, lower_sf: int, lower_rate: int) -> 
 
     A delay of the shorter symbol within the longer only permutes the rows, so this covers all delays.
     """
-    sf = checks.integer("sf", sf, 4, _LARGEST_SF)
+    sf = checks.integer("sf", sf, 4, _MAX_SF)
     longer = _chirp(sf, rate)
     shorter = _chirp(checks.integer("lower_sf", lower_sf, 3, sf - 1), lower_rate)
     n = np.arange(shorter.size)

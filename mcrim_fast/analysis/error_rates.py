@@ -16,14 +16,14 @@ from mcrim_fast.modem.tone_modem import ToneModem, checked_tone_modem, core_of
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Doubles
 
-_INTERFERENCE = 10**0.13  # the paper's threshold on κ, 1.3 dB
-_LEVELS = 64  # bins of nearly equal |U| are evaluated once
-_NODES = 256
+_MIN_INTERFERING_KAPPA = 10**0.13  # the paper's threshold on κ, 1.3 dB
+_MAGNITUDE_CELLS = 64  # bins of nearly equal |U| are evaluated once
+_HERMITE_NODES = 256
 _TAIL = 14  # the quadrature leaves out exp(-_TAIL) of the integral
 
 
 def _faded(rate: Callable[[Doubles], Doubles], snr: float, fading: Fading | None) -> float:
-    """The mean of `rate` over the fading, by Gauss-Hermite quadrature in x = ln|h|.
+    """Average `rate` over the fading, by Gauss-Hermite quadrature in x = ln|h|.
 
     The nodes are moved and stretched to span the integrand, which wanders left as the SNR grows.
     """
@@ -35,9 +35,10 @@ def _faded(rate: Callable[[Doubles], Doubles], snr: float, fading: Fading | None
         parts = (_faded(rate, snr * m / (fading.k + 1), channel.Nakagami(m)) for m in (counts + 1).tolist())
         return float(shares @ np.fromiter(parts, float))
     m = fading.m
-    (roots, weights) = _hermite()
+    roots, weights = _hermite()
     width = math.sqrt(2 * _TAIL / m) + _TAIL / m
-    low, high = -(math.log1p(snr / (2 * m)) + width) / 2, math.log1p(width) / 2
+    low = -(math.log1p(snr / (2 * m)) + width) / 2
+    high = math.log1p(width) / 2
     scale = (high - low) / (2 * roots[-1])
     x = (low + high) / 2 + scale * roots
     log_density = math.log(2) + m * math.log(m) - math.lgamma(m) + 2 * m * x - m * np.exp(2 * x)
@@ -45,7 +46,7 @@ def _faded(rate: Callable[[Doubles], Doubles], snr: float, fading: Fading | None
 
 
 def _orthogonal_in_awgn(order: int, snrs: Doubles) -> Doubles:
-    """The Rice density of the right bin, times the chance that another is larger; the usual sum cancels badly."""
+    """Integrate the right bin's Rice density times the chance that another is larger. The usual sum cancels badly."""
     roots, weights = _legendre()
     radii = 20 * (roots + 1)
     peaks = np.sqrt(snrs)[:, None]
@@ -56,7 +57,7 @@ def _orthogonal_in_awgn(order: int, snrs: Doubles) -> Doubles:
 
 @functools.cache
 def _hermite() -> Any:
-    return special.roots_hermite(_NODES)
+    return special.roots_hermite(_HERMITE_NODES)
 
 
 @functools.cache
@@ -87,7 +88,7 @@ def exact_ber(scheme: ToneModem, ebn0_db: ArrayLike, fading: Fading | None = Non
 
 
 class _Magnitudes(NamedTuple):
-    """|U| of one symbol."""
+    """These are the magnitudes |U| of one symbol's bins, without noise."""
 
     signal: Doubles
     others: Doubles
@@ -97,15 +98,15 @@ class _Magnitudes(NamedTuple):
 def _magnitudes(scheme: ToneModem, indices: Any) -> _Magnitudes:
     spectrum = np.abs(scheme.spectrum(scheme.synthesize(indices))).ravel().astype(float)
     others = np.delete(spectrum, indices)
-    cells = (others * ((_LEVELS - 1) / max(others.max(), 1e-3))).astype(int)
+    cells = (others * ((_MAGNITUDE_CELLS - 1) / max(others.max(), 1e-3))).astype(int)
     counts = np.bincount(cells).astype(float)
-    return _Magnitudes(
-        spectrum[indices], np.bincount(cells, others)[counts > 0] / counts[counts > 0], counts[counts > 0]
-    )
+    sums = np.bincount(cells, others)
+    used = counts > 0
+    return _Magnitudes(signal=spectrum[indices], others=sums[used] / counts[used], counts=counts[used])
 
 
 def _rice_moments(kappa: Doubles) -> tuple[Doubles, Doubles]:
-    """Mean and variance. 1F1(-1/2, 1, -κ) is written with scaled Bessel functions, which do not overflow."""
+    """Return the mean and the variance. 1F1(-1/2, 1, -κ) is written with scaled Bessel functions, against overflow."""
     mean = math.sqrt(math.pi) / 2 * ((1 + kappa) * special.i0e(kappa / 2) + kappa * special.i1e(kappa / 2))
     return mean, np.where(kappa < 1e6, 1 + kappa - mean**2, 0.5)
 
@@ -115,21 +116,21 @@ def _simplified_moments(kappa: Doubles) -> tuple[Doubles, Doubles]:
 
 
 def _symbol_error(u: _Magnitudes, simplified: bool, snrs: Doubles) -> Doubles:
-    """1 - (1 - P_Ai)(1 - P_An), with the products summed as logarithms."""
+    """Return 1 - (1 - P_Ai)(1 - P_An), with the products summed as logarithms."""
     moments = _simplified_moments if simplified else _rice_moments
     kappa = np.outer(snrs, u.others**2)
-    interfering = u.counts * (kappa > _INTERFERENCE)
+    interfering = np.where(kappa > _MIN_INTERFERING_KAPPA, u.counts, 0.0)
     quiet = u.counts - interfering
     size = quiet.sum(axis=1)
     mean_quiet = 0 if simplified else (quiet * np.sqrt(kappa)).sum(axis=1) / np.maximum(size, 1)
     ceiling = np.sqrt((mean_quiet**2 + 1) * np.maximum(special.digamma(size + 1) + np.euler_gamma, 0))
-    (means, variances) = moments(kappa)
+    means, variances = moments(kappa)
     log_right = np.zeros(snrs.size)
     for peak in u.signal:
         mean, variance = moments(snrs * peak**2)
         margins = (mean[:, None] - means) / np.sqrt(variance[:, None] + variances)
         log_right += (interfering * special.log_ndtr(margins)).sum(axis=1)
-        log_right += (size > 0) * special.log_ndtr((mean - ceiling) / np.sqrt(variance))
+        log_right += np.where(size > 0, special.log_ndtr((mean - ceiling) / np.sqrt(variance)), 0.0)
     return 0.0 - np.expm1(log_right)
 
 
@@ -147,15 +148,18 @@ def closed_form_ber(
     form: "hypergeometric" has the Rice moments; "simplified" is the paper's final equation.
     symbols, seed: the formula holds for one symbol, so it is averaged over this many random ones.
     """
-    if not (core := core_of(checked_tone_modem(scheme))).takes_strongest:
+    core = core_of(checked_tone_modem(scheme))
+    if not core.takes_strongest:
         advice = "use exact_ber for" if core.is_orthogonal else "there is no formula for"
         raise ValueError(f"the closed form is for the strongest bins overall; {advice} {scheme!r}")
     simplified = checks.choice("form", form, ("simplified", "hypergeometric")) == "simplified"
     levels = checked_levels("ebn0_db", ebn0_db)
     fading = checked_fading(fading)
-    shape = checks.integer("symbols", symbols, 1, 100_000), scheme.bits_per_symbol
-    sent = scheme.encode(np.random.default_rng(checks.integer("seed", seed, 0)).integers(0, 2, shape))
+    symbols = checks.integer("symbols", symbols, 1, 100_000)
+    rng = np.random.default_rng(checks.integer("seed", seed, 0))
+    sent = scheme.encode(rng.integers(0, 2, (symbols, scheme.bits_per_symbol)))
     rates = [functools.partial(_symbol_error, _magnitudes(scheme, indices), simplified) for indices in sent]
     wrong_bits = 0.5 if simplified else 0.5 / (1 - 0.5**scheme.bits_per_symbol)
     snrs = [1 / channel.noise_variance(scheme, level) for level in levels]
-    return wrong_bits * np.array([np.mean([_faded(rate, snr, fading) for rate in rates]) for snr in snrs])
+    ser = [np.mean([_faded(rate, snr, fading) for rate in rates]) for snr in snrs]
+    return wrong_bits * np.array(ser)

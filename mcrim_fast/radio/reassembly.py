@@ -11,7 +11,7 @@ from mcrim_fast.radio.frame import FileCheck
 from mcrim_fast.radio.receiver import Packet
 from mcrim_fast.support import files
 
-_MAX_NAMED = 50  # gaps in one message
+_MAX_NAMED_GAPS = 50  # in one message
 _TIMING_TOLERANCE = 2e-3  # of the time from one frame to the next; clocks and their estimates are ten times better
 
 
@@ -33,15 +33,15 @@ def _is_one_transmission(parts: Sequence[_Part]) -> bool:
 
 
 class Reassembly:
-    """Collects the payloads of one user, by default the first that is heard, in a temporary file."""
+    """Collects the payloads of one user, by default the first that is received, in a temporary file."""
 
     def __init__(self, path: files.StrPath, user: int | None) -> None:
         self._path = os.fspath(path)
         self._user = user
-        self._chosen = user is not None
-        self._places: dict[int, _Part] = {}
-        self._lasts: set[int] = set()
-        self._others: set[int] = set()
+        self._is_user_given = user is not None
+        self._parts: dict[int, _Part] = {}
+        self._last_sequences: set[int] = set()
+        self._other_users: set[int] = set()
         self._clash: int | None = None
 
     def __enter__(self) -> Self:
@@ -54,38 +54,45 @@ class Reassembly:
     def add(self, packet: Packet) -> None:
         if not packet.crc_ok or packet.sequence is None:
             return
-        self._user = packet.user if self._user is None else self._user
+        if self._user is None:
+            self._user = packet.user
         if packet.user != self._user:
-            self._others.add(packet.user)
+            self._other_users.add(packet.user)
             return
         if packet.last:
-            self._lasts.add(packet.sequence)
-        if packet.sequence not in self._places:
+            self._last_sequences.add(packet.sequence)
+        if packet.sequence not in self._parts:
             position = self._store.seek(0, os.SEEK_END)
             left = packet.payload
             with files.naming(tempfile.gettempdir()):
                 while left:
                     left = left[self._store.write(left) :]
-            facts = len(packet.payload), packet.file_check, packet.time_s, packet.duration_s
-            self._places[packet.sequence] = _Part(position, *facts)
+            self._parts[packet.sequence] = _Part(
+                position, len(packet.payload), packet.file_check, packet.time_s, packet.duration_s
+            )
         elif self._payload(packet.sequence) != packet.payload or self._contradicts(packet):
             self._clash = packet.sequence
 
     def finish(self) -> str | None:
         """Write the file. If it is not whole, write what there is beside it, and return what is wrong."""
-        if self._others and not self._chosen:
-            users = ", ".join(map(str, sorted({self._user or 0, *self._others})))
+        if self._other_users and not self._is_user_given:
+            users = ", ".join(map(str, sorted({self._user or 0, *self._other_users})))
             return self._keep_partial(
                 f"users {users} sent frames, so pick one with --user", f"user {self._user}'s frames"
             )
-        if not self._places:
+        if not self._parts:
             return f"{self._path} is not written: all its frames are missing"
-        if self._clash is not None or min(self._lasts, default=max(self._places)) < max(self._places):
+        highest = max(self._parts)
+        ends_too_early = any(last < highest for last in self._last_sequences)
+        if self._clash is not None or ends_too_early:
             return self._keep_partial("the frames come from more than one file", "the first frames of each number")
-        if gaps := list(itertools.islice(self._gaps(), _MAX_NAMED + 1)):
-            named = ", ".join(gaps[:_MAX_NAMED]) + " and more" * (len(gaps) > _MAX_NAMED)
+        gaps = list(itertools.islice(self._gaps(), _MAX_NAMED_GAPS + 1))
+        if gaps:
+            named = ", ".join(gaps[:_MAX_NAMED_GAPS])
+            if len(gaps) > _MAX_NAMED_GAPS:
+                named += " and more"
             return self._keep_partial(f"missing frames: {named}", "the others")
-        parts = [self._places[sequence] for sequence in range(len(self._places))]
+        parts = [self._parts[sequence] for sequence in range(len(self._parts))]
         if any(part.file_check is not None for part in parts):
             check = FileCheck()
             for sequence, part in enumerate(parts):
@@ -102,7 +109,7 @@ class Reassembly:
         return None
 
     def _contradicts(self, packet: Packet) -> bool:
-        known = {packet.file_check, self._places[packet.sequence or 0].file_check} - {None}
+        known = {packet.file_check, self._parts[packet.sequence or 0].file_check} - {None}
         return len(known) > 1
 
     def _keep_partial(self, fault: str, kept: str) -> str:
@@ -112,17 +119,17 @@ class Reassembly:
         return f"{self._path} is not written: {fault}; {kept} are in {self._path}.partial"
 
     def _gaps(self) -> Iterator[str]:
-        for before, after in itertools.pairwise([-1, *sorted(self._places)]):
+        for before, after in itertools.pairwise([-1, *sorted(self._parts)]):
             if after > before + 1:
                 yield str(before + 1) if after == before + 2 else f"{before + 1}-{after - 1}"
-        if not self._lasts:
-            yield f"{max(self._places) + 1} to the end"
+        if not self._last_sequences:
+            yield f"{max(self._parts) + 1} to the end"
 
     def _payload(self, sequence: int) -> bytes:
-        position, size = self._places[sequence][:2]
-        self._store.seek(position)
-        return self._store.read(size)
+        part = self._parts[sequence]
+        self._store.seek(part.position)
+        return self._store.read(part.size)
 
     def _write(self, path: str) -> None:
         with files.replacing(path) as draft, open(draft, "wb") as file:
-            file.writelines(map(self._payload, sorted(self._places)))
+            file.writelines(map(self._payload, sorted(self._parts)))

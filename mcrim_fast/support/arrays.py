@@ -18,12 +18,12 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 
 
 def is_ready(array: AnyArray, dtype: type[np.generic]) -> bool:
-    """Whether a kernel can read the array as it is."""
+    """Tell whether a kernel can read the array as it is."""
     return bool(array.dtype == dtype and array.flags.c_contiguous and array.flags.aligned)
 
 
 def read_only(array: AnyArray, dtype: type[Scalar]) -> NDArray[Scalar]:
-    """The array as kernels take their input, copied only if need be. One type for all inputs means one compile."""
+    """Return the array as kernels take it, copied only if need be. One type for all inputs means one compile."""
     if is_ready(array, dtype):
         ready = array.view()
     else:

@@ -19,17 +19,22 @@ def shown(value: object) -> str:
     return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
 
 
+def _broken_rule(name: str, rule: str, why: str, value: Any) -> ValueError:
+    reason = f" ({why})" if why else ""
+    return ValueError(f"{name} must be {rule}{reason}; got {shown(value)}")
+
+
 def integer(name: str, value: Any, low: int, high: int | None = None, why: str = "") -> int:
     if isinstance(value, bool) or not isinstance(value, int | numbers.Integral):  # `int` is quicker to test
         raise TypeError(f"{name} must be an integer; got {shown(value)}")
     if int(value) < low or (high is not None and int(value) > high):
         rule = f"at least {low}" if high is None else f"from {low} to {high}"
-        raise ValueError(f"{name} must be {rule}{f' ({why})' if why else ''}; got {shown(value)}")
+        raise _broken_rule(name, rule, why, value)
     return int(value)
 
 
 def count(name: str, value: Any, low: int, high: int, why: str = "") -> int:
-    """As `integer`, but large counts may be written like 1e8."""
+    """Check an integer that may also be written as a whole float, like 1e8."""
     whole = isinstance(value, float | np.floating) and value.is_integer()
     return integer(name, int(value) if whole else value, low, high, why)
 
@@ -39,9 +44,13 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
         raise TypeError(f"{name} must be a number; got {shown(value)}")
     given: Any = value.item() if isinstance(value, np.generic) else value
     if not (low <= given <= high and abs(given) < 1e308):
-        rule = f"from {low:g} to {high:g}" if high < math.inf else f"finite and at least {low:g}"
-        rule = "finite" if (low, high) == (-math.inf, math.inf) else rule
-        raise ValueError(f"{name} must be {rule}{f' ({why})' if why else ''}; got {shown(value)}")
+        if high < math.inf:
+            rule = f"from {low:g} to {high:g}"
+        elif low > -math.inf:
+            rule = f"finite and at least {low:g}"
+        else:
+            rule = "finite"
+        raise _broken_rule(name, rule, why, value)
     return float(value)
 
 
@@ -67,13 +76,14 @@ def within_memory(size: float, what: str) -> None:
 
 
 def power_of_two(name: str, value: Any, low: int, high: int) -> int:
-    if (checked := integer(name, value, low, high)).bit_count() != 1:
+    checked = integer(name, value, low, high)
+    if checked.bit_count() != 1:
         raise ValueError(f"{name} must be a power of two; got {checked}")
     return checked
 
 
 def numeric(name: str, value: Any, kinds: str = "iufc", rule: str = "real or complex numbers") -> AnyArray:
-    """The value as an array of one of NumPy's `kinds`, not copied if it is one."""
+    """Return the value as an array of one of NumPy's `kinds`. An array is not copied."""
     try:
         array = np.asarray(value)
     except ValueError:
@@ -85,7 +95,7 @@ def numeric(name: str, value: Any, kinds: str = "iufc", rule: str = "real or com
 
 
 def rows(name: str, array: AnyArray, width: int, unit: str) -> AnyArray:
-    """A view with one symbol in each row."""
+    """Return a view with one symbol in each row."""
     if array.ndim == 2 and array.shape[1] == width:
         return array
     if array.ndim != 1:
@@ -115,7 +125,7 @@ def octets(name: str, value: Any) -> Bytes:
 
 
 def frames(users: int, starts: Any, symbols: Any, samples: int, size: int) -> list[tuple[int, int]]:
-    """Each user's (start, symbols); a silent one has none."""
+    """Return each user's (start, symbols). A silent user gets (0, 0)."""
     counts = symbols if isinstance(symbols, Sequence | np.ndarray) else [symbols] * users
     for name, given in (("starts", starts), ("symbols", counts)):
         if not isinstance(given, Sequence | np.ndarray):
@@ -129,9 +139,8 @@ def frames(users: int, starts: Any, symbols: Any, samples: int, size: int) -> li
             continue
         start = integer(f"starts[{user}]", start, 0)
         length = integer(f"symbols of user {user}", length, 0)
-        if start + length * samples > size:
-            raise ValueError(
-                f"a frame must end within the {size} samples of iq; user {user}'s ends at {start + length * samples}"
-            )
+        end = start + length * samples
+        if end > size:
+            raise ValueError(f"a frame must end within the {size} samples of iq; user {user}'s ends at {end}")
         spans.append((start, length))
     return spans

@@ -37,17 +37,17 @@ def naming(path: StrPath) -> Iterator[None]:
 
 @contextlib.contextmanager
 def opened(path: StrPath) -> Iterator[BinaryIO]:
-    """A file to read, or standard input for "-"."""
-    piped = os.fspath(path) == "-"
-    with (
-        naming("standard input" if piped else path),
-        contextlib.nullcontext(sys.stdin.buffer) if piped else open(path, "rb") as file,
-    ):
-        yield file
+    """Open a file to read, or standard input for "-"."""
+    if os.fspath(path) == "-":
+        with naming("standard input"):
+            yield sys.stdin.buffer
+    else:
+        with naming(path), open(path, "rb") as file:
+            yield file
 
 
 def _descriptor(path: StrPath) -> int | None:
-    """The open file that a name such as /dev/stdout stands for."""
+    """Return the number of the open file that a name such as /dev/stdout stands for."""
     name = os.path.abspath(path)
     for _ in range(_MAX_LINKS):
         folder, last = os.path.split(name)
@@ -60,13 +60,15 @@ def _descriptor(path: StrPath) -> int | None:
 
 
 def is_stream(path: StrPath) -> bool:
-    """A device, a pipe or an open descriptor: it is written to, never replaced, and has no folder of its own."""
+    """A stream is a device, a pipe or an open descriptor. It is never replaced, and has no folder of its own."""
     return _descriptor(path) is not None or (os.path.exists(path) and not os.path.isfile(path))
 
 
 def is_piped(path: StrPath) -> bool:
-    """Whether this input can be read only once."""
-    return _identity(0) is None if os.fspath(path) == "-" else os.path.exists(path) and _identity(path) is None
+    """Tell whether this input can be read only once."""
+    if os.fspath(path) == "-":
+        return _identity(0) is None
+    return os.path.exists(path) and _identity(path) is None
 
 
 def check_writable(path: StrPath) -> None:
@@ -75,7 +77,8 @@ def check_writable(path: StrPath) -> None:
     name = os.fspath(path)
     if target.is_dir():
         raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), name)
-    if (descriptor := _descriptor(path)) is not None:
+    descriptor = _descriptor(path)
+    if descriptor is not None:
         with naming(name):
             os.write(descriptor, b"")
         return
@@ -91,7 +94,7 @@ def check_writable(path: StrPath) -> None:
 
 
 def _identity(file: StrPath | int) -> tuple[int, int] | None:
-    """What all names and descriptors of one regular file have in common."""
+    """Return what all names and descriptors of one regular file have in common, and None for anything else."""
     try:
         status = os.stat(file)
     except OSError:
@@ -100,7 +103,7 @@ def _identity(file: StrPath | int) -> tuple[int, int] | None:
 
 
 def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath] = ()) -> None:
-    """As `check_writable`, and refuse to write over an input or another output. "-" is a standard stream."""
+    """Refuse an output that cannot be written, or that is an input or another output. "-" is a standard stream."""
     sources = {_identity(0 if os.fspath(path) == "-" else path) for path in inputs} - {None}
     printed = {_identity(1), _identity(2)} - {None}
     targets = set()
@@ -156,7 +159,9 @@ def replacing(path: StrPath) -> Iterator[Path]:
     route: contextlib.AbstractContextManager[Path]
     if descriptor is not None and _identity(descriptor):
         route = _appending(descriptor)
+    elif is_stream(path):
+        route = contextlib.nullcontext(Path(path))
     else:
-        route = contextlib.nullcontext(Path(path)) if is_stream(path) else _renaming(path)
+        route = _renaming(path)
     with naming(path), route as draft:
         yield draft

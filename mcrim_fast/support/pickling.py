@@ -32,7 +32,7 @@ def _public_name(kind: type) -> str | None:
 
 
 def constructor_call(kind: type, arguments: dict[str, Any]) -> functools.partial[Any]:
-    """For a `__reduce__`. It pickles with the class's public name, if that has one."""
+    """Return a call for `__reduce__`, which pickles with the class's public name if it has one."""
     name = _public_name(kind)
     return functools.partial(kind if name is None else _ByName(name), **arguments)
 
@@ -41,7 +41,7 @@ class Pickled:
     """A base of public classes. Whatever a user's subclass or program adds to an instance is kept too."""
 
     def _arguments(self) -> dict[str, Any]:
-        """Those that build an equal object. By default, a dataclass's fields."""
+        """Return the arguments that build an equal object. By default, they are a dataclass's fields."""
         base: Any = self._public_class()
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(base)}
 
@@ -49,7 +49,7 @@ class Pickled:
         return next(filter(_public_name, type(self).__mro__))
 
     def __getstate__(self) -> Any:
-        """The attributes that the public class does not make itself."""
+        """Return the attributes that the public class does not make itself."""
         base = self._public_class()
         own = vars(base(**self._arguments())).keys() | set(dir(base))
         return {name: value for name, value in vars(self).items() if name not in own}

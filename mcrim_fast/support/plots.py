@@ -21,14 +21,14 @@ def figure(width: float = 7.5, height: float = 4.6) -> "Figure":
 
 
 def style(number: int) -> dict[str, Any]:
-    """Keywords for a line that can be told from the others without colour."""
+    """Return keywords for a line that can be told from the others without colour."""
     marker = _MARKERS[number % len(_MARKERS)]
     dashes = _DASHES[number % len(_DASHES)]
     return {"color": f"C{number % 10}", "marker": marker, "linestyle": dashes, "markersize": 5, "fillstyle": "none"}
 
 
 def legend(axes: "Axes") -> None:
-    """In the emptiest corner, where it takes no room from the plot."""
+    """Draw the grid, and put the legend in the emptiest corner, where it takes no room from the plot."""
     axes.grid(True, alpha=0.3)
     if axes.get_legend_handles_labels()[0]:
         drawn = axes.legend(loc="best", handlelength=3, fontsize="small")
@@ -38,7 +38,7 @@ def legend(axes: "Axes") -> None:
 
 
 def legend_below(drawn: "Figure", columns: int) -> None:
-    """One for all panels, which have the same lines."""
+    """Draw one legend under all panels, which have the same lines."""
     entries = drawn.axes[0].get_legend_handles_labels()
     drawn.legend(*entries, loc="outside lower center", ncols=columns, frameon=False, handlelength=3, fontsize="small")
 

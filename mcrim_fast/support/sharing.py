@@ -17,7 +17,7 @@ _Calls = queue.SimpleQueue[Callable[[], None] | None]
 
 
 def _serve(calls: _Calls) -> None:
-    while (call := calls.get()) is not None:
+    for call in iter(calls.get, None):
         call()
         del call  # or an idle helper would keep its last samples
     calls.put(None)  # for the next helper
@@ -31,7 +31,7 @@ def _dismiss(calls: _Calls, helper: threading.Thread) -> None:
 
 @functools.cache
 def _helpers(count: int, process: int) -> _Calls:
-    """A pool for each process, since a fork has none of its parent's threads."""
+    """Each process gets its own pool, since a fork has none of its parent's threads."""
     calls: _Calls = queue.SimpleQueue()
     for _ in range(count):
         helper = threading.Thread(target=_serve, args=[calls], name="mcrim helper", daemon=True)
@@ -74,7 +74,7 @@ class Task(Generic[Result]):
         self._is_offered = False
 
     def wait(self) -> None:
-        """Until no helper works on it. In a fork none does, even if one had begun."""
+        """Wait until no helper works on it. In a fork none does, even if one had begun."""
         if self._process == os.getpid():
             with self._helping:
                 pass

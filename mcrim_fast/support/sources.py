@@ -8,7 +8,7 @@ PACKAGE = Path(__file__).parent.parent
 
 
 def digest(*folders: str) -> bytes:
-    """Of the Python files in these folders of the package and below them, as they are on the disk now."""
+    """Hash the Python files in these folders of the package and below them, as they are on the disk now."""
     total = hashlib.sha256()
     for folder in folders:
         for path in sorted((PACKAGE / folder).rglob("*.py")):
