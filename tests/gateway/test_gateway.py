@@ -1,39 +1,15 @@
 import numpy as np
 import pytest
-from helpers import gaussian, random_bits
+from helpers import gaussian
+from modem_cases import collision
 
-from mcrim_fast import Gateway, Modem, channel, reference
+from mcrim_fast import Gateway, Modem
 
 METHODS = ["joint", "pd-sic", "direct"]
 
 
-def collision(gateway, rng, starts, symbols, gains, ebn0_db):
-    """gains[u] is one number, or one for each symbol."""
-    width = gateway.modems[0].samples_per_symbol
-    size = max(start + count * width for start, count in zip(starts, symbols, strict=True))
-    iq, sent = np.sqrt(channel.noise_variance(gateway.modems[0], ebn0_db)) * gaussian(rng, size), []
-    for modem, start, count, gain in zip(gateway.modems, starts, symbols, gains, strict=True):
-        sent.append(random_bits(rng, modem, count))
-        iq[start : start + count * width] += (modem.modulate(sent[-1]).reshape(count, width).T * gain).T.ravel()
-    return sent, iq.astype(np.complex64)
-
-
 def phases(rng, *shape):
     return np.exp(2j * np.pi * rng.random(shape))
-
-
-@pytest.mark.parametrize("steps", [1, 3, 8, 32])
-@pytest.mark.parametrize("shape", [{}, {"sf": 6, "rates": 2, "tones": 3, "truncate": True}], ids=str)
-def test_pd_sic_decides_as_the_literal_algorithm(shape, steps, engine, rng):
-    gateway = Gateway(Modem(**shape, detector="peak", engine=engine), 4, "pd-sic", steps)
-    slow = [reference.Modem(**shape, first_rate=modem.first_rate) for modem in gateway.modems]
-    for _ in range(3):
-        starts, symbols = rng.integers(0, 400, 4), rng.integers(5, 20, 4)
-        _, iq = collision(gateway, rng, starts, symbols, gaussian(rng, 4), 12)
-        for ours, literal in zip(
-            gateway.demodulate(iq, starts, symbols), reference.pd_sic(slow, iq, starts, symbols, steps), strict=True
-        ):
-            np.testing.assert_array_equal(ours, literal)
 
 
 @pytest.mark.parametrize("detector", ["peak", "glrt"])
