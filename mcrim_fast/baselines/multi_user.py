@@ -91,7 +91,7 @@ class _Model(Pickled):
         return {name: int(value) for name, value in re.findall(r"(\w+)=(\d+)", self._text)}
 
     def demodulate(self, iq: ArrayLike, starts: Sequence[int | None], symbols: int | Sequence[int]) -> list[Bytes]:
-        """Returns each user's bits. The arguments are those of `Gateway.demodulate`."""
+        """Return each user's bits. The arguments are those of `Gateway.demodulate`."""
         samples = checks.stream("iq", iq)
         width = self.modems[0].samples_per_symbol
         require_finite(samples[None])
@@ -133,7 +133,7 @@ class FlipLoRaModel(_Model):
 
 
 def demodulate_many(model: _Model, iq: Samples, starts: Indices, symbols: int) -> list[Bytes]:
-    """Returns each user's bits from one collision in each row of `iq`. `starts` is (users, collisions)."""
+    """Return each user's bits from one collision in each row of `iq`. `starts` is (users, collisions)."""
     windows = np.lib.stride_tricks.sliding_window_view(iq, symbols * model.modems[0].samples_per_symbol, axis=1)
     return [
         modem.demodulate(windows[np.arange(len(iq)), start].reshape(-1))

@@ -26,8 +26,8 @@ def seconds(iq: Samples, sample_rate: float) -> Doubles:
     return np.arange(iq.shape[-1]) / sample_rate
 
 
-def turned(iq: Samples, turns: Doubles) -> Samples:
-    return np.asarray(iq * np.exp(2j * np.pi * turns), np.complex64)
+def turned(iq: Samples, cycles: Doubles) -> Samples:
+    return np.asarray(iq * np.exp(2j * np.pi * cycles), np.complex64)
 
 
 @dataclasses.dataclass(frozen=True)

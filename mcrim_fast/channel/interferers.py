@@ -27,8 +27,8 @@ class _Sender:
 
     def __call__(self, iq: Samples, rng: np.random.Generator) -> Samples:
         hz = self.offset_hz + np.array([self._hz(seconds(iq, self.sample_rate), rng) for _ in iq])
-        turns = hz.cumsum(axis=1) / self.sample_rate + rng.random((len(iq), 1))
-        return iq + turned(np.full_like(iq, 10 ** (self.level_db / 20)), turns)
+        cycles = hz.cumsum(axis=1) / self.sample_rate + rng.random((len(iq), 1))
+        return iq + turned(np.full_like(iq, 10 ** (self.level_db / 20)), cycles)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -107,20 +107,20 @@ class DelayLine:
         filters = self._filters[np.square(self._filters).sum(axis=1) > _NEGLIGIBLE_POWER]
         span = filters.shape[1]
         extents = np.column_stack([_negligible_taps(filters), span - _negligible_taps(filters[:, ::-1])])
-        doppler = self.doppler_hz / self.sample_rate  # turns a sample
+        doppler = self.doppler_hz / self.sample_rate  # cycles a sample
         rays = 1
         if doppler:
             half_phase = math.pi * doppler * samples
             rays = min(math.ceil(half_phase + 3 * half_phase ** (1 / 3)) + 2, _MAX_RAYS)
-        turns = doppler * np.cos(np.pi * (np.arange(rays) + 0.5) / rays)
+        cycles = doppler * np.cos(np.pi * (np.arange(rays) + 0.5) / rays)
         spacing = min(1 / (_KNOTS_PER_CYCLE * doppler + 1e-30), _MAX_KNOT_SPACING_SAMPLES)
         max_delay = span - SINC_HALF_SPAN_SAMPLES - 1
-        return paths.Paths(filters.astype(np.float32), extents, max_delay, turns, max(int(spacing), 1))
+        return paths.Paths(filters.astype(np.float32), extents, max_delay, cycles, max(int(spacing), 1))
 
     def _drawn(self, frames: int, samples: int, rng: np.random.Generator) -> tuple[paths.Paths, Samples]:
         """Return the kernel's tables, and a complex amplitude for each (frame, path, ray)."""
         tables = self._paths(samples)
-        parts = 2 * tables.turns.size  # real and imaginary
+        parts = 2 * tables.cycles.size  # real and imaginary
         amplitudes = rng.standard_normal((frames, len(tables.filters), parts), np.float32) * np.float32(parts**-0.5)
         return tables, amplitudes.view(np.complex64)
 

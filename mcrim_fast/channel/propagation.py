@@ -58,7 +58,7 @@ class Route:
     size: int
     delay: float  # samples
     clock_ratio: float  # its clock over the receiver's
-    frequency: float  # turns a sample
+    frequency: float  # cycles a sample
     gain: complex
 
     @property

@@ -15,7 +15,7 @@ from mcrim_fast.support.arrays import Indices, Samples
 def superpose(frames: Sequence[Samples], gains: Samples, rng: np.random.Generator) -> tuple[Samples, Indices]:
     """Add up each user's (collisions, symbols, samples), each frame from its own start within a symbol.
 
-    The frames are used up. `gains` is (collisions, users, 1 or symbols). Returns (collisions, one symbol more)
+    The frames are used up. `gains` is (collisions, users, 1 or symbols). Return (collisions, one symbol more)
     samples and the (users, collisions) starts.
     """
     count, symbols, samples = frames[0].shape

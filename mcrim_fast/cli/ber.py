@@ -37,30 +37,32 @@ _BASELINES = {
     "orthora-model": ("OrthoRaModel", "users", "streams"),
     "fliplora-model": ("FlipLoRaModel", "users"),
 }
+_NEVER_REFUSED = ("method", "phases")  # so that one command line can loop over the schemes
 _CONNECT_S = 10
 _CLOSE_S = 0.3
 _MIN_PLOTTED_BER = 1e-12  # of the theory, which would else stretch the axis
 
 
-def _scheme(name: str, chosen: options.ModemOptions, method: str, phases: int, more: dict[str, int | None]) -> Any:
+def _scheme(name: str, chosen: options.ModemOptions, more: dict[str, Any]) -> Any:
+    """Build the scheme from the options that the user gave. For all others, each scheme has its own default."""
     from mcrim_fast import baselines
     from mcrim_fast.gateway import Gateway
     from mcrim_fast.support import checks
 
-    given = chosen.given | {option: value for option, value in more.items() if value is not None}
+    given = chosen.given | more
     if checks.choice("--scheme", name, ["mcr-im", *_BASELINES]) == "mcr-im":
         _refuse_others(name, given, [*vars(chosen), "users"])
-        gateway = Gateway(chosen.modem(), given.get("users", 1), method, phases)
+        gateway = Gateway(chosen.modem(), **{"users": 1, **more})
         return gateway if gateway.users > 1 else gateway.modems[0]
     class_name, *takes = _BASELINES[name]
     _refuse_others(name, given, ["sf", *takes])
-    arguments = {option.removeprefix("first_"): value for option, value in given.items()}
+    arguments = {option.removeprefix("first_"): given[option] for option in ("sf", *takes) if option in given}
     return getattr(baselines, class_name)(**arguments)
 
 
 def _refuse_others(scheme: str, given: dict[str, Any], takes: list[str]) -> None:
     for option in given:
-        if option not in takes:
+        if option not in (*takes, *_NEVER_REFUSED):
             raise ValueError(f"--{option.replace('_', '-')} does not apply to --scheme {scheme}")
 
 
@@ -190,12 +192,10 @@ def ber(
 
     if ebn0 is not None and snr is not None:
         raise ValueError("give either --ebn0 or --snr")
-    more = {"users": users, "groups": groups, "streams": streams, "layers": layers}
-    # The default of --phases is pd-sic's, and psk-lora has another.
-    is_phases_given = getattr(context.get_parameter_source("phases"), "name", "") != "DEFAULT"
-    if scheme == "psk-lora" and is_phases_given:
-        more["phases"] = phases
-    link: Any = _scheme(scheme, chosen, method, phases, more)
+    more = options.typed(
+        context, users=users, method=method, phases=phases, groups=groups, streams=streams, layers=layers
+    )
+    link: Any = _scheme(scheme, chosen, more)
     model = options.fading(fading, fading_per, effects.rician)
     axis = "ebn0_db" if snr is None else "snr_db"
     chain = _channel(effects, cfo_hz, bandwidth)

@@ -42,7 +42,7 @@ def info(chosen: options.ModemOptions, bandwidth: options.Bandwidth = 125e3, as_
         "probe_symbols": symbols,
         "noise_free_ser": failures,
         "engine": {"one_symbol": dechirper.engine_for(1), "batch": dechirper.engine_for(symbols)},
-        "screens_in_16_bits": dechirper.screens(symbols, modem.tones),
+        "screens_in_16_bits": dechirper.uses_coarse_pass(symbols, modem.tones),
         "simd_lanes": simd.LANES,
         "fftw_route": "inside the kernel" if fftw.reachable() else "through pyFFTW's public API",
         "threads": threads.available(),

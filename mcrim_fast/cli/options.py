@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 if TYPE_CHECKING:
     from mcrim_fast.channel import Nakagami, Rician
@@ -150,6 +150,12 @@ def numbers(option: str, text: str, max_count: int) -> list[float]:
             )
         values += [round(start + number * step, 10) for number in range(count)]
     return values
+
+
+def typed(context: Context, **values: Any) -> dict[str, Any]:
+    """Return those of these options that the command line gives, and not the ones that have their defaults."""
+    sources = {name: context.get_parameter_source(name) for name in values}
+    return {name: values[name] for name, source in sources.items() if source and source.name != "DEFAULT"}
 
 
 def overruling(assumption: str, has_center: bool) -> str:

@@ -115,7 +115,8 @@ def rx(
 
     recording = read_at(sample_rate)
     setups = [link_setup.of_recording(recording, choice, bandwidth, 0 if listed else None, users) for choice in choices]
-    setup, modems = setups[0], [setup.modem for setup in setups]
+    modems = [setup.modem for setup in setups]
+    setup = setups[0]
     if user is not None:
         checks.integer("--user", user, 0, link_setup.first_of(users, min(m.max_users for m in modems)) - 1)
     needed_users = max(setup.users, (user or 0) + 1)

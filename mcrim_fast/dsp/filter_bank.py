@@ -20,12 +20,12 @@ _EDGE_DEVIATION = 0.008  # of the Gaussian that smooths that edge, as such a sha
 _MARGIN_SAMPLES = 64  # at the channel's rate, dropped from each end of a transform
 _MIN_CHANNEL_BINS = 1024  # so that the margins are a small part of each transform
 _MAX_NUMERATOR = 256  # of a ratio of rates that is met exactly
-DELAY = 8192  # samples at the new rate that a transform and a resampler may hold back
+DELAY_SAMPLES = 8192  # samples at the new rate that a transform and a resampler may hold back
 Job = Callable[[], list[Samples]]  # gives as many samples for each channel; jobs may run in any order, on any thread
 
 
 def _simple_ratio(rate: float, new_rate: float) -> Fraction:
-    """Returns the ratio of the rates, or one just above it whose transforms are quick."""
+    """Return the ratio of the rates, or one just above it whose transforms are quick."""
     ratio = Fraction(new_rate) / Fraction(rate)
     if ratio.numerator <= _MAX_NUMERATOR and ratio.denominator == scipy.fft.next_fast_len(ratio.denominator):
         return ratio
@@ -57,7 +57,7 @@ class _Transforms:
         self._block = block
         self._margin = margin * down
         self._stretch = np.zeros(self._margin + block, np.complex64)  # what is held back, then the room
-        self._turns = self._frequencies * self._margin
+        self._cycles = self._frequencies * self._margin
 
     def room(self) -> Samples:
         return self._stretch[-self._block :]
@@ -69,20 +69,20 @@ class _Transforms:
             wanted = math.ceil((samples.size - self._margin) * self._ratio)
             samples = np.pad(samples, (0, self._size))
         count = max((samples.size - self._size) // self._hop + 1, 0)
-        turns = self._turns[:, None] - self._frequencies[:, None] * (self._hop * np.arange(count + 1))
+        cycles = self._cycles[:, None] - self._frequencies[:, None] * (self._hop * np.arange(count + 1))
         held = samples[count * self._hop :]
-        self._turns = turns[:, -1] % 1
+        self._cycles = cycles[:, -1] % 1
         self._stretch = np.empty(held.size + self._block, np.complex64)
         self._stretch[: held.size] = held
-        return functools.partial(self._split, samples, count, turns, wanted)
+        return functools.partial(self._split, samples, count, cycles, wanted)
 
-    def _split(self, samples: Samples, count: int, turns: Doubles, wanted: int | None) -> list[Samples]:
+    def _split(self, samples: Samples, count: int, cycles: Doubles, wanted: int | None) -> list[Samples]:
         out = np.empty((self._lowest.size, count, self._kept), np.complex64)
         if count:
             spectra = self._fourier.spectra(samples, self._hop * np.arange(count), flat(self._size))
             bands = np.empty((len(out), count, self._width), np.complex64)
             filter_bank.pick_bands(spectra.reshape(count, -1), self._lowest, self._weights, bands)
-            filter_bank.join_rows(self._fourier.inverse(bands), turns, self._rest, out)
+            filter_bank.join_rows(self._fourier.inverse(bands), cycles, self._rest, out)
         return list(out.reshape(len(out), -1)[:, :wanted])
 
 
@@ -124,5 +124,5 @@ class FilterBank:
         return self._tuner.room()
 
     def take(self, size: int, last: bool = False) -> Job:
-        """Take the first `size` samples of the room. Returns the job that splits them into channels."""
+        """Take the first `size` samples of the room. Return the job that splits them into channels."""
         return self._tuner.take(size, last)

@@ -15,7 +15,7 @@ _NO_PLAN = fftw.Plan(0, 0)
 
 @functools.cache
 def flat(size: int) -> Samples:
-    """Returns a taper that changes nothing."""
+    """Return a taper that changes nothing."""
     return np.ones((1, size), np.complex64)
 
 
@@ -28,7 +28,7 @@ class Fourier(NamedTuple):
         return fftw.plan(size, backward=backward) if self.may_use_fftw else _NO_PLAN
 
     def spectra(self, samples: Samples, starts: Indices, tapers: Samples, stride: int = 1, padding: int = 1) -> Samples:
-        """Returns (starts, tapers, bins): the DFT of every `stride`-th sample from each start on, times each taper.
+        """Return (starts, tapers, bins): the DFT of every `stride`-th sample from each start on, times each taper.
 
         Zeros make each window `padding` times as long. The bins must be a multiple of 8.
         """
@@ -38,7 +38,7 @@ class Fourier(NamedTuple):
         return out if plan.execute else scipy.fft.fft(out)
 
     def inverse(self, rows: Samples) -> Samples:
-        """Returns the inverse DFT along the last axis, not divided by its size."""
+        """Return the inverse DFT along the last axis, not divided by its size."""
         size = rows.shape[-1]
         plan = self._plan(size, backward=True)
         if not plan.execute:

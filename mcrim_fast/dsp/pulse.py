@@ -14,13 +14,13 @@ _KAISER_BETA = 5  # of the sinc's window: a higher one has less ripple, and a wi
 
 
 def _root_raised_cosine(chips: Doubles) -> Doubles:
-    """Returns the root raised cosine at these times, in a form that has no 0/0."""
+    """Return the root raised cosine at these times, in a form that has no 0/0."""
     edges = sum(np.sinc(ROLL_OFF * chips + side / 4) * np.cos(np.pi * (chips + side / 4)) for side in (1, -1))
     return np.asarray((1 - ROLL_OFF) * np.sinc((1 - ROLL_OFF) * chips) + ROLL_OFF * edges)
 
 
 def windowed_sinc(chips: Doubles) -> Doubles:
-    """Returns the sinc at these times, under a Kaiser window."""
+    """Return the sinc at these times, under a Kaiser window."""
     inside = 1 - (chips / SINC_HALF_SPAN_SAMPLES) ** 2
     truncated = np.where(inside >= 0, np.sinc(chips), 0)
     window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(inside, 0)))
@@ -45,11 +45,11 @@ class Pulse:
         self.coarse_taps = self.matched[half_chip_row, half_span // 2 : -half_span // 2].copy()
 
     def shape(self, chips: Samples, start: float, stretch: float, size: int) -> Samples:
-        """Returns `size` samples, with chip n centred on start + n·samples_per_chip·stretch."""
+        """Return `size` samples, with chip n centred on start + n·samples_per_chip·stretch."""
         return shaping.shape(chips.reshape(-1), self.taps, float(start), stretch, self.samples_per_chip, size)
 
     def match(self, samples: Samples, start: float, stretch: float, chips: int) -> Samples:
-        """Returns the matched filter's output at each chip, which undoes `shape`."""
+        """Return the matched filter's output at each chip, which undoes `shape`."""
         return shaping.match(samples, self.matched, float(start), stretch, self.samples_per_chip, chips)
 
 

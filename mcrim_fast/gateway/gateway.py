@@ -21,7 +21,7 @@ _MAX_PHASES = 4096
 
 
 def _working_copy(iq: AnyArray) -> Samples:
-    """Returns finite complex64 samples on a scale at which no power overflows."""
+    """Return finite complex64 samples on a scale at which no power overflows."""
     with np.errstate(all="ignore"):
         copy = iq.astype(np.complex64, order="C")
         floats = copy.view(np.float32)
@@ -75,7 +75,7 @@ class Gateway(Pickled):
         return f"Gateway({self.modems[0]!r}, users={self.users}, method={self.method!r}, phases={self.phases})"
 
     def demodulate(self, iq: ArrayLike, starts: Sequence[int | None], symbols: int | Sequence[int]) -> list[Bytes]:
-        """Returns each user's bits from 1-D samples. User u sends `symbols` (or symbols[u]) from sample starts[u] on.
+        """Return each user's bits from 1-D samples. User u sends `symbols` (or symbols[u]) from sample starts[u] on.
 
         A start of None is a silent user, who gets no bits. `iq` is not changed.
         """
@@ -87,7 +87,7 @@ class Gateway(Pickled):
 
 
 def demodulate_many(gateway: Gateway, iq: Samples, starts: Indices, symbols: int) -> list[Bytes]:
-    """Returns each user's bits from one collision in each row of `iq`, which this overwrites.
+    """Return each user's bits from one collision in each row of `iq`, which this overwrites.
 
     `starts` is (users, collisions).
     """
@@ -97,7 +97,7 @@ def demodulate_many(gateway: Gateway, iq: Samples, starts: Indices, symbols: int
 
 
 def _decode(gateway: Gateway, stream: Samples, starts: Indices, counts: Indices) -> list[Bytes]:
-    """Returns each user's bits, from the start and the number of symbols of each (user, collision)."""
+    """Return each user's bits, from the start and the number of symbols of each (user, collision)."""
     core = core_of(gateway.modems[0])
     sizes = counts.ravel()
     symbols_before = sizes.cumsum() - sizes

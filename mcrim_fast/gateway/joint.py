@@ -18,7 +18,7 @@ _MIN_THREADED_WORK = 256
 
 
 def _pools(sizes: Indices) -> Indices:
-    """Returns each symbol's pool: runs of neighbours, of nearly equal length within each frame of these sizes."""
+    """Return each symbol's pool: runs of neighbours, of nearly equal length within each frame of these sizes."""
     pools = -(-sizes // joint_schedule.POOL_SYMBOLS)  # in each frame
     first_symbol = (sizes.cumsum() - sizes).repeat(sizes)
     first_pool = (pools.cumsum() - pools).repeat(sizes)
@@ -76,7 +76,7 @@ def _new_batch(core: Core, windows: Samples, max_due: int) -> joint.Batch:
 
 
 def decode(stream: Samples, modems: Sequence[Modem], counts: Indices, offsets: Indices) -> Indices:
-    """Returns the indices of all users' symbols. The arguments are those of `methods.decode`."""
+    """Return the indices of all users' symbols. The arguments are those of `methods.decode`."""
     modem = modems[0]
     cores = [core_of(each) for each in modems]
     core = cores[0]

@@ -40,7 +40,7 @@ def _pd_sic(stream: Samples, tracks: Sequence[Track], phases: int) -> None:
 def decode(
     stream: Samples, modems: Sequence[Modem], counts: Indices, offsets: Indices, method: str, phases: int
 ) -> Indices:
-    """Returns the indices of the symbols at `offsets`, counts[user, collision] at a time. It overwrites `stream`."""
+    """Return the indices of the symbols at `offsets`, counts[user, collision] at a time. It overwrites `stream`."""
     if not offsets.size:
         return np.empty((0, modems[0].tones), np.int64)
     if method == "joint":

@@ -15,7 +15,7 @@ _CHUNK_SAMPLES = 1 << 17  # 1 MiB of complex64, for each thread's cache
 
 
 def batch_size(samples: int) -> int:
-    """Returns how many symbols of this length to take at once, so that their windows stay in each thread's cache."""
+    """Return how many symbols of this length to take at once, so that their windows stay in each thread's cache."""
     unit = 2 * threads.GRAIN  # the widest SIMD batch
     units = max(1, _CHUNK_SAMPLES // (samples * unit))
     return units * unit * threads.available()
@@ -49,7 +49,7 @@ class Track:
             self.indices[part] = self._core.detect(windows)
 
     def find_peaks(self, stream: Samples, rows: Indices) -> Samples:
-        """Decide these rows with the modem's detector. Returns Y at the chosen indices."""
+        """Decide these rows with the modem's detector. Return Y at the chosen indices."""
         values = np.empty((rows.size, self.modem.tones), np.complex64)
         for part, windows in self._windows(stream, rows):
             self.indices[rows[part]], values[part] = self._core.peaks(windows)

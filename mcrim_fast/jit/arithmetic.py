@@ -23,7 +23,7 @@ class Arithmetic:
         self.builder = builder
 
     def weight(self, address: Any) -> Point:
-        """Returns the weight at this address, in every lane."""
+        """Return the weight at this address, in every lane."""
         builder = self.builder
         pair = builder.bitcast(address, ir.IntType(32).as_pointer())
         parts = (emit_splat(builder, builder.load(builder.gep(pair, [ir.IntType(32)(k)]))) for k in (0, 1))
@@ -31,7 +31,7 @@ class Arithmetic:
         return real, imaginary
 
     def first_twiddle(self, weight: Point) -> Point | None:
-        """Returns what is left to apply of a twiddle whose angle is 0."""
+        """Return what is left to apply of a twiddle whose angle is 0."""
         return None
 
     def plus_product(self, base: Any, factor: float, value: Any) -> Any:

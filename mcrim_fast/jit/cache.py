@@ -26,7 +26,7 @@ _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
 def _source_stamp() -> bytes:
-    """Returns a stamp that changes with everything that compiled code is made from."""
+    """Return a stamp that changes with everything that compiled code is made from."""
     return f"{numba.__version__} {llvmlite.__version__}".encode() + sources.digest("jit", "kernels")
 
 

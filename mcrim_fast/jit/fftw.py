@@ -33,7 +33,7 @@ class Plan(NamedTuple):
 
 @functools.cache
 def _library() -> Any:
-    """Returns pyFFTW's extension, or None. It does not import the package, which would import Dask if installed."""
+    """Return pyFFTW's extension, or None. It does not import the package, which would import Dask if installed."""
     package = importlib.util.find_spec("pyfftw")
     if package is None:
         return None
@@ -58,7 +58,7 @@ def reachable() -> bool:
 
 @functools.cache
 def plan(size: int, may_measure: bool = False, backward: bool = False) -> Plan:
-    """Returns a plan for arrays on 64-byte boundaries. Few sizes occur, so all are kept for good."""
+    """Return a plan for arrays on 64-byte boundaries. Few sizes occur, so all are kept for good."""
     library = _library()
     if library is None:
         return Plan(0, 0)
@@ -76,7 +76,7 @@ def plan(size: int, may_measure: bool = False, backward: bool = False) -> Plan:
 
 
 def transform_rows(rows: Samples, size: int) -> Samples:
-    """Returns the forward DFT along the last axis, zero-padded, through pyFFTW's public API."""
+    """Return the forward DFT along the last axis, zero-padded, through pyFFTW's public API."""
     from pyfftw.interfaces import numpy_fft
 
     return np.ascontiguousarray(numpy_fft.fft(rows, size, planner_effort="FFTW_ESTIMATE", threads=1), np.complex64)

@@ -51,7 +51,7 @@ typeof_impl.register(_Pinned, lambda value, _: value._kind)
 
 
 def _flatten(value: Any, words: list[int]) -> Any:
-    """Append what a kernel needs to rebuild the value. Returns a key to its type that is quick to compare."""
+    """Append what a kernel needs to rebuild the value. Return a key to its type that is quick to compare."""
     if isinstance(value, np.ndarray):
         assert value.flags.c_contiguous
         words += value.ctypes.data, *value.shape, *value.strides
@@ -82,7 +82,7 @@ def _class_of(key: Any) -> Any:
 
 
 def pinned(tables: Tables) -> Tables:
-    """Returns a stand-in that a kernel takes for the named tuple. The kernel must not return its arrays.
+    """Return a stand-in that a kernel takes for the named tuple. The kernel must not return its arrays.
 
     In Python it has the same members, but by name only.
     """

@@ -95,7 +95,7 @@ def emit_call(builder: Any, name: str, *operands: Any) -> Any:
 
 
 def _emit_halves(builder: Any, a: Any) -> tuple[Any, Any]:
-    """Returns the lower and the upper half of a vector's lanes."""
+    """Return the lower and the upper half of a vector's lanes."""
     half = a.type.count // 2
     low = emit_shuffle(builder, a, a, range(half))
     high = emit_shuffle(builder, a, a, range(half, 2 * half))
@@ -103,7 +103,7 @@ def _emit_halves(builder: Any, a: Any) -> tuple[Any, Any]:
 
 
 def emit_fixed_product(builder: Any, a: Any, b: Any) -> Any:
-    """Returns a·b / 2¹⁵ in int16 lanes, rounded to the nearest."""
+    """Return a·b / 2¹⁵ in int16 lanes, rounded to the nearest."""
     kind = a.type
     if kind.count == 32 and "+avx512bw" not in _features:
         a_low, a_high = _emit_halves(builder, a)
@@ -132,7 +132,7 @@ def emit_any_at_least(builder: Any, a: Any, b: Any) -> Any:
 
 
 def emit_address(context: Any, builder: Any, kind: Any, array: Any, at: Any, target: Any) -> Any:
-    """Returns a pointer to a value of LLVM type `target` that starts at flat element `at`."""
+    """Return a pointer to a value of LLVM type `target` that starts at flat element `at`."""
     if kind.layout != "C":
         raise numba.TypingError("vector access needs a C-contiguous array")
     view = context.make_array(kind)(context, builder, array)
@@ -157,7 +157,7 @@ def _vector_of(array: Any) -> VectorType:
 
 @primitive
 def load(array: Any, at: Any) -> Any:
-    """Returns LANES elements from `at` on. Of a complex64 array, it returns LANES / 2 as interleaved floats."""
+    """Return LANES elements from `at` on. Of a complex64 array, it returns LANES / 2 as interleaved floats."""
     kind = _vector_of(array)
 
     def emit(context: Any, builder: Any, values: Any, at: Any) -> Any:
@@ -176,7 +176,7 @@ def store(array: Any, at: Any, vector: Any) -> Any:
 
 @primitive
 def splat(scalar: Any) -> Any:
-    """Returns a vector with the scalar in every lane."""
+    """Return a vector with the scalar in every lane."""
     return VectorType(scalar)(scalar), lambda _, builder, value: emit_splat(builder, value)
 
 
@@ -209,7 +209,7 @@ _define_operator(operator.rshift, None, "lshr")
 
 @primitive
 def ordered(a: Any, b: Any) -> Any:
-    """Returns the larger and the smaller integer of each lane."""
+    """Return the larger and the smaller integer of each lane."""
     pair = types.UniTuple(a, 2)
 
     def emit(context: Any, builder: Any, a: Any, b: Any) -> Any:
@@ -225,7 +225,7 @@ def larger(a: Any, b: Any) -> Any:
 
 @primitive
 def largest(a: Any) -> Any:
-    """Returns the largest of all lanes."""
+    """Return the largest of all lanes."""
 
     def emit(context: Any, builder: Any, a: Any) -> Any:
         while a.type.count > 1:
@@ -238,13 +238,13 @@ def largest(a: Any) -> Any:
 
 @primitive
 def any_at_least(a: Any, b: Any) -> Any:
-    """Returns whether a >= b in some lane."""
+    """Return whether a >= b in some lane."""
     return types.boolean(a, a), lambda _, builder, a, b: emit_any_at_least(builder, a, b)
 
 
 @primitive
 def lanes_above(a: Any, b: Any) -> Any:
-    """Returns an integer whose bit i says whether a > b in lane i."""
+    """Return an integer whose bit i says whether a > b in lane i."""
 
     def emit(context: Any, builder: Any, a: Any, b: Any) -> Any:
         mask = builder.bitcast(_emit_compare(builder, ">", a, b), ir.IntType(a.type.count))
@@ -255,7 +255,7 @@ def lanes_above(a: Any, b: Any) -> Any:
 
 @primitive
 def one_if(condition: Any) -> Any:
-    """Returns 1 or 0, to count without a branch. After Numba's `int`, LLVM would not know that it is not negative."""
+    """Return 1 or 0, to count without a branch. After Numba's `int`, LLVM would not know that it is not negative."""
     return types.int64(types.boolean), lambda _, builder, condition: builder.zext(condition, ir.IntType(64))
 
 
@@ -266,7 +266,7 @@ def lowest_bit(mask: Any) -> Any:
 
 @primitive
 def minus_one_if_above(a: Any, b: Any) -> Any:
-    """Returns -1 in the lanes where a > b, and else 0, as comparisons natively give."""
+    """Return -1 in the lanes where a > b, and else 0, as comparisons natively give."""
 
     def emit(context: Any, builder: Any, a: Any, b: Any) -> Any:
         return builder.sext(_emit_compare(builder, ">", a, b), context.get_value_type(_INTS))
@@ -276,7 +276,7 @@ def minus_one_if_above(a: Any, b: Any) -> Any:
 
 @primitive
 def lanes_of(array: Any) -> Any:
-    """Returns how many elements one `load` takes."""
+    """Return how many elements one `load` takes."""
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, _vector_of(array).lanes)
 
 
@@ -330,7 +330,7 @@ odd_pairs = _permutation([lane + 2 for lane in _EVEN_PAIRS])
 
 @primitive
 def complex_sum(a: Any) -> Any:
-    """Returns the sum of the interleaved complex numbers in a vector."""
+    """Return the sum of the interleaved complex numbers in a vector."""
 
     def emit(context: Any, builder: Any, a: Any) -> Any:
         while a.type.count > 2:
@@ -345,7 +345,7 @@ def complex_sum(a: Any) -> Any:
 
 @primitive
 def join_halves(high: Any, low: Any) -> Any:
-    """Returns 64-bit lanes made of two 32-bit ones. It assumes little-endian, as is every CPU that Numba runs on."""
+    """Return 64-bit lanes made of two 32-bit ones. It assumes little-endian, as is every CPU that Numba runs on."""
 
     def emit(context: Any, builder: Any, high: Any, low: Any) -> Any:
         return builder.bitcast(emit_shuffle(builder, low, high, _ZIPPED), context.get_value_type(_LONGS))
@@ -355,7 +355,7 @@ def join_halves(high: Any, low: Any) -> Any:
 
 @primitive
 def aligned_empty(size: Any, dtype: Any) -> Any:
-    """Returns np.empty(size, dtype), starting on a cache line so that no vector straddles two."""
+    """Return np.empty(size, dtype), starting on a cache line so that no vector straddles two."""
     kind = types.Array(dtype.instance_type, 1, "C")
 
     def emit(context: Any, builder: Any, size: Any, _: Any) -> Any:

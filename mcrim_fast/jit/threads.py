@@ -44,7 +44,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def available() -> int:
-    """Returns how many threads a large batch would use now. It follows NUMBA_NUM_THREADS and numba.set_num_threads."""
+    """Return how many threads a large batch would use now. It follows NUMBA_NUM_THREADS and numba.set_num_threads."""
     if _forked or halting.is_serial():
         return 1
     return int(numba.get_num_threads() if parallel._is_initialized else numba.config.NUMBA_NUM_THREADS)
@@ -52,7 +52,7 @@ def available() -> int:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _on_stack(_: Any, value: Any) -> Any:
-    """Returns a pointer to the value, since `prange` cannot hand nested tuples to its workers."""
+    """Return a pointer to the value, since `prange` cannot hand nested tuples to its workers."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return cgutils.alloca_once_value(builder, context.get_value_as_data(builder, value, values[0]))
@@ -62,7 +62,7 @@ def _on_stack(_: Any, value: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _call(_: Any, address: Any, first: Any, stop: Any, pointer: Any) -> Any:
-    """Call the kernel at this address. Returns its result, and whether it raised."""
+    """Call the kernel at this address. Return its result, and whether it raised."""
     kinds = (types.intp, types.intp, *pointer.dtype)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -76,7 +76,7 @@ def _call(_: Any, address: Any, first: Any, stop: Any, pointer: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _claim(_: Any, counter: Any) -> Any:
-    """Add one to a shared counter, atomically. Returns the count before."""
+    """Add one to a shared counter, atomically. Return the count before."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.atomic_rmw("add", values[0], context.get_constant(types.intp, 1), "monotonic")
@@ -133,7 +133,7 @@ def _run_slice(kernel: Any, start: int, end: int, piece: int, workers: int, argu
 
 
 def _piece_symbols(share: int, grain: int, symbol_cost_ns: float) -> int:
-    """Returns how many symbols a worker takes at a time, of the `share` that it has in a slice.
+    """Return how many symbols a worker takes at a time, of the `share` that it has in a slice.
 
     A piece is worth a call, and fills the widest SIMD batches, of two grains, where there are enough symbols.
     """
@@ -145,7 +145,7 @@ def _piece_symbols(share: int, grain: int, symbol_cost_ns: float) -> int:
 
 
 def run(kernel: Any, symbols: int, symbol_cost_ns: float, *arguments: Any) -> int:
-    """Run the kernel over all symbols, on several threads if that is safe and pays. Returns the summed results."""
+    """Run the kernel over all symbols, on several threads if that is safe and pays. Return the summed results."""
     workers = int(symbols * symbol_cost_ns // _MIN_WORK_NS)
     if workers <= 1:
         return _run_slice(kernel, 0, symbols, GRAIN, 1, arguments)

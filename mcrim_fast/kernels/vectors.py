@@ -25,7 +25,7 @@ _TAILS = np.repeat(np.array([0, 1], np.float32), LANES)
 
 @inline
 def power(value: Any) -> Any:
-    """Returns |value|², without the square root that `abs` would take."""
+    """Return |value|², without the square root that `abs` would take."""
     return value.real * value.real + value.imag * value.imag
 
 
@@ -38,27 +38,27 @@ def correlate_step(x: Vector, swapped: Vector, chirps: Samples, at: int, sums: A
 
 @inline
 def correlation_terms(sums: Any, scale: np.float32) -> Vector:
-    """Returns interleaved complex terms that add up to the correlation, from the sums of `correlate_step`."""
+    """Return interleaved complex terms that add up to the correlation, from the sums of `correlate_step`."""
     alternating = zip_low(splat(scale), splat(-scale))
     return pair_evens(*sums) * scale + pair_odds(*sums) * alternating
 
 
 @inline
 def correlation_of(sums: Any, scale: np.float32) -> Any:
-    """Returns scale·Σ x·conj(chirp), from the sums of `correlate_step`."""
+    """Return scale·Σ x·conj(chirp), from the sums of `correlate_step`."""
     return complex_sum(correlation_terms(sums, scale))
 
 
 @inline
 def tail(size: int) -> Vector:
-    """Returns the mask for the last vector of `size` samples: 0 where it overlaps the vector before it, else 1."""
+    """Return the mask for the last vector of `size` samples: 0 where it overlaps the vector before it, else 1."""
     new_samples = ((size - 1) & (STEP - 1)) + 1
     return load(_TAILS, 2 * new_samples)
 
 
 @inline
 def energy_of(samples: Samples) -> Any:
-    """Returns Σ|x|². Two sums take turns, so that no addition waits for the one before it."""
+    """Return Σ|x|². Two sums take turns, so that no addition waits for the one before it."""
     last = samples.size - STEP
     x = load(samples, last)
     a = x * x * tail(samples.size)

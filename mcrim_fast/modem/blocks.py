@@ -15,7 +15,7 @@ _SAMPLES_PER_TONE = 32  # a symbol counts as at least this long, since its worki
 
 
 def cut(core: Core, symbols: int, converting: bool = False) -> Iterator[slice]:
-    """Returns the blocks of a batch. They are smaller if the caller is `converting` each to complex64."""
+    """Return the blocks of a batch. They are smaller if the caller is `converting` each to complex64."""
     block_samples = _CONVERTED_SAMPLES if converting else _BLOCK_SAMPLES
     symbol_samples = max(core.samples, _SAMPLES_PER_TONE * core.mapping.tones)
     grains = max(1, block_samples // (symbol_samples * threads.GRAIN))
@@ -24,7 +24,7 @@ def cut(core: Core, symbols: int, converting: bool = False) -> Iterator[slice]:
 
 
 def of_samples(core: Core, rows: AnyArray) -> Iterator[slice]:
-    """Returns the blocks of these (symbols, samples), to suit their type and layout."""
+    """Return the blocks of these (symbols, samples), to suit their type and layout."""
     return cut(core, len(rows), converting=not is_ready(rows, np.complex64))
 
 

@@ -13,7 +13,7 @@ from mcrim_fast.support.arrays import Bytes, Indices, read_only
 
 
 def bits_for(count: int, tones: int) -> int:
-    """Returns floor(log2 C(count, tones)), exactly."""
+    """Return floor(log2 C(count, tones)), exactly."""
     return math.comb(count, tones).bit_length() - 1
 
 
@@ -50,7 +50,7 @@ class Combinations:
         return self.unrank(all_ones, 1).ravel()
 
     def unrank(self, packed: Bytes, symbols: int) -> Indices:
-        """Returns the index sets of so many symbols. Missing bits count as zeros."""
+        """Return the index sets of so many symbols. Missing bits count as zeros."""
         indices = np.empty((symbols, self.tones), np.int64)
         cost_ns = self.bits / 2
         threads.run(unranking.unrank, symbols, cost_ns, read_only(packed, np.uint8), self.binomials, indices)

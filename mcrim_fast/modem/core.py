@@ -80,14 +80,14 @@ class Core:
         return self.mapping.tones == 1 and self.samples == self.period and len(self.chirp_set.chirps) == 1
 
     def detect(self, block: AnyArray) -> Indices:
-        """Returns (symbols, tones) indices, ascending."""
+        """Return (symbols, tones) indices, ascending."""
         return self.detector.detect(block)
 
     def spectrum(self, block: AnyArray, out: Samples) -> None:
         self.dechirper.spectrum(block, out)
 
     def peaks(self, block: Samples) -> tuple[Indices, Samples]:
-        """Returns what "peak" or "glrt" decides, in any order, with Y at those indices."""
+        """Return what "peak" or "glrt" decides, in any order, with Y at those indices."""
         return self.detector.peaks(block)
 
     def synthesize(self, indices: Indices, out: Samples) -> None:
@@ -97,6 +97,6 @@ class Core:
         threads.run(synthesize, len(out), cost_ns, read_only(indices, np.int64), self.tones, amplitude, out)
 
     def bits_of(self, indices: Indices) -> Bytes:
-        """Returns the (symbols, bits) of 0 and 1 that these ascending indices carry."""
+        """Return the (symbols, bits) of 0 and 1 that these ascending indices carry."""
         bits = np.unpackbits(self.mapping.rank(indices), count=len(indices) * self.mapping.bits)
         return bits.reshape(len(indices), self.mapping.bits)

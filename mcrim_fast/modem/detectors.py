@@ -31,7 +31,7 @@ class PeakDetector:
         return self._dechirper.strongest(block, self._tones)
 
     def peaks(self, block: Samples) -> tuple[Indices, Samples]:
-        """Returns the indices of `detect` in any order, and Y at them. A symbol on an extreme scale has Y = 0."""
+        """Return the indices of `detect` in any order, and Y at them. A symbol on an extreme scale has Y = 0."""
         bins, values, rescaled = self._dechirper.shortlist(block, self._tones)
         values[rescaled] = 0
         return bins, values
@@ -45,7 +45,7 @@ class ListCandidates(NamedTuple):
 
     @classmethod
     def best(cls, chosen: Indices, shortlists: Indices, costs: Floats, count: int) -> "ListCandidates":
-        """Returns up to `count` for each symbol, each with one tone changed, by `soft_decisions.swap_costs`."""
+        """Return up to `count` for each symbol, each with one tone changed, by `soft_decisions.swap_costs`."""
         symbols, tones, listed = costs.shape
         swap_costs = costs.reshape(symbols, -1)
         count = min(count, tones * (listed - tones))
@@ -73,7 +73,7 @@ class LikelihoodDetector:
         self._mostly_plain = True  # in the last block; this picks the quicker route, and changes no result
 
     def _from_shortlist(self, block: AnyArray, listed: int, width: int) -> tuple[Indices, Samples, Bytes]:
-        """Returns the indices, `width` columns of their Y, and which symbols were plain (see `likelihood.search`)."""
+        """Return the indices, `width` columns of their Y, and which symbols were plain (see `likelihood.search`)."""
         bins, y, rescaled = self._sendable.shortlist(block, listed)
         indices, values = self._results(block, width)
         plain = np.empty(len(bins), np.uint8)
@@ -89,7 +89,7 @@ class LikelihoodDetector:
 
         The 16-bit engine does that within each batch. The others need a second run, for the hard symbols.
         """
-        if self._sendable.screens(len(block), self.listed):
+        if self._sendable.uses_coarse_pass(len(block), self.listed):
             indices, values = self._results(block, width)
             hard = self._sendable.run_in_16_bits(
                 choose_fixed, block, self.listed, self.overlaps, self.listed, indices, values
@@ -113,18 +113,18 @@ class LikelihoodDetector:
         return self._decide(block, 0)[0]
 
     def peaks(self, block: Samples) -> tuple[Indices, Samples]:
-        """Returns the indices of `detect`, and Y at them. A symbol on an extreme scale has Y = 0."""
+        """Return the indices of `detect`, and Y at them. A symbol on an extreme scale has Y = 0."""
         return self._decide(block, self._tones)
 
     def shortlist(self, block: Samples) -> tuple[Indices, Samples]:
-        """Returns the strongest bins that can be sent, and their Y. A symbol on an extreme scale counts as silent."""
+        """Return the strongest bins that can be sent, and their Y. A symbol on an extreme scale counts as silent."""
         bins, y, rescaled = self._sendable.shortlist(block, self.listed)
         if rescaled.size:
             y[rescaled] = 0
         return bins, y
 
     def detect_softly(self, block: Samples, energies: Floats) -> tuple[Indices, soft_decisions.Posteriors]:
-        """Returns the decisions and their posteriors, with no prior on the gains."""
+        """Return the decisions and their posteriors, with no prior on the gains."""
         indices = np.empty((len(block), self._tones), np.int64)
         prior_weights = np.zeros_like(energies)
         prior_means = prior_weights.astype(np.complex64)

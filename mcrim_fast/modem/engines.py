@@ -58,7 +58,7 @@ def require_finite(block: AnyArray, first_row: int = 0) -> None:
 
 
 def normalised(rows: AnyArray) -> Samples:
-    """Returns the finite rows, each scaled exactly, by a power of two, to a peak near 1."""
+    """Return the finite rows, each scaled exactly, by a power of two, to a peak near 1."""
     wide_type = np.result_type(rows.real.dtype, np.float64)
     parts = np.stack([rows.real, rows.imag], axis=-1).astype(wide_type)
     peaks = np.abs(parts).max(axis=(1, 2), keepdims=True)
@@ -111,8 +111,8 @@ class Dechirper:
             coarse = coarse._replace(margin=np.float32(0))
         return correlation, grid, coarse
 
-    def screens(self, symbols: int, count: int) -> bool:
-        """Returns whether a search for `count` bins in so many symbols starts with the coarse pass in 16 bits."""
+    def uses_coarse_pass(self, symbols: int, count: int) -> bool:
+        """Return whether a search for `count` bins in so many symbols starts with the coarse pass in 16 bits."""
         return count <= _MAX_REFINED_BINS and self._suits_16_bits and self.engine_for(symbols) == "vector"
 
     def engine_for(self, symbols: int) -> str:
@@ -145,7 +145,7 @@ class Dechirper:
         return undecided
 
     def run_in_16_bits(self, kernel: Any, block: AnyArray, listed: int, *arguments: Any) -> Indices:
-        """Run a kernel of `dechirp_fixed`, whose last arguments are indices and values. Returns the undecided rows."""
+        """Run a kernel of `dechirp_fixed`, whose last arguments are indices and values. Return the undecided rows."""
         cost_ns = self._points / 6 + listed * (self._size / 16 + listed)
         samples = read_only(block, np.complex64)
         undecided = threads.run(kernel, len(block), cost_ns, samples, *self.coarse_tables, *arguments)
@@ -155,8 +155,8 @@ class Dechirper:
         return np.flatnonzero(indices[:, 0] == UNDECIDED)
 
     def _select(self, block: AnyArray, indices: Indices, values: Samples) -> Indices:
-        """Find the strongest bins, in 16 bits where those suffice. Returns the rows that had to be rescaled."""
-        if not self.screens(*indices.shape):
+        """Find the strongest bins, in 16 bits where those suffice. Return the rows that had to be rescaled."""
+        if not self.uses_coarse_pass(*indices.shape):
             return self._select_in_floats(block, indices, values)
         rescaled = _NO_ROWS
         undecided = self.run_in_16_bits(dechirp_fixed, block, indices.shape[1], indices, values)
@@ -170,7 +170,7 @@ class Dechirper:
         return rescaled
 
     def _select_in_floats(self, block: AnyArray, indices: Indices, values: Samples) -> Indices:
-        """Find the strongest bins. Returns the rows that were too weak or too strong for float32, and were rescaled."""
+        """Find the strongest bins. Return the rows that were too weak or too strong for float32, and were rescaled."""
         if not self._run(block, indices, values):
             return _NO_ROWS
         extreme = np.flatnonzero(indices[:, 0] == UNDECIDED)
@@ -186,13 +186,13 @@ class Dechirper:
         return extreme
 
     def strongest(self, block: AnyArray, count: int) -> Indices:
-        """Returns each symbol's strongest bins, ascending."""
+        """Return each symbol's strongest bins, ascending."""
         indices = np.empty((len(block), count), np.int64)
         self._select(block, indices, np.empty((len(block), 0), np.complex64))
         return indices
 
     def shortlist(self, block: AnyArray, count: int) -> tuple[Indices, Samples, Indices]:
-        """Returns each symbol's strongest bins, strongest first; their Y; and the rows whose Y were rescaled."""
+        """Return each symbol's strongest bins, strongest first; their Y; and the rows whose Y were rescaled."""
         indices = np.empty((len(block), count), np.int64)
         values = np.empty((len(block), count), np.complex64)
         rescaled = self._select(block, indices, values)

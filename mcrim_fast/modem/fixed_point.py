@@ -34,19 +34,19 @@ _MAX_POINTS = 1 << 14  # in a larger one, the levels of noise are too coarse
 
 
 def suits(size: int) -> bool:
-    """Returns whether this CPU can run a transform of this size in 16 bits."""
+    """Return whether this CPU can run a transform of this size in 16 bits."""
     return FIXED_POINT and _MIN_POINTS <= size <= _MAX_POINTS
 
 
 def _weights(values: AnyArray) -> NDArray[np.int64]:
-    """Returns complex values as the weights of `jit.arithmetic.FixedArithmetic`."""
+    """Return complex values as the weights of `jit.arithmetic.FixedArithmetic`."""
     parts = np.rint(np.stack([values.real, values.real, values.imag, values.imag], axis=-1) * ONE)
     assert np.abs(parts).max(initial=0) < ONE
     return np.asarray(parts.astype(np.int16).view(np.int64)[..., 0])
 
 
 def _back_gains(filters: AnyArray, radices: list[int]) -> Doubles:
-    """Returns the second transform's scale so far, at each pass from the innermost, for a spectrum of norm 1.
+    """Return the second transform's scale so far, at each pass from the innermost, for a spectrum of norm 1.
 
     A butterfly adds the two parts of the sum of its odd legs, so it is half of its legs that must fit, √2 times.
     """
@@ -64,7 +64,7 @@ def _back_gains(filters: AnyArray, radices: list[int]) -> Doubles:
 def for_coarse_pass(
     chirp_set: tables.ChirpSet, floats: Correlation, grid: Grid
 ) -> tuple[Correlation, Grid, CoarseTables]:
-    """Returns the tables of the 16-bit engine, made from those of `tables.for_vector`."""
+    """Return the tables of the 16-bit engine, made from those of `tables.for_vector`."""
     radices = grid.passes[:, 0]
     size = floats.filters.shape[1]
     period = chirp_set.chirps.shape[1]

@@ -21,7 +21,7 @@ def index_rows(indices: ArrayLike, tones: int) -> AnyArray:
 
 
 def packed(rows: AnyArray, block: slice) -> Bytes:
-    """Returns one block of `bit_rows`, eight bits to a byte."""
+    """Return one block of `bit_rows`, eight bits to a byte."""
     bits = rows[block]
     if bits.dtype != np.uint8 or bits.max() > 1:
         wrong = np.flatnonzero((bits != 0) & (bits != 1))
@@ -33,7 +33,7 @@ def packed(rows: AnyArray, block: slice) -> Bytes:
 
 
 def ascending(rows: AnyArray, block: slice, count: int) -> Indices:
-    """Returns one block of `index_rows`, with each symbol's indices in order."""
+    """Return one block of `index_rows`, with each symbol's indices in order."""
     indices = read_only(rows[block], np.int64)
     if all_ascending(indices, count):
         return indices
@@ -49,7 +49,7 @@ def ascending(rows: AnyArray, block: slice, count: int) -> Indices:
 
 
 def gain_angles(gains: ArrayLike, symbols: int) -> AnyArray:
-    """Returns the phase in radians of one gain, or of one for each symbol."""
+    """Return the phase in radians of one gain, or of one for each symbol."""
     values = checks.numeric("gains", [gains]).reshape(-1)
     if values.size not in (1, symbols):
         raise ValueError(f"gains must be one number, or one for each of the {symbols} symbols; got {values.size}")

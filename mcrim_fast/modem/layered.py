@@ -29,12 +29,12 @@ class Layer(NamedTuple):
 
 
 def one_of_all(indices: Indices) -> Indices:
-    """Returns one slot that holds all indices."""
+    """Return one slot that holds all indices."""
     return indices.reshape(1, -1)
 
 
 def one_of_each(indices: Indices) -> Indices:
-    """Returns a slot for each row of indices."""
+    """Return a slot for each row of indices."""
     return indices
 
 

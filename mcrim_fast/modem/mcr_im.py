@@ -28,7 +28,7 @@ def checked_sf(sf: int) -> int:
 
 
 def prime_length(sf: int, length: int | None = None) -> int:
-    """Returns the checked `length`, or the smallest prime above 2**sf."""
+    """Return the checked `length`, or the smallest prime above 2**sf."""
     if length is None:
         return next(filter(_is_prime, range(2**sf + 1, 2 ** (sf + 1))))
     length = checks.integer("length", length, 2**sf + 1, _MAX_LENGTH_CHIPS, "a prime above 2**sf")
@@ -123,14 +123,14 @@ class Modem(ToneModem):
         return (self.length - self.first_rate) // self.rates
 
     def detect_with_reliability(self, iq: ArrayLike) -> tuple[Indices, Floats]:
-        """Returns the indices of "glrt", whatever the detector, and each symbol's reliability ln P(right) / P(wrong).
+        """Return the indices of "glrt", whatever the detector, and each symbol's reliability ln P(right) / P(wrong).
 
         A reliability of r means an error with probability near 1 / (1 + exp(r)); r is at most 16.
         """
         return soft.reliabilities(self._core, inputs.sample_rows(iq, self._core.samples))
 
     def soft_bits(self, iq: ArrayLike) -> Floats:
-        """Returns each bit of `demodulate` as its log-likelihood ratio ln P(1) / P(0): 1-D float32, within ±20.
+        """Return each bit of `demodulate` as its log-likelihood ratio ln P(1) / P(0): 1-D float32, within ±20.
 
         The noise is measured in each symbol, and the spread of the gains over all of `iq`: give it 100 symbols or more.
         """
@@ -138,7 +138,7 @@ class Modem(ToneModem):
 
 
 def for_user(modem: Modem, user: int) -> Modem:
-    """Returns the same modem on the chirp rates of a user who comes `user` places later."""
+    """Return the same modem on the chirp rates of a user who comes `user` places later."""
     first_rate = modem.first_rate + user * modem.rates
     return Modem(**{**modem.parameters, "first_rate": first_rate})
 

@@ -19,7 +19,7 @@ _NO_PRIOR = Prior(np.float32(0), np.float32(0))
 
 
 def _measured(rows: AnyArray) -> tuple[Samples, Floats, bool]:
-    """Returns the rows as complex64, their energies, and whether all are silent or on an ordinary scale."""
+    """Return the rows as complex64, their energies, and whether all are silent or on an ordinary scale."""
     samples = read_only(rows, np.complex64)
     floats = samples.view(np.float32)
     with np.errstate(all="ignore"):
@@ -29,7 +29,7 @@ def _measured(rows: AnyArray) -> tuple[Samples, Floats, bool]:
 
 
 def _scaled(rows: AnyArray, block: slice) -> tuple[Samples, Floats, bool]:
-    """Returns `_measured` of one block. Unless all its rows are ordinary, each is put on a scale of its own."""
+    """Return `_measured` of one block. Unless all its rows are ordinary, each is put on a scale of its own."""
     samples, energies, ordinary = _measured(rows[block])
     if not ordinary:
         require_finite(rows[block], block.start)
@@ -38,7 +38,7 @@ def _scaled(rows: AnyArray, block: slice) -> tuple[Samples, Floats, bool]:
 
 
 def reliabilities(core: Core, rows: AnyArray) -> tuple[Indices, Floats]:
-    """Returns the indices of the likelihood rule, and ln P(right) / P(wrong) for each symbol."""
+    """Return the indices of the likelihood rule, and ln P(right) / P(wrong) for each symbol."""
     indices = np.empty((len(rows), core.mapping.tones), np.int64)
     llrs = np.empty(len(rows), np.float32)
     for block in blocks.cut(core, len(rows), converting=True):
@@ -49,7 +49,7 @@ def reliabilities(core: Core, rows: AnyArray) -> tuple[Indices, Floats]:
 
 
 def _prior(core: Core, rows: AnyArray) -> Prior:
-    """Returns a prior on the gain's amplitude, from how far the decided symbols' gains spread beyond their noise."""
+    """Return a prior on the gain's amplitude, from how far the decided symbols' gains spread beyond their noise."""
     step = -(-len(rows) // _MAX_PRIOR_SYMBOLS)
     samples, energies, ordinary = _measured(rows[::step])
     has_signal = energies > 0
@@ -68,7 +68,7 @@ def _prior(core: Core, rows: AnyArray) -> Prior:
 
 
 def ratios(core: Core, rows: AnyArray) -> Floats:
-    """Returns ln P(1) / P(0) of every bit, as 1-D float32."""
+    """Return ln P(1) / P(0) of every bit, as 1-D float32."""
     assert isinstance(core.mapping, Combinations)
     out = np.empty((len(rows), core.mapping.bits), np.float32)
     detector = core.likelihood

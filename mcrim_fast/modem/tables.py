@@ -26,7 +26,7 @@ class ChirpSet(NamedTuple):
 
 
 def zadoff_chu(length: int, rates: range, bins: int, samples: int) -> ChirpSet:
-    """Returns the Zadoff-Chu chirps of these rates, and the cyclic shift that puts a tone in each bin."""
+    """Return the Zadoff-Chu chirps of these rates, and the cyclic shift that puts a tone in each bin."""
     n = np.arange(length)
     turns = np.outer(rates, n * (n + 1) // 2 % length) % length
     inverses = [pow(rate, -1, length) for rate in rates]
@@ -36,7 +36,7 @@ def zadoff_chu(length: int, rates: range, bins: int, samples: int) -> ChirpSet:
 
 
 def lora(sf: int) -> ChirpSet:
-    """Returns the up-chirp from -B/2 to B/2, and its cyclic shifts."""
+    """Return the up-chirp from -B/2 to B/2, and its cyclic shifts."""
     size = 1 << sf
     n = np.arange(size)
     chirp = np.exp(1j * np.pi * (n * (n - size) % (2 * size)) / size)
@@ -51,7 +51,7 @@ def tones(chirp_set: ChirpSet) -> Tones:
 
 
 def overlaps(chirp_set: ChirpSet, last: Indices) -> Overlaps:
-    """Returns the tones' inner products: Gauss sums, which depend only on the differences of rate and of bin.
+    """Return the tones' inner products: Gauss sums, which depend only on the differences of rate and of bin.
 
     The rates must be evenly spaced.
     """
@@ -76,7 +76,7 @@ def overlaps(chirp_set: ChirpSet, last: Indices) -> Overlaps:
 
 
 def transform_size(period: int, samples: int) -> int:
-    """Returns the smallest power of two at which repairing the wrapped products is cheaper than doubling the size."""
+    """Return the smallest power of two at which repairing the wrapped products is cheaper than doubling the size."""
     size = max(_MIN_TRANSFORM_POINTS, 1 << (period - 1).bit_length())
     excess = samples + period - 1 - size
     needs_no_repair = size == period or excess <= 0
@@ -85,7 +85,7 @@ def transform_size(period: int, samples: int) -> int:
 
 
 def _wrapped(chirp_set: ChirpSet, size: int) -> tuple[int, Indices, Indices]:
-    """Returns the first n + q that the filter holds, and the lags q and samples n whose sum falls outside it."""
+    """Return the first n + q that the filter holds, and the lags q and samples n whose sum falls outside it."""
     period = chirp_set.chirps.shape[1]
     samples = chirp_set.samples
     excess = 0 if size == period else max(0, samples + period - 1 - size)
@@ -98,7 +98,7 @@ def _wrapped(chirp_set: ChirpSet, size: int) -> tuple[int, Indices, Indices]:
 
 
 def _correlation(chirp_set: ChirpSet, searched: int, order: Indices, slot_of_lag: Indices, slots: int) -> Correlation:
-    """Returns the tables to search indices below `searched`, for an engine with this order of frequencies and lags."""
+    """Return the tables to search indices below `searched`, for an engine with this order of frequencies and lags."""
     size = order.size
     bins = chirp_set.shifts.shape[1]
     rates = -(-searched // bins)
@@ -137,7 +137,7 @@ def for_fftw(chirp_set: ChirpSet, searched: int) -> Correlation:
 
 
 def _radices(size: int) -> list[int]:
-    """Returns the radix of each pass, outermost first: at least two passes, of radix 8 as far as the size allows."""
+    """Return the radix of each pass, outermost first: at least two passes, of radix 8 as far as the size allows."""
     eights, left = divmod(size.bit_length() - 1, 3)
     fours = -left % 3
     if left == 1:  # 8·2 becomes 4·4
@@ -147,7 +147,7 @@ def _radices(size: int) -> list[int]:
 
 
 def whole_transform(size: int) -> tuple[Grid, Indices]:
-    """Returns passes that skip nothing, and the frequency that the first transform leaves in each place."""
+    """Return passes that skip nothing, and the frequency that the first transform leaves in each place."""
     radices = _radices(size)
     twiddles: list[NDArray[np.complex128]] = []
     passes = []

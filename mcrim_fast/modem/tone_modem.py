@@ -115,7 +115,7 @@ class ToneModem:
         return out.reshape(-1)
 
     def spectrum(self, iq: ArrayLike) -> Samples:
-        """Returns the dechirped DFT of the samples, with its phase, as (symbols, rates, 2**sf) complex64."""
+        """Return the dechirped DFT of the samples, with its phase, as (symbols, rates, 2**sf) complex64."""
         rows = inputs.sample_rows(iq, self._core.samples)
         out = np.empty((len(rows), self._core.mapping.count), np.complex64)
         for block in blocks.of_samples(self._core, rows):
@@ -146,7 +146,7 @@ class ToneModem:
 
 
 def core_of(modem: ToneModem) -> Core:
-    """Returns the modem's internal interface. This is a function, since every attribute of a modem is public API."""
+    """Return the modem's internal interface. This is a function, since every attribute of a modem is public API."""
     return modem.__modem_core__()
 
 

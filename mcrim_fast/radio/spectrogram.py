@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcrim_fast.kernels.frontend.conditioning import LOUDEST
+from mcrim_fast.kernels.frontend.conditioning import MAX_MAGNITUDE
 from mcrim_fast.radio.receiver import Packet
 from mcrim_fast.support import plots
 from mcrim_fast.support.arrays import Doubles, Samples
@@ -54,7 +54,7 @@ class Spectrogram:
         count = samples.size // self._window.size
         rows, self._waiting = np.split(samples, [count * self._window.size])
         with np.errstate(all="ignore"):
-            rows = np.where(np.abs(rows) <= LOUDEST, rows, 0).reshape(count, self._window.size)
+            rows = np.where(np.abs(rows) <= MAX_MAGNITUDE, rows, 0).reshape(count, self._window.size)
         while self._spectra + count > _COLUMNS * self._spectra_per_column:
             for kept in (self._sums, self._counts):
                 kept[: _COLUMNS // 2] = kept[::2] + kept[1::2]

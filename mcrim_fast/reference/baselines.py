@@ -13,7 +13,7 @@ class FSCSSIM(Modem):
         super().__init__(sf, 1, tones, length=2**sf)
 
     def chirp(self, rate: int, offset: int) -> Array:
-        """Returns exp(j2π·(n²/2M + (k/M - 1/2)·n))."""
+        """Return exp(j2π·(n²/2M + (k/M - 1/2)·n))."""
         n = np.arange(self.bins)
         return np.asarray(np.exp(2j * np.pi * (n**2 / (2 * self.bins) + (offset / self.bins - 0.5) * n)))
 

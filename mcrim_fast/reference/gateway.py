@@ -9,7 +9,7 @@ from mcrim_fast.reference.modem import Array, Modem, unrank
 
 
 def likelihoods(modem: Modem, iq: ArrayLike) -> Array:
-    """Returns |<x, X>|² / ‖X‖² for every symbol X that can be sent, as (symbols, ranks)."""
+    """Return |<x, X>|² / ‖X‖² for every symbol X that can be sent, as (symbols, ranks)."""
     count = modem.rates * modem.bins
     sets = [unrank(number, modem.tones, count) for number in range(2**modem.bits_per_symbol)]
     candidates = modem.synthesize(sets).reshape(len(sets), -1)
@@ -24,7 +24,7 @@ def _energy_at(modem: Modem, window: Array, indices: Array) -> float:
 def pd_sic(
     modems: Sequence[Modem], iq: ArrayLike, starts: Sequence[int], symbols: Sequence[int], phases: int = 8
 ) -> list[Array]:
-    """Returns each user's bits. Users go in the order of their frames' energies, and are cancelled from one stream."""
+    """Return each user's bits. Users go in the order of their frames' energies, and are cancelled from one stream."""
     stream = np.array(iq, complex)
     windows = [
         stream[start : start + count * modem.samples_per_symbol].reshape(count, -1)

@@ -14,12 +14,12 @@ Array = NDArray[Any]
 
 
 def rank(indices: Iterable[int]) -> int:
-    """Returns the rank D = C(s[0], 1) + ... + C(s[L-1], L)."""
+    """Return the rank D = C(s[0], 1) + ... + C(s[L-1], L)."""
     return sum(math.comb(int(index), place) for place, index in enumerate(sorted(indices), start=1))
 
 
 def unrank(number: int, tones: int, count: int) -> list[int]:
-    """Returns the set of this rank: from the last place down, the largest index whose binomial fits what is left."""
+    """Return the set of this rank: from the last place down, the largest index whose binomial fits what is left."""
     indices = []
     for place in range(tones, 0, -1):
         index = bisect.bisect_right(range(count), number, key=functools.partial(_choose, place)) - 1
@@ -61,7 +61,7 @@ class Modem:
         self.bits_per_symbol = sets.bit_length() - 1  # floor(log2(sets))
 
     def chirp(self, rate: int, offset: int) -> Array:
-        """Returns exp(jπ·r·(n + 1 + 2q)·n / N)."""
+        """Return exp(jπ·r·(n + 1 + 2q)·n / N)."""
         n = np.arange(self.samples_per_symbol, dtype=np.int64)
         half_turns = rate * ((n + 1 + 2 * offset) * n % (2 * self.length))
         return np.asarray(np.exp(1j * np.pi * (half_turns % (2 * self.length)) / self.length))
@@ -89,7 +89,7 @@ class Modem:
         return np.fft.fft(received * conjugates / math.sqrt(self.length), self.length)[..., : self.bins]
 
     def detect(self, iq: ArrayLike) -> Array:
-        """Returns the indices of the L largest |Y|, ascending."""
+        """Return the indices of the L largest |Y|, ascending."""
         magnitudes = np.abs(self.spectrum(iq)).reshape(-1, self.rates * self.bins)
         return np.sort(np.argsort(-magnitudes, kind="stable")[:, : self.tones])
 
@@ -106,7 +106,7 @@ class Modem:
 
 
 def soft_bits(modem: Modem, iq: ArrayLike, variance: float) -> Array:
-    """Returns each bit's ln P(1) / P(0), summed over all symbols, for a gain of size 1 and unknown phase."""
+    """Return each bit's ln P(1) / P(0), summed over all symbols, for a gain of size 1 and unknown phase."""
     words = np.array(list(itertools.product((0, 1), repeat=modem.bits_per_symbol)))
     symbols = modem.modulate(words).reshape(len(words), -1)
     received = np.reshape(iq, (-1, symbols.shape[1]))

@@ -45,7 +45,7 @@ def is_mild(fading: Fading) -> bool:
 
 
 def deepen(powers: Doubles, fading: Fading, ebn0_db: float, rng: np.random.Generator) -> Doubles:
-    """Bias one power in each row of true powers, in place. Returns each row's likelihood ratio."""
+    """Bias one power in each row of true powers, in place. Return each row's likelihood ratio."""
     means = np.minimum(_MEAN_EBN0 * 10 ** (-ebn0_db / 10), 1)
     frames, gains = powers.shape
     biased = rng.integers(0, gains, frames)

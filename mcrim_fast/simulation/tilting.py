@@ -155,7 +155,7 @@ class Tilter:
         return (slice(start, start + step) for start in range(0, symbols, step))
 
     def tilt(self, sent: Indices, received: Samples, variances: Doubles, rng: np.random.Generator) -> Doubles:
-        """Shift each symbol's noise, which has its own variance, in place. Returns each one's likelihood ratio."""
+        """Shift each symbol's noise, which has its own variance, in place. Return each one's likelihood ratio."""
         variance = variances.astype(np.float32)[:, None, None]
         two_over_variance = (2 / variances).astype(np.float32)[:, None, None]
         kept = self._kept

@@ -27,6 +27,7 @@ def test_ber_prints_saves_and_plots(mcrim, tmp_path):
         ("--scheme dcrk-lora --rates 8", "DCRKLoRa(sf=6, rates=8)"),
         ("--scheme psk-lora", "PSKLoRa(sf=6, phases=4)"),
         ("--scheme psk-lora --phases 8", "PSKLoRa(sf=6, phases=8)"),
+        ("--scheme lora --phases 4 --method direct", "LoRa(sf=6)"),
         ("--scheme do-lora --theory", "DOLoRa(sf=6)"),
         ("--scheme iq-lora", "IQLoRa(sf=6)"),
         ("--scheme tdm-lora", "TDMLoRa(sf=6)"),

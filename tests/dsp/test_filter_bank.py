@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mcrim_fast.dsp.filter_bank import DELAY, FilterBank
+from mcrim_fast.dsp.filter_bank import DELAY_SAMPLES, FilterBank
 from mcrim_fast.dsp.fourier import Fourier
 
 NEW_RATE = 250e3
@@ -43,4 +43,4 @@ def test_the_stated_delay(rate):
     bank, count = FilterBank(rate, [0], NEW_RATE, 1000, FFTW), 0
     for number in range(1, 200):
         count += split(bank, np.zeros(1000, np.complex64))[0].size
-        assert number * 1000 * NEW_RATE / rate - count < DELAY
+        assert number * 1000 * NEW_RATE / rate - count < DELAY_SAMPLES

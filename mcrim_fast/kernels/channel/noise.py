@@ -77,7 +77,7 @@ def _five_rounds(words: Any, key: int, number: int) -> Any:
 
 @inline
 def philox(counter: Vector, stream: Stream) -> Any:
-    """Returns four 32-bit words for each 64-bit lane. Between rounds the upper halves hold junk, which is unused."""
+    """Return four 32-bit words for each 64-bit lane. Between rounds the upper halves hold junk, which is unused."""
     words = counter, counter >> 32, splat(stream.name), splat(stream.name >> 32)
     words = _five_rounds(words, stream.key, 0)
     a, b, c, d = _five_rounds(words, stream.key, 5)
@@ -94,7 +94,7 @@ def _polynomial(x: Vector, coefficients: Any) -> Vector:
 
 @inline
 def _minus_log(high: Vector, low: Vector) -> Vector:
-    """Returns -ln(u), for the u in (0, 1] that the upper 31 bits of `high` and the lower 9 of `low` make."""
+    """Return -ln(u), for the u in (0, 1] that the upper 31 bits of `high` and the lower 9 of `low` make."""
     uniform = to_floats(high >> 1) + (to_floats(low & 511) + 0.5) * (1 / 512)  # u·2**31
     # Split u into 2**exponent·(1 + excess), with 1 + excess from √½ to √2.
     shifted = bits_of(uniform) + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)

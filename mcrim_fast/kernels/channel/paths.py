@@ -19,7 +19,7 @@ class Paths(NamedTuple):
     filters: Floats  # (paths, span): path p is Σ filters[p, t]·x[n - latest + t]
     extents: Indices  # (paths, 2): the first tap that counts, and the end
     latest: int  # the longest delay, in samples
-    turns: Doubles  # each ray's Doppler shift, in cycles a sample
+    cycles: Doubles  # each ray's Doppler shift, in cycles a sample
     spacing: int  # samples from knot to knot
 
 
@@ -108,7 +108,7 @@ def propagate(first: int, stop: int, iq: Samples, start: int, paths: Paths, ampl
     A row begins at sample `start`, and zeros surround it.
     """
     size = iq.shape[1]
-    ray_count = paths.turns.size
+    ray_count = paths.cycles.size
     whole = -(-size // _RUN_SAMPLES) * _RUN_SAMPLES
     padded = np.zeros(whole + paths.filters.shape[1] + STEP, np.complex64)
     gains = np.zeros(whole + STEP, np.complex64)
@@ -124,7 +124,7 @@ def propagate(first: int, stop: int, iq: Samples, start: int, paths: Paths, ampl
     for n in range(STEP):
         ramp[n] = complex(n, n)
     for r in range(ray_count):
-        angle = 2 * math.pi * paths.turns[r]
+        angle = 2 * math.pi * paths.cycles[r]
         starts[r] = cmath.rect(1.0, angle * start)
         tile_steps[r] = cmath.rect(1.0, angle * paths.spacing * _TILE_KNOTS)
         for n in range(_TILE_KNOTS):

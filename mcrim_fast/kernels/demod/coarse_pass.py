@@ -123,7 +123,7 @@ def measure_levels(
 
 @stage
 def find_tops(work: Buffers) -> Vector:
-    """Fill in the buckets' tops. Returns the highest of all."""
+    """Fill in the buckets' tops. Return the highest of all."""
     highest = splat(np.int16(-1))
     span = work.width * SHORT_LANES
     for bucket in range(work.tops.size // SHORT_LANES):
@@ -139,7 +139,7 @@ def find_tops(work: Buffers) -> Vector:
 
 @inline
 def threshold_under(amplitude: np.float32, margin: np.float32) -> np.int16:
-    """Returns a level that every bin of at least this amplitude passes."""
+    """Return a level that every bin of at least this amplitude passes."""
     lowest = max(amplitude - margin, np.float32(0))
     lowest = min(lowest, np.float32(ONE - 1))
     level = int(lowest * lowest * np.float32(1 / ONE))

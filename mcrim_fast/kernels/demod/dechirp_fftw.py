@@ -22,7 +22,7 @@ class _Buffers(NamedTuple):
 
 @inline
 def _parts(samples: Samples, at: int) -> Any:
-    """Returns LANES samples as a vector of real parts and one of imaginary parts."""
+    """Return LANES samples as a vector of real parts and one of imaginary parts."""
     low, high = load(samples, at), load(samples, at + STEP)
     return even_lanes(low, high), odd_lanes(low, high)
 

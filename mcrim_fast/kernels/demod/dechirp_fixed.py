@@ -95,7 +95,7 @@ class _Shortlists(NamedTuple):
 
 @inline
 def _max_amplitude(level: Any, coarse: CoarseTables) -> Any:
-    """Returns the largest amplitude that a bin of this level can have."""
+    """Return the largest amplitude that a bin of this level can have."""
     return np.sqrt((np.float32(level) + np.float32(1)) * np.float32(ONE)) + coarse.margin
 
 
@@ -146,7 +146,7 @@ def _is_contested(
     lists: _Shortlists,
     spare: Floats,
 ) -> bool:
-    """Returns whether any other candidate's Y is needed, going by its level and its overlaps with the L strongest."""
+    """Return whether any other candidate's Y is needed, going by its level and its overlaps with the L strongest."""
     bins = lists.bins[lane]
     terms = lists.terms[lane]
     refined = found.refined[lane]

@@ -132,7 +132,7 @@ def _dechirp(
 def dechirp_vector(
     first: int, stop: int, samples: Samples, tables: Correlation, grid: Grid, indices: Indices, values: Samples
 ) -> int:
-    """Dechirp each row of `samples`. Returns how many it left UNDECIDED. The outputs' widths say what is wanted.
+    """Dechirp each row of `samples`. Return how many it left UNDECIDED. The outputs' widths say what is wanted.
 
     `indices` alone: the strongest bins, ascending. Both: the strongest first, with their Y. `values` alone: all Y.
     """

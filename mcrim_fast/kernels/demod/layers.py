@@ -154,7 +154,7 @@ def _detect(samples: Samples, layers: Layers, search: Search, grid: Grid, work: 
 def detect(
     first: int, stop: int, samples: Samples, layers: Layers, search: Search, grid: Grid, indices: Indices
 ) -> int:
-    """Write each slot's best candidate, ascending. Returns how many symbols it left UNDECIDED."""
+    """Write each slot's best candidate, ascending. Return how many symbols it left UNDECIDED."""
     size = (grid.head_slots + grid.passes[0, 0]) * POINT
     lanes = indices.shape[1] * LANES
     work = _Buffers(

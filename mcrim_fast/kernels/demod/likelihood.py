@@ -71,7 +71,7 @@ class Work(NamedTuple):
 
 @inline
 def overlap(overlaps: Overlaps, a: int, b: int) -> Any:
-    """Returns what a unit tone `a` adds to Y[b]."""
+    """Return what a unit tone `a` adds to Y[b]."""
     rows = (a >> overlaps.sf) - (b >> overlaps.sf)
     centre = overlaps.table.size >> 1
     return overlaps.table[np.uintp(centre + a - b + (rows << overlaps.sf))]
@@ -79,13 +79,13 @@ def overlap(overlaps: Overlaps, a: int, b: int) -> Any:
 
 @inline
 def _minus_infinity_if(a: Vector, b: Vector) -> Vector:
-    """Returns -inf in the lanes where a > b, and 0 in the others."""
+    """Return -inf in the lanes where a > b, and 0 in the others."""
     return from_bits(minus_one_if_above(a, b) & _MINUS_INFINITY)
 
 
 @stage
 def _is_sendable(bins: Indices, members: Ints, last: Indices) -> bool:
-    """Returns whether the set's rank is at most that of `last`. Ranks compare as sets do, from the largest index."""
+    """Return whether the set's rank is at most that of `last`. Ranks compare as sets do, from the largest index."""
     above = last[-1] + 1
     for place in range(last.size - 1, -1, -1):
         largest = -1
@@ -102,7 +102,7 @@ def _is_sendable(bins: Indices, members: Ints, last: Indices) -> bool:
 def min_useful_amplitude(
     bins: Indices, y: Samples, bias: Any, weight: Any, outsider: Any, overlaps: Overlaps, terms: Floats
 ) -> Any:
-    """Returns the |Y| that a bin needs to be in a set that beats the L strongest, if no other exceeds `outsider`.
+    """Return the |Y| that a bin needs to be in a set that beats the L strongest, if no other exceeds `outsider`.
 
     It also fills `terms`, for `may_matter`.
     """
@@ -153,7 +153,7 @@ def min_useful_amplitude(
 def may_matter(
     candidate: Any, amplitude: np.float32, bins: Indices, overlaps: Overlaps, terms: Floats, spare: Floats
 ) -> bool:
-    """Returns whether a bin of at most this |Y|, at any phase, could lead `search` away from the L strongest.
+    """Return whether a bin of at most this |Y|, at any phase, could lead `search` away from the L strongest.
 
     It assumes that the gain has no prior.
     """
@@ -186,7 +186,7 @@ def prepare(bins: Indices, y: Samples, overlaps: Overlaps, work: Work) -> None:
 
 @inline
 def _overlap_row(member: int, count: int, overlaps: Overlaps, work: Work) -> int:
-    """Returns where in `rows` this member's overlaps with all candidates start. They are looked up on first use."""
+    """Return where in `rows` this member's overlaps with all candidates start. They are looked up on first use."""
     line = np.uintp(member & (_CACHED_ROWS - 1))
     if work.owners[line] != member:
         work.owners[line] = member
@@ -209,7 +209,7 @@ def _align(count: int, direction: Any, work: Work) -> None:
 
 @stage
 def measure_set(y: Samples, members: Ints, overlaps: Overlaps, work: Work) -> Any:
-    """Returns S and E of a set, and prepares `cross` and `barred` for its swaps."""
+    """Return S and E of a set, and prepares `cross` and `barred` for its swaps."""
     total = np.complex64(0)
     energy = np.float32(0)
     lanes = load(LANE_NUMBERS, 0)
@@ -232,7 +232,7 @@ def measure_set(y: Samples, members: Ints, overlaps: Overlaps, work: Work) -> An
 
 @inline
 def score_swaps(y: Samples, leaving: int, total: Any, energy: Any, overlaps: Overlaps, work: Work) -> Any:
-    """Score the sets with this member replaced by each candidate, into `scores`. Returns the best."""
+    """Score the sets with this member replaced by each candidate, into `scores`. Return the best."""
     row = _overlap_row(leaving, y.size, overlaps, work)
     rest = total - y[np.uintp(leaving)]
     top = splat(np.float32(-1))
@@ -249,7 +249,7 @@ def score_swaps(y: Samples, leaving: int, total: Any, energy: Any, overlaps: Ove
 
 @inline
 def _best_sendable(bins: Indices, members: Ints, place: int, last: Indices, work: Work) -> Any:
-    """Returns the best of `scores` whose swap gives a set that can be sent, and its candidate."""
+    """Return the best of `scores` whose swap gives a set that can be sent, and its candidate."""
     kept = members[place]
     top = np.float32(-1)
     newcomer = 0
@@ -276,7 +276,7 @@ def _first_at_least(top: Any, count: int, scores: Floats) -> int:
 def _climb(
     bins: Indices, y: Samples, bias: Any, weight: Any, may_be_unsendable: bool, overlaps: Overlaps, work: Work
 ) -> Any:
-    """Make the best single swap in `trial` while the score grows. Returns the score.
+    """Make the best single swap in `trial` while the score grows. Return the score.
 
     may_be_unsendable: whether the list holds the largest index, without which every set can be sent.
     """

@@ -62,7 +62,7 @@ def _add_neighbours(a: Vector, b: Vector) -> Vector:
 
 @inline
 def _four_correlations(a: Any, b: Any, c: Any, d: Any) -> Vector:
-    """Returns `correlation_of` each, in a vector's first lanes. Like the 16-bit engine, it needs 8 lanes or more."""
+    """Return `correlation_of` each, in a vector's first lanes. Like the 16-bit engine, it needs 8 lanes or more."""
     one = np.float32(1)
     first_two = _add_neighbours(correlation_terms(a, one), correlation_terms(b, one))
     last_two = _add_neighbours(correlation_terms(c, one), correlation_terms(d, one))

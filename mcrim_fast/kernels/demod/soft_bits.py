@@ -63,7 +63,7 @@ class _Work(NamedTuple):
 
 @inline
 def _exp(x: Any) -> Any:
-    """Returns exp(x) in a few multiplications, as exp(x / 256)**256. It is within 1% from -11 to 11."""
+    """Return exp(x) in a few multiplications, as exp(x / 256)**256. It is within 1% from -11 to 11."""
     # Clip x to -60..30. The vector type has only `larger`, so the upper end is clipped with the sign changed.
     clipped = larger(x, splat(np.float32(-60)))
     negated = larger(clipped * -1, splat(np.float32(-30)))
@@ -76,7 +76,7 @@ def _exp(x: Any) -> Any:
 
 @inline
 def _scores(real: Any, imaginary: Any, energy: Any, prior: Prior) -> tuple[Any, Any]:
-    """Returns the likelihood of sets with this S and E, in noise of variance 1, as an exponent and a divisor."""
+    """Return the likelihood of sets with this S and E, in noise of variance 1, as an exponent and a divisor."""
     length = square_root(real * real + imaginary * imaginary)
     gain = (length + prior.weight * prior.mean) / (larger(energy, splat(_MIN_SET_ENERGY)) + prior.weight)
     deviation = gain - prior.mean
@@ -93,7 +93,7 @@ def _first_lane(vector: Any, spare: Floats) -> Any:
 
 @inline
 def _joined_weights(total: Any, energy: Any, cross: Floats, best: Any, prior: Prior, table: Floats, at: int) -> Any:
-    """Returns the weights of a smaller set joined by each of these outsiders, but for the chosen set's divisor."""
+    """Return the weights of a smaller set joined by each of these outsiders, but for the chosen set's divisor."""
     real, imaginary = load(table[_REAL], at) + total.real, load(table[_IMAGINARY], at) + total.imag
     energies = load(cross, at) * 2 + load(table[_OWN], at) + energy
     exponent, divisor = _scores(real, imaginary, energies, prior)
@@ -108,7 +108,7 @@ def _sum_lanes(vector: Any) -> Any:
 
 @stage
 def _lay_out(bins: Indices, y: Samples, scale: Any, overlaps: Overlaps, work: _Work) -> int:
-    """Fill the table with the outsiders. Returns the number of outsiders."""
+    """Fill the table with the outsiders. Return the number of outsiders."""
     table = work.table
     count = 0
     tones = work.chosen.size
@@ -136,7 +136,7 @@ def _lay_out(bins: Indices, y: Samples, scale: Any, overlaps: Overlaps, work: _W
 
 @inline
 def _added_energy(member: int, overlaps: Overlaps, chosen: Indices) -> Any:
-    """Returns what this member adds to the energy of the rest."""
+    """Return what this member adds to the energy of the rest."""
     inner = np.float32(0)
     for other in chosen:
         inner += overlap(overlaps, chosen[member], other).real
@@ -147,7 +147,7 @@ def _added_energy(member: int, overlaps: Overlaps, chosen: Indices) -> Any:
 def _double_swaps(
     total: Any, energy: Any, best: Any, min_exponent: Any, count: int, prior: Prior, overlaps: Overlaps, work: _Work
 ) -> Any:
-    """Returns the summed weight of the sets with two members swapped, but for the chosen set's divisor."""
+    """Return the summed weight of the sets with two members swapped, but for the chosen set's divisor."""
     table = work.table
     chosen = work.chosen
     sums = splat(np.float32(0))

@@ -45,7 +45,7 @@ class Selector(NamedTuple):
 
 @inline
 def reset(selector: Selector) -> Vector:
-    """Empty the ranking. Returns the threshold: the power that a candidate needs to be queued."""
+    """Empty the ranking. Return the threshold: the power that a candidate needs to be queued."""
     for at in range(0, selector.ranking.size, LANES):
         store(selector.ranking, at, splat(_NOTHING))
     return splat(np.float32(0))
@@ -53,7 +53,7 @@ def reset(selector: Selector) -> Vector:
 
 @inline
 def offer(selector: Selector, queued: int, threshold: Vector, power: Vector, tags: Vector) -> Any:
-    """Queue the candidates unless all are below the threshold. Returns the new count."""
+    """Queue the candidates unless all are below the threshold. Return the new count."""
     store(selector.queue, queued * LANES, join_halves(bits_of(power), tags))
     return queued + one_if(any_at_least(power, threshold))  # a branch would mispredict
 

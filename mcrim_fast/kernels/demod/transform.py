@@ -29,7 +29,7 @@ class Grid(NamedTuple):
 
 @inline
 def get(points: AnyArray, at: int) -> Any:
-    """Returns the vectors of real and of imaginary parts of one point."""
+    """Return the vectors of real and of imaginary parts of one point."""
     return load(points, at * POINT), load(points, at * POINT + LANES)
 
 

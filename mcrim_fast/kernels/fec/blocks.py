@@ -34,7 +34,7 @@ def encode(message: Bytes, code: Code, out: Indices) -> None:
 
 @kernel
 def decode(indices: Indices, erased: Bytes, code: Code, out: Bytes) -> bool:
-    """Write the bytes of these symbols, and repair them unless `erased` is empty. Returns False if the repair fails."""
+    """Write the bytes of these symbols, and repair them unless `erased` is empty. Return False if the repair fails."""
     unranking.rank(0, len(indices), indices, code.binomials, out)
     for n in range(out.size):
         out[n] ^= code.whitening[n]

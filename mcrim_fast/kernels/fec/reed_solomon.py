@@ -13,7 +13,7 @@ _LOG_OF_ZERO = 510  # above the sum of any two true logs
 
 
 def _powers_of_alpha() -> Indices:
-    """Returns two periods of α's powers, so that a sum of two logs needs no reduction."""
+    """Return two periods of α's powers, so that a sum of two logs needs no reduction."""
     powers = np.ones(_LOG_OF_ZERO, np.int64)
     for exponent in range(1, powers.size):
         doubled = powers[exponent - 1] << 1
@@ -38,7 +38,7 @@ def _inverse(a: int) -> int:
 
 @stage
 def _evaluate(polynomial: Indices, degree: int, step: int, x: int) -> int:
-    """Returns Σ polynomial[degree - step·i]·x^(degree // step - i), by Horner's rule."""
+    """Return Σ polynomial[degree - step·i]·x^(degree // step - i), by Horner's rule."""
     total = 0
     for i in range(degree, -1, -step):
         total = _times(total, x) ^ polynomial[i]
@@ -47,7 +47,7 @@ def _evaluate(polynomial: Indices, degree: int, step: int, x: int) -> int:
 
 @inline
 def _coefficient(a: Indices, b: Indices, degree: int) -> int:
-    """Returns one coefficient of the product of two polynomials."""
+    """Return one coefficient of the product of two polynomials."""
     total = 0
     for i in range(degree + 1):
         total ^= _times(a[i], b[degree - i])
@@ -56,7 +56,7 @@ def _coefficient(a: Indices, b: Indices, degree: int) -> int:
 
 @stage
 def _locate(syndromes: Indices, erasures: int, locator: Indices, spare: Indices) -> int:
-    """Extend the erasures' locator to that of all wrong bytes, by Berlekamp-Massey. Returns its degree."""
+    """Extend the erasures' locator to that of all wrong bytes, by Berlekamp-Massey. Return its degree."""
     parity = locator.size - 1
     degree = erasures
     for i in range(parity + 1):
@@ -106,7 +106,7 @@ def _correct(word: Bytes, erased: Bytes, syndromes: Indices, locator: Indices, s
 
 @kernel
 def correct(block: Bytes, erased: Bytes, words: int, parity: int) -> bool:
-    """Repair errors and erasures in place. Returns False if that fails. Byte i belongs to codeword i mod `words`."""
+    """Repair errors and erasures in place. Return False if that fails. Byte i belongs to codeword i mod `words`."""
     for first in range(words):
         work = np.zeros((3, parity + 1), np.int64)
         syndromes = work[0]

@@ -8,7 +8,7 @@ from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.vectors import STEP
 from mcrim_fast.support.arrays import Floats, Samples
 
-LOUDEST = 1e12  # powers of larger samples could overflow float32
+MAX_MAGNITUDE = 1e12  # powers of larger samples could overflow float32
 _MIN_MAGNITUDE = 1e-16  # powers of smaller ones are denormal, which is slow
 
 
@@ -18,7 +18,7 @@ def copy_usable(source: Floats, out: Floats) -> int:
     unusable = np.int32(0)
     for n in range(source.size):
         magnitude = abs(source[n])
-        usable = magnitude <= np.float32(LOUDEST)
+        usable = magnitude <= np.float32(MAX_MAGNITUDE)
         out[n] = source[n] if usable & (magnitude >= np.float32(_MIN_MAGNITUDE)) else np.float32(0)
         unusable = np.int32(unusable + np.int32(not usable))
     return int(unusable)

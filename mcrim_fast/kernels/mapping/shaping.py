@@ -41,7 +41,7 @@ def _accumulate(sums: Any, source: Samples, at: int, tap: np.float32) -> Any:
 
 @inline
 def _filter_sums(source: Samples, even: int, odd: int, step: int, taps: Floats) -> Any:
-    """Returns four vectors of Σ taps[2j]·source[even + j·step + n], and four of the like sum over the odd taps.
+    """Return four vectors of Σ taps[2j]·source[even + j·step + n], and four of the like sum over the odd taps.
 
     Loads limit the speed. So taps whose samples lie one vector apart go together, and share three of their four.
     """
@@ -66,7 +66,7 @@ def _filter_sums(source: Samples, even: int, odd: int, step: int, taps: Floats) 
 
 @inline
 def _locate_run(taps: Floats, position: float, pace: float, sample: int, span: int) -> tuple[int, int]:
-    """Returns the position of the first tap, and the row of taps, for a run of `span` samples from `sample` on."""
+    """Return the position of the first tap, and the row of taps, for a run of `span` samples from `sample` on."""
     # The delay is exact in the middle of the run.
     start = position + (sample + span / 2) * pace - span / 2
     fractions = math.floor(start * FRACTIONS + 0.5)
@@ -114,7 +114,7 @@ def _match(planes: Samples, taps: Floats, position: float, pace: float, oversamp
 
 @kernel
 def match(samples: Samples, taps: Floats, position: float, pace: float, oversampling: int, chips: int) -> Samples:
-    """Returns the filtered samples at position + n·oversampling·pace, for a pace near 1. The input is 0 outside."""
+    """Return the filtered samples at position + n·oversampling·pace, for a pace near 1. The input is 0 outside."""
     planes = np.empty(oversampling * (samples.size // oversampling + 2 * _PADDING_CHIPS + 1), np.complex64)
     runs = -(-chips // _RUN_CHIPS)
     out = np.empty(runs * _RUN_CHIPS, np.complex64)
@@ -161,7 +161,7 @@ def _match_twice(samples: Samples, taps: Floats, position: int, oversampling: in
 
 @kernel
 def match_twice(samples: Samples, taps: Floats, position: int, oversampling: int, chips: int) -> Samples:
-    """Returns two rows: `match` at a pace of 1, and the same half a chip later. `taps` is the filter for the later."""
+    """Return two rows: `match` at a pace of 1, and the same half a chip later. `taps` is the filter for the later."""
     runs = -(-chips // _RUN_CHIPS)
     out = aligned_empty(2 * runs * _RUN_CHIPS, np.complex64).reshape(2, -1)
     edge = np.empty(taps.size + 4 * STEP, np.complex64)
@@ -186,7 +186,7 @@ def _shape(padded: Samples, taps: Floats, position: float, pace: float, out: Sam
 
 @kernel
 def shape(chips: Samples, taps: Floats, start: float, stretch: float, oversampling: int, size: int) -> Samples:
-    """Returns `size` samples, with chip n centred on start + n·oversampling·stretch."""
+    """Return `size` samples, with chip n centred on start + n·oversampling·stretch."""
     if oversampling == 1:
         return match(chips, taps, -start / stretch, 1 / stretch, oversampling, size)
     padded = np.empty(chips.size + 2 * _PADDING_CHIPS + 1, np.complex64)

@@ -24,7 +24,7 @@ class Binomials(NamedTuple):
 
 @inline
 def _add(a: Words, b: Words, out: Words) -> Any:
-    """Add two numbers of several words into `out`. Returns the carry."""
+    """Add two numbers of several words into `out`. Return the carry."""
     carry = _ZERO
     for word in range(out.size):
         partial = a[word] + carry
@@ -78,7 +78,7 @@ def fill_binomials(binomials: Binomials) -> None:
 
 @inline
 def read_bits(packed: Bytes, position: int, count: int) -> Any:
-    """Returns 1 to 64 bits from bit `position` on. Bits past the end are zeros."""
+    """Return 1 to 64 bits from bit `position` on. Bits past the end are zeros."""
     at = np.uintp(position >> 3)
     skip = np.uint64(position & 7)
     head = _ZERO  # eight bytes
@@ -209,7 +209,7 @@ def rank(first: int, stop: int, indices: Indices, binomials: Binomials, packed: 
 
 @kernel
 def all_ascending(indices: Indices, limit: int) -> bool:
-    """Returns whether every row rises strictly within 0..limit-1."""
+    """Return whether every row rises strictly within 0..limit-1."""
     faults = False
     for s in range(len(indices)):
         previous = -1

@@ -51,7 +51,7 @@ class Batch(NamedTuple):
 
 
 def new_cursor() -> Indices:
-    """Returns the loop's state before the first user of the first iteration."""
+    """Return the loop's state before the first user of the first iteration."""
     cursor = np.zeros(6, np.int64)
     cursor[USER] = -1
     cursor[_LAST_BUSY_ITERATION] = -1
@@ -87,7 +87,7 @@ def revise(
 
 @stage
 def _next_user(symbols: Symbols, batch: Batch) -> bool:
-    """Move on to the next user who has symbols due, and compute their priors. Returns False at the end."""
+    """Move on to the next user who has symbols due, and compute their priors. Return False at the end."""
     cursor = batch.cursor
     history = symbols.history
     while True:
@@ -122,7 +122,7 @@ def advance(
     tones: Tones,
     scale: float,
 ) -> int:
-    """Finish the batch, given its shortlists, and copy out the next one's windows. Returns its size: 0 at the end."""
+    """Finish the batch, given its shortlists, and copy out the next one's windows. Return its size: 0 at the end."""
     cursor = batch.cursor
     posteriors = batch.posteriors
     rows = batch.due[cursor[_FIRST] : cursor[_STOP]]

@@ -103,7 +103,7 @@ def record(
 
 @stage
 def list_due(iteration: int, first: int, stop: int, history: History, slots: Slots, out: Indices) -> int:
-    """List those of these symbols that this iteration could improve. Returns how many."""
+    """List those of these symbols that this iteration could improve. Return how many."""
     count = 0
     for row in range(first, stop):
         slot = history.slots[row]

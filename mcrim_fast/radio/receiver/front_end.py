@@ -65,7 +65,7 @@ class FrontEnd:
         self._spoilt_blocks += 1
         self._is_block_spoilt = True
         if _is_power_of_ten(self._spoilt_blocks):
-            usable = np.abs(floats) <= conditioning.LOUDEST
+            usable = np.abs(floats) <= conditioning.MAX_MAGNITUDE
             position = self._block_start_samples + self._filled_samples + int(np.argmin(usable)) // 2
-            message = f"sample {position} is NaN, infinite or above {conditioning.LOUDEST:g}; all such count as 0"
+            message = f"sample {position} is NaN, infinite or above {conditioning.MAX_MAGNITUDE:g}; all such count as 0"
             warnings.warn(message, stacklevel=1)

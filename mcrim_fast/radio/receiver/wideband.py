@@ -124,7 +124,7 @@ class WidebandReceiver(Pickled):
         chips = scheduling.MAX_DELAY_SYMBOLS * longest_symbol_chips
         chips += self._design.batch_blocks * front_end.BLOCK_CHIPS
         chips += self._design.exciser.delay_chips
-        return chips / band.bandwidth + filter_bank.DELAY / band.working_rate
+        return chips / band.bandwidth + filter_bank.DELAY_SAMPLES / band.working_rate
 
     @property
     def stats(self) -> dict[str, int]:

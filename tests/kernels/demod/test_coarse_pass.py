@@ -109,7 +109,7 @@ def test_the_bins_are_those_of_float64(scheme, rng):
     exact, dechirper = exact_spectra(scheme, rows), core_of(scheme).dechirper
     heights = np.abs(exact)
     slack, ranked = SPECTRUM_TOLERANCE * heights.max(axis=1, keepdims=True), -np.sort(-heights)
-    assert dechirper.screens(len(rows), 28)
+    assert dechirper.uses_coarse_pass(len(rows), 28)
     chosen = -np.sort(-np.take_along_axis(heights, scheme.detect(rows), 1))
     assert (np.abs(chosen - ranked[:, : scheme.tones]) <= slack).all()
     bins, y, rescaled = dechirper.shortlist(rows, 28)
