@@ -14,7 +14,6 @@ MEANINGS = {
     Outcome.WEAK_LEAD_IN: "a part of the lead-in was too weak",
     Outcome.FOUND_AGAIN: "a frame that was known already",
     Outcome.RESIDUE: "far weaker than the same user's frame at that time",
-    Outcome.CROWDED: "too many undecoded frames of one user at once",
     Outcome.UNCONFIRMED: "no header, and gaps in the lead-in",
     Outcome.SAME_SENDER: "it added nothing to the same user's frame at that time",
     Outcome.OUT_OF_RANGE: "the carrier lies too far from the channel",

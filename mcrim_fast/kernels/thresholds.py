@@ -1,141 +1,334 @@
-"""Stub."""
+"""Every tuned number of the packet receiver, in the order of the stages in docs/receiver.md.
 
-MIN_DC_JUMP_SNR = 16
+Each comment gives the reason for a number, and then what fails if it is lower and if it is higher. The unit ends the
+name. An SNR is the energy of a symbol over the noise per chip, as a plain ratio: noise alone gives 1 on average. A
+RATIO or a SHARE is one of powers or energies, unless its comment says otherwise. A *ghost* is a frame that nobody sent.
+
+The numbers stand among the kernels because Numba compiles them in: an edit here compiles the kernels anew.
+"""
+
+import math
+
+from scipy.special import gammainccinv
+
+from mcrim_fast.kernels.sync.lead_in import DELIMITER_SYMBOLS, PREAMBLE_SYMBOLS, SYNC_WORD_SYMBOLS
+
+
+def noise_limit(terms: int, false_alarm: float) -> int:
+    """Return the sum that the SNRs of so many terms of noise exceed with about this probability."""
+    return round(gammainccinv(terms, false_alarm))
+
+
+# --- DC removal: kernels/frontend/conditioning.py
+
+# A block whose mean is this far from the estimate resets it, as after a retune or at the start.
+# Lower: the estimate follows the noise. Higher: a step in DC stays for the length of the memory.
+MIN_DC_JUMP_SNR = noise_limit(1, 1e-7)
+# Otherwise the estimate is a running mean over so many blocks.
+# Lower: it takes on a part of each strong frame, which then hides weak ones. Higher: it lags a DC that wanders.
 DC_MEMORY_BLOCKS = 16
+
+# --- Excision, in general: radio/receiver/excision/exciser.py
+
+# Blocks and their margins are sized as if a symbol were at least this long.
+# Lower: a block at sf 7 is too short to tell an interferer from a frame. Higher: packets come later.
 MIN_EXCISION_CHIPS = 512
+# Each round removes one kind of interference, and may uncover the next.
+# Lower: a second interferer stays in. Higher: a block that cannot be cleared takes longer.
 MAX_EXCISION_ROUNDS = 3
+# A block that looks like the last clean one is not searched, up to so many in a row.
+# Lower: an idle band takes longer. Higher: a weak interferer is noticed later.
 MAX_SKIPPED_BLOCKS = 7
+# Blocks are compared in parts of this length. Lower: noise alone differs. Higher: a short burst is averaged away.
 PROFILE_SLICES = 256
+# By these shares, a part's energy and the variance of its slices' energies may differ, and it still looks alike.
+# Lower: blocks of noise are searched. Higher: the start of a weak interferer is skipped.
 MAX_ENERGY_CHANGE = 0.12
 MAX_VARIANCE_CHANGE = 0.4
+
+# --- Excision of impulses: kernels/frontend/impulses.py
+
+# A slice this far over the median level is an impulse.
+# Lower: the peaks of our own frames are blanked. Higher: weaker impulses stay in.
 MIN_IMPULSE_RATIO = 10
-MIN_IMPULSE_SKIRT_RATIO = 3
+# The level is the highest of so many spans to each side.
+# Lower: the first and last chips of a strong frame are blanked. Higher: impulses near a strong frame stay in.
 IMPULSE_GUARD_SPANS = 2
+
+# --- Excision of narrowband signals: kernels/frontend/narrowband.py
+
+# The length of a spectrum's window. Lower: bins are wide, and more of our signal is cut with a line. Higher: a block
+# has too few windows to show that a line lasts.
 LINE_WINDOW_SYMBOLS = 0.25
 MIN_LINE_WINDOW_CHIPS = 128
+# The floor is measured below the strongest part of the band, which is this wide.
+# Lower: wide FSK raises its own floor, and stays in. Higher: our own chirps stand out as lines.
 MAX_LINE_BANDWIDTHS = 1 / 3
+# Lines are sought this far beside the band: the largest carrier offset, and the pulse's roll-off.
+# Lower: a line beside the band reaches a sender that is off tune. Higher: harmless neighbours cause work.
 LINE_MARGIN_BANDWIDTHS = 1 / 3
+# A line stands this far over the floor. Lower: noise and our own frames are cut. Higher: weaker lines stay in.
 MIN_LINE_RATIO = 4
+# It also has this share of its window's peak.
+# Lower: the skirts of a strong chirp of ours pass for lines. Higher: a line that pulses is not seen to last.
 MIN_LINE_SHARE_OF_PEAK = 0.1
+# It lasts so many windows. Lower: our slowest chirps pass for lines. Higher: short bursts of FSK stay in.
 MIN_LINE_WINDOWS = 6
+# A window without it takes so many off its age.
+# Lower: a chirp that returns to a bin passes for a line. Higher: FSK, which leaves each bin at times, stays in.
 LINE_MISS_WINDOWS = 2
+# Cutting goes on for so many windows around a line. Lower: its ends stay in. Higher: more of our signal is cut.
 LINE_GUARD_WINDOWS = 6
+# Near a line, a bin is cut if it is often this far over the floor.
+# Lower: our signal is cut too. Higher: the line's skirts stay in.
 MIN_RAISED_RATIO = 3
+
+# --- Excision of LoRa: radio/receiver/excision/lora.py and kernels/frontend/lora.py
+
+# One window in so many is tried at every LoRa slope. Lower: it takes longer. Higher: short bursts are missed.
 LORA_PROBE_WINDOWS = 16
+# A dechirped window with such a peak may hold LoRa.
+# Lower: noise and our own chirps cause work. Higher: weaker LoRa stays in.
 MIN_LORA_PEAK_SNR = 20
+# Where no chirp of ours is alike, a burst with this median peak is LoRa.
+# Lower: our frames are eaten where they pass that slope. Higher: weaker LoRa stays in.
 MIN_LORA_MEDIAN_SNR = 40
+# A burst has so many windows with a peak. Lower: single symbols of ours are eaten. Higher: short bursts stay in.
 MIN_BURST_WINDOWS = 6
+# A longer gap, or a greater step in power, ends a burst.
+# Lower: LoRa falls into bursts that are too short. Higher: a frame of ours is judged together with LoRa beside it.
 MAX_BURST_GAP_WINDOWS = 3
 MAX_BURST_POWER_STEP = 4
-BURST_GUARD_WINDOWS = 2
+# A chirp of ours that strays less from LoRa's over one window could pass for it, so the kurtosis test decides.
+# Lower: users with such chirps are eaten. Higher: the test runs more often, and spares more LoRa.
 MAX_ALIKE_BINS = 20
+# One that strays more over a whole symbol must win that test clearly.
+# Lower: users whose slope is all but LoRa's are eaten. Higher: more LoRa stays in.
 MIN_DISTINCT_BINS = 4
+# The test looks at so many of our symbols, up to so many chips.
+# Lower: chance decides it. Higher: it takes longer, and reaches past a short burst.
 KURTOSIS_SYMBOLS = 14
 MAX_KURTOSIS_CHIPS = 3072
+# Our chirp gets the benefit of the doubt, by this much kurtosis and by this share of its own.
+# Lower: our frames are eaten. Higher: LoRa of nearly our slope stays in.
 KURTOSIS_MARGIN = 0.3
 KURTOSIS_MARGIN_SHARE = 0.012
+# To win clearly, our chirp must beat LoRa's by its rate to this power.
+# Lower: LoRa stays in, since a fast chirp of ours fits pieces of it. Higher: users with fast chirps are eaten.
 KURTOSIS_RATE_EXPONENT = 0.1
+# So many pieces are subtracted from one window. Lower: the pieces after a wrap stay in. Higher: it takes longer.
 MAX_PIECES = 6
+# A piece's ends and frequency are fitted in turn, up to so often, until its halves differ by less than this phase.
+# Fewer rounds, or a higher tolerance: strong LoRa leaves a residue. The other way: it takes longer.
 MAX_PIECE_ROUNDS = 4
 PIECE_TOLERANCE_RAD = 0.03
+# Lower: a piece fits any noise. Higher: short pieces stay in, as impulses.
 MIN_PIECE_SAMPLES = 4
+# A piece has this share of its burst's power.
+# Lower: our frames under the LoRa are subtracted too. Higher: LoRa that fades stays in.
 MIN_PIECE_POWER = 0.2
-MAX_PIECE_POWER = 2.5
-MIN_PIECE_SNR = 12
+# A piece that our own slope fits better, by this ratio, is ours.
+# Lower: pieces of LoRa are spared by chance. Higher: a strong frame of ours inside a burst is eaten.
 MIN_OWN_CHIRP_GAIN = 1.03
+
+# --- The search: kernels/sync/search.py
+
+# A probe gives one peak for each user, and so many more. Lower: the weakest frames are missed. Higher: it takes longer.
 SPARE_PEAKS = 2
-SEARCH_SNR_CAP = 6
-MIN_PAIR_SNR = 7
-MIN_PROMISING_RUN_SNR = 20
-MIN_PREAMBLE_SNR = 28
+# A symbol adds no more than this to the tests of a preamble, so that a few strong ones cannot pass for all.
+# Lower: weak preambles fail. Higher: other frames' symbols give thousands of candidates, and ghosts.
+PREAMBLE_SNR_CAP = 6
+# Three tests in a row, each dearer and stricter: two windows beside a probe, a run in the probe's cell, and a run in
+# the best cell nearby. Lower: noise takes longer. Higher: frames are missed that would have decoded.
+MIN_PAIR_SNR = noise_limit(2, 7e-3)
+MIN_PROMISING_RUN_SNR = noise_limit(PREAMBLE_SYMBOLS, 1e-3)
+MIN_PREAMBLE_SNR = noise_limit(PREAMBLE_SYMBOLS, 2.5e-6)
+# The best cell is sought in up to so many steps from the probe's.
+# Lower: the weakest frames start acquisition too far off, and are rejected. Higher: it takes longer.
 MAX_CELL_STEPS = 3
+# A preamble ends where the score falls below this share of its peak. A run that misses one symbol has 7/8.
+# Lower: the candidate comes late. Higher: noise ends a long preamble early, and the delimiter is not found.
 PLATEAU_SHARE = 0.9
+# A candidate may lie so many symbols before or after its frame's start, as when the gain fades within the preamble.
+# Lower: such frames have no delimiter. Higher: noise has more chances to give one, and packets come later.
 MAX_EARLY_SYMBOLS = 3
 MAX_LATE_SYMBOLS = 6
+
+# --- Acquisition: kernels/sync/acquisition.py and radio/receiver/acquisition.py
+
+# The preamble is fitted so often; more often from this length on, where the carrier may drift by bins.
+# Fewer: the delimiter is sought at a poor timing or carrier. More: each candidate takes longer.
 PREAMBLE_FITS = 2
 LONG_PREAMBLE_FITS = 4
 LONG_SYMBOL_CHIPS = 1000
+# The phases of whole symbols tell offsets apart only within this range, and the search may be off by all of it.
 PREAMBLE_PULL_IN_BINS = 0.5
-LEAD_IN_PULL_IN_BINS = 0.1
-MIN_COHERENT_PREAMBLE_SNR = 28
+# The fitted preamble, added up coherently, is worth no less than the search asked of it.
+# Lower: more candidates take the delimiter's dear search. Higher: the weakest frames are rejected.
+MIN_COHERENT_PREAMBLE_SNR = MIN_PREAMBLE_SNR
+# One that does not add up coherently, as when it fades or has a gap, needs this sum of SNRs instead.
+# Lower: side lobes of strong frames take the delimiter's search. Higher: such frames are rejected.
 MIN_FADING_PREAMBLE_SNR = 80
+# The delimiter measures twice the offset, modulo the bandwidth. Lower: less range. Higher: two offsets look the same.
 MAX_CFO_BANDWIDTHS = 0.25
-MIN_DELIMITER_SNR = 14
+# The false alarms are for one hypothesis. Lower: ghosts. Higher: weak or fading frames are rejected.
+MIN_DELIMITER_SNR = noise_limit(DELIMITER_SYMBOLS, 1e-4)
+MIN_SYNC_WORD_SNR = noise_limit(SYNC_WORD_SYMBOLS, 7e-3)
+# The best of hundreds of hypotheses passes that by chance. So a delimiter also needs this share of its preamble's
+# SNR, where a steady frame has 3/8. Lower: side lobes of strong preambles give ghosts. Higher: fading frames fail.
+MIN_DELIMITER_SHARE = 0.2
+# One that chance cannot give needs no share. Lower: ghosts. Higher: frames fail whose gain falls in the lead-in.
+CERTAIN_DELIMITER_SNR = noise_limit(DELIMITER_SYMBOLS, 1e-9)
+# So many of the delimiter's peaks are tried on the whole lead-in, down to this share of the highest.
+# Fewer peaks, or a higher share: multipath or a collision gives a wrong start. The other way: it takes longer.
 MAX_DELIMITER_HYPOTHESES = 4
 MIN_HYPOTHESIS_SHARE = 0.6
+# When estimates are compared, a symbol counts by its SNR below this, and by its decibels above.
+# Lower: symbols of noise count too much. Higher: a few strong symbols outvote the rest.
 EVIDENCE_KNEE_SNR = 8
-LEAD_IN_SNR_CAP = 8
-MIN_SYNC_WORD_SNR = 7
-MIN_DELIMITER_SHARE = 0.2
-CERTAIN_DELIMITER_SNR = 27
-MIN_SYMBOL_SNR = 6
+# A frame without a header is reported only if its lead-in's symbols reach this SNR, but for so many of the preamble's.
+# A lower SNR, or more symbols: ghosts are reported as lost frames. The other way: lost frames go unreported.
+MIN_SYMBOL_SNR = noise_limit(1, 2.5e-3)
 MAX_MISSING_PREAMBLE_SYMBOLS = 1
+
+# --- Tracking: kernels/sync/carrier.py, kernels/sync/tracking.py and radio/receiver/decoding.py
+
+# After the preamble, one fit moves a steady carrier by no more than this.
+# Lower: the estimate cannot catch up. Higher: it takes longer, and may jump to a peak of noise.
 PULL_IN_BINS = 0.06
-FADING_PULL_IN_FACTOR = 3
+# In a symbol's weight, its noise is raised by this share of the frame's mean noise.
+# Lower: the few quiet symbols of a fast fade outweigh the others. Higher: one burst of noise spoils every weight.
+TRACKING_FLOOR_SHARE = 0.05
+# Gains are steady if their coherent sum has this share of the sum of their amplitudes. Otherwise they fade.
+# Lower: a fading gain pulls the carrier to one of its Doppler lines. Higher: weak frames get the noisier estimate.
 MIN_COHERENCE = 0.7
+# A drift counts if it is so many standard deviations from 0.
+# Lower: fading passes for drift, which then misleads. Higher: a real drift is found too late.
 MIN_DRIFT_SIGMAS = 20**0.5
-MAX_DRIFT_PER_CHIP2 = 3e-8
-MAX_DRIFT_BINS = 0.45
-DRIFT_MARGIN = 1.5
-MIN_SCATTER_RAD2 = 0.25
-MIN_SCATTER_CORRELATION = -0.3
-MAX_SCATTER_CORRELATION = 0.9
+# The fastest drift, in cycles a chip²: 700 Hz/s at 125 kHz, about twice that of a low satellite at 868 MHz.
+# Lower: faster drifts are ignored. Higher: fading at short symbols passes for drift.
+MAX_DRIFT_PER_CHIP2 = 4.5e-8
+# The prior on the sender's clock, as a share of its rate: a cheap crystal's tolerance.
+# Lower: poor clocks are followed too late. Higher: the lead-in's noise gives a slip that spoils later symbols.
 LIKELY_CLOCK_ERROR = 30e-6
+# Lower: the poorest clocks are not followed. Higher: a ghost's estimate could leave the samples that are kept.
 MAX_CLOCK_ERROR = 300e-6
+# No symbol's timing is trusted more closely, since fading paths move it.
+# Lower: that passes for a clock error. Higher: strong frames are timed less well, and leave more residue.
 MULTIPATH_JITTER_CHIPS = 0.05
+# One iteration decides up to so many times the symbols that the estimate rests on; fewer if the carrier drifts.
+# Lower: a frame takes more iterations. Higher: the estimate is extrapolated too far, and wrong symbols mislead it.
 GROWTH_FACTOR = 4
 DRIFTING_GROWTH_FACTOR = 2
+# Until its header is read, a frame is taken to be no longer than this.
+# Lower: more of it stays in, over the frames that hide its header. Higher: ghosts take longer.
 MAX_HEADERLESS_SYMBOLS = 128
-TRACKING_NOISE_FLOOR = 0.05
-SMOOTHER_NOISE_FLOOR = 0.01
+
+# --- Gain smoothing: kernels/estimation/gain_smoother.py and kernels/estimation/symbol_gains.py
+
+# Each symbol's noise is raised by this share of the frame's mean noise.
+# Lower: symbols of digital silence outweigh all others. Higher: one burst of noise spoils every symbol's weight.
+SMOOTHER_FLOOR_SHARE = 0.01
+# And by this share of the signal. Lower: float32's rounding passes for a signal. Higher: it limits the SNR.
 ROUNDING_NOISE = 1e-7
-MAX_SYMBOL_SNR = 1e6
+# The Dopplers that are tried, in cycles a symbol. They fill one vector, in steps of about 2.5.
+# Without the slow ones, a steady gain is averaged too little. Without the fast ones, a fade is not followed.
 DOPPLERS_PER_SYMBOL = (0, 0.001, 0.003, 0.008, 0.02, 0.05, 0.12, 0.3)
+# Each step to a faster one must gain this much log-likelihood.
+# Lower: noise passes for fading. Higher: slow fading is taken for a steady gain.
 DOPPLER_PENALTY_NATS = 1.0
+# The variance of a step in the gain's slope, over the gain's power and the cube of the Doppler in radians.
+# A change acts like scaling all the Dopplers by its cube root.
 PROCESS_NOISE = 0.75
-MIN_PRIOR_SNR = 0.1
-MAX_PRIOR_WEIGHT = 1e4
-MIN_PRESENT_ENERGY = 0.25
-NOISE_COLOUR_FACTOR = 1.6
-MIN_STEADY_PATH_SNR = 8
+
+# --- The fit of a decoded frame: kernels/estimation/multipath.py and kernels/estimation/amplifier.py
+
+# A path counts if its mean gain has this SNR, or if its power is so many standard deviations over that of noise.
+# Lower: the fit subtracts noise and other frames, and takes longer. Higher: weak paths stay in the residual.
+MIN_STEADY_PATH_SNR = noise_limit(1, 3.4e-4)
 MIN_FADING_PATH_SIGMAS = 4
+# Lower: strong frames with multipath or distortion leave more residue. Higher: they take longer.
 MAX_MULTIPATH_ROUNDS = 4
+# Lower: the steps of a fast fade stay in the residual. Higher: it takes longer.
 TAP_UPDATES_PER_SYMBOL = 16
+# The basis is made for a wave with this share of white noise, so that no filter lives outside the band alone.
+# Lower: such filters amplify noise. Higher: the filters are correlated, and the fit needs more rounds.
 OUT_OF_BAND_SHARE = 0.05
-MIN_NEW_FILTER_SHARE = 0.05 * 1.5
+# The amplifier's gain is a table of so many levels, up to so many times the RMS amplitude.
+# Fewer levels, or less range: saturation is modelled coarsely. More: each level has fewer samples, and more noise.
 AMPLIFIER_LEVELS = 24
 AMPLIFIER_RANGE_RMS = 2.5
-MIN_DISTORTION_SNR = 48
-AMPLIFIER_PRIOR_SNR = 4
+# Noise gives an SNR of 1 for each level. Lower: clean frames take more rounds. Higher: mild distortion stays in.
+MIN_DISTORTION_SNR = 2 * AMPLIFIER_LEVELS
+# The first test for distortion takes one sample in so many. Lower: clean frames take longer. Higher: it misses more.
 FIRST_AMPLIFIER_STRIDE = 3
+
+# --- Cancellation: radio/receiver/scheduling.py and radio/receiver/cancellation.py
+
+# A frame that has not decoded is kept so long after its end, since the frames over it may yet decode.
+# Lower: chains of collisions lose frames. Higher: lost frames are reported later, and each step does more.
 GRACE_SYMBOLS = 48
+# Lower: large collisions are given up too soon. Higher: hopeless ones take longer.
 MAX_PASSES = 30
+# An iteration that brings a frame's noise below this share has made progress.
+# Lower: slow progress in a large collision is given up. Higher: hopeless ones take all passes.
 PROGRESS_NOISE_RATIO = 0.97
+# In one step, the residual is searched anew up to so often.
+# Lower: frames are missed whose preambles lay under stronger ones. Higher: ghosts could keep a step going for longer.
 MAX_RESIDUAL_SEARCHES = 4
+
+# --- Recovery: radio/receiver/recovery.py, radio/coding.py and radio/frame.py
+
+# How often each remedy is tried on one frame. Lower: fewer are saved. Higher: hopeless ones take longer.
 MAX_PATH_SWITCHES = 2
-MIN_PATH_SWITCH_SNR = 35
-MAX_PATH_DELAY_CHIPS = 6
-MIN_PATH_EVIDENCE = 1
-PATH_LLR_SCALE = 4
 MAX_CHANNEL_FITS = 3
 MAX_LISTS = 3
-LIST_CANDIDATES = 24
+# A stuck frame whose symbols have this mean SNR is not stuck for noise, so another path is tried.
+# Lower: weak frames jump to a path of noise. Higher: frames stay on a path that has faded.
+MIN_PATH_SWITCH_SNR = 35
+# The other path lies within this delay. Lower: late paths are missed. Higher: it takes longer.
+MAX_PATH_DELAY_CHIPS = 6
+# After a switch, a symbol's LLR is this many times the log of the ratio of its SNRs on the two paths.
+# Lower: all symbols seem doubtful, and the frame is refused its list. Higher: wrong ones mislead the tracking.
+PATH_LLR_SCALE = 4
+# A list is tried if no more symbols seem wrong than the parity can erase, and so many more.
+# Lower: frames are given up that a list would save. Higher: hopeless ones take longer, and use up their CRC tries.
 LIST_GAIN_SYMBOLS = 3
+# The size of a list: other values for each symbol, sets of erased symbols, combinations tried with each set, and
+# combinations kept of those that fit the parity. Lower: fewer frames are saved. Higher: lost ones take longer.
+LIST_CANDIDATES = 24
 LIST_ERASURE_SETS = 36
-SWAPPED_ERASURES = 3
 LIST_TRIES = 4000
 MAX_LIST_FINDS = 16
+# Further sets of erasures swap one of so many of the surest erased symbols for a surer one.
+# Lower: the sets are too alike. Higher: they are spent on sparing symbols that are surely wrong.
+SWAPPED_ERASURES = 3
+# So much parity is never spent on erasures, and checks the list's combinations instead.
+# Lower: wrong words use up the CRC tries. Higher: fewer symbols can be erased.
 LIST_RESERVE_BYTES = 2
+# The same for all guesses at a header, whose CRC has only 16 bits.
+# Lower: wrong headers pass, and cost their frames. Higher: fewer headers are read.
 HEADER_RESERVE_BYTES = 4
-THRIFTY_RESERVE_BYTES = 4
-MAX_CRC_TRIES = 42
+# Each wrong word passes the CRC-32 once in 2³². So many tries keep the promise of docs/frame.md on false packets.
+MAX_FALSE_PACKETS_PER_FRAME = 1e-8
+MAX_CRC_TRIES = math.floor(MAX_FALSE_PACKETS_PER_FRAME * 2**32)
+
+# --- Duplicates: radio/receiver/duplicates.py, radio/receiver/aliases.py and radio/receiver/spurs.py
+
+# Two finds of one user that are closer than this, in time and in frequency, are one frame.
+# Lower: each path of a frame is decoded on its own. Higher: two senders with one user number are taken for one.
 SAME_START_CHIPS = 4
 SAME_CARRIER_BINS = 1.5
+# Subtracting a frame leaves a residue, which the search can take for a weak new frame. Ratios of amplitudes.
+# Lower: ghosts get through. Higher: a real frame is hidden that far below one of the same user.
 MAX_RESIDUE = 0.02
 MAX_RESIDUE_AT_SAME_START = 0.3
-MAX_UNDECODED_NEIGHBOURS = 3
+# A lost frame is an alias if the emptiest half of the band has less than this share of its lead-in. A true frame has
+# 0.4 to 0.5, most aliases under 0.2, and one that reads its header about 0.
+# Lower: aliases are reported as lost frames. Higher: lost frames with strong multipath go unreported.
 MIN_BAND_SHARE = 0.38
 MIN_BAND_SHARE_WITH_HEADER = 0.08
-SAME_CARRIER_ACROSS_CHANNELS_BINS = 2
+# A find in another channel is a spur below this ratio of amplitudes; the higher one holds if the two spectra overlap.
+# Lower: spurs are reported. Higher: a weak frame goes unreported that began with a strong one of the same user.
 MAX_SPUR = 0.05
 MAX_OVERLAPPING_SPUR = 0.3

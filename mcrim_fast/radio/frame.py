@@ -157,9 +157,7 @@ class Framing:
         candidates: ListCandidates | None = None,
     ) -> bytes | None:
         """Return the content, if its CRC holds. `failed_words` keeps the guesses at this frame that failed it."""
-        is_thrifty = 2 * len(failed_words) > thresholds.MAX_CRC_TRIES
-        reserve_bytes = thresholds.THRIFTY_RESERVE_BYTES if is_thrifty else 0
-        for guess in self._body(header).guesses(indices, llrs, reserve_bytes, candidates):
+        for guess in self._body(header).guesses(indices, llrs, candidates=candidates):
             if len(failed_words) == thresholds.MAX_CRC_TRIES:
                 break
             content = guess[:-_BODY_CRC_BYTES]

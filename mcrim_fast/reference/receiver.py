@@ -20,10 +20,28 @@ from mcrim_fast.reference.modem import Array, Modem
 # kernels/thresholds.py gives the reasons for the numbers in this file.
 SAMPLES_PER_CHIP = 2
 MAX_LLR = 16.0
+PREAMBLE_SNR_CAP = 6
 MIN_PREAMBLE_SNR = 28
-MIN_DELIMITER_SNR = 14
+PLATEAU_SHARE = 0.9
 MAX_EARLY_SYMBOLS = 3
 MAX_LATE_SYMBOLS = 6
+PREAMBLE_PULL_IN_BINS = 0.5
+MIN_DELIMITER_SNR = 14
+MAX_DELIMITER_HYPOTHESES = 4
+EVIDENCE_KNEE_SNR = 8
+MIN_SYNC_WORD_SNR = 7
+MIN_DELIMITER_SHARE = 0.2
+CERTAIN_DELIMITER_SNR = 27
+PULL_IN_BINS = 0.06
+MIN_COHERENCE = 0.7
+MIN_DRIFT_SIGMAS = 20**0.5
+MAX_DRIFT_PER_CHIP2 = 4.5e-8
+LIKELY_CLOCK_ERROR = 30e-6
+MULTIPATH_JITTER_CHIPS = 0.05
+TRACKING_FLOOR_SHARE = 0.05
+SMOOTHER_FLOOR_SHARE = 0.01
+ROUNDING_NOISE = 1e-7
+PROCESS_NOISE = 0.75
 DOPPLERS_PER_SYMBOL = (0, 0.001, 0.003, 0.008, 0.02, 0.05, 0.12, 0.3)
 
 
@@ -89,12 +107,12 @@ def cell_snrs(windows: Array, modem: Modem) -> Array:
 def search(windows: Array, modem: Modem) -> list[tuple[int, int, float]]:
     """Return the first window, the cell and the score of each preamble of this user."""
     runs = sliding_window_view(cell_snrs(windows, modem), PREAMBLE_SYMBOLS, axis=0)
-    is_preamble = np.minimum(runs, 6).sum(axis=2) > MIN_PREAMBLE_SNR
+    is_preamble = np.minimum(runs, PREAMBLE_SNR_CAP).sum(axis=2) > MIN_PREAMBLE_SNR
     cell_scores = runs.sum(axis=2) * is_preamble
     scores = cell_scores.max(axis=1)
     found = []
     for window in range(len(scores) - MAX_EARLY_SYMBOLS):
-        plateau = 0.9 * scores[max(window - MAX_EARLY_SYMBOLS, 0) : window + 1].max()
+        plateau = PLATEAU_SHARE * scores[max(window - MAX_EARLY_SYMBOLS, 0) : window + 1].max()
         if scores[window] >= plateau > scores[window + 1 : window + 1 + MAX_EARLY_SYMBOLS].max():
             found.append((window, int(cell_scores[window].argmax()), float(scores[window])))
     return found
@@ -123,7 +141,7 @@ class Measurements(NamedTuple):
 
     @property
     def snrs(self) -> Array:
-        return np.asarray(_power(self.gains) / (self.noise_powers + 1e-6 * _power(self.gains) + 1e-30))
+        return np.asarray(_power(self.gains) / (self.noise_powers + ROUNDING_NOISE * _power(self.gains) + 1e-30))
 
 
 def measure(received: Array, sent: Array) -> Measurements:
@@ -137,11 +155,11 @@ def measure(received: Array, sent: Array) -> Measurements:
 
 
 def evidence(snrs: Array) -> float:
-    return float(np.log1p(snrs / 8).sum())
+    return float(np.log1p(snrs / EVIDENCE_KNEE_SNR).sum())
 
 
-def _noise_floor(gains: Array, noise_powers: Array) -> float:
-    return float(np.mean(0.05 * noise_powers + 1e-7 * _power(gains))) + 1e-30
+def _noise_floor(gains: Array, noise_powers: Array, share: float) -> float:
+    return float(np.mean(share * noise_powers + ROUNDING_NOISE * _power(gains))) + 1e-30
 
 
 def _derotated(gains: Array, offset_bins: Array | float, drift_bins: float) -> Array:
@@ -164,22 +182,22 @@ def _drift_near(rough_bins: float, gains: Array, weights: Array) -> tuple[float,
     root_weights = np.sqrt(np.abs(steps)) + 1e-30
     line, covariance = np.polyfit(times, cycles, 1, w=root_weights, cov="unscaled")
     errors = (cycles - np.polyval(line, times)) * root_weights
-    correlation = np.clip(errors[1:] @ errors[:-1] / (errors @ errors + 1e-30) + 3 / gains.size, -0.3, 0.9)
-    scatter = max(errors @ errors / (gains.size - 3), 0.25 / (2 * np.pi) ** 2)
-    return scatter * covariance[0, 0] * (1 + correlation) / (1 - correlation), rough_bins + line[0]
+    correlation = errors[1:] @ errors[:-1] / (errors @ errors + 1e-30) + 3 / gains.size
+    scatter = errors @ errors / (gains.size - 3)
+    return scatter * covariance[0, 0] * (1 + correlation) / max(1 - correlation, 1e-6), rough_bins + line[0]
 
 
 def fit_carrier(
     gains: Array, weights: Array, known_drift_bins: float, pull_in_bins: float, length: int
 ) -> tuple[float, float]:
     """Return what to add to the offset and to the drift, in bins."""
-    max_drift_bins = min(3e-8 * length**2, 0.45)
+    max_drift_bins = MAX_DRIFT_PER_CHIP2 * length**2
     steps = _phase_steps(gains, weights)
     rough_bins = [0.0]
     if max_drift_bins * gains.size > 1:
         rough_bins.append(np.angle(np.vdot(steps[:-1], steps[1:])) / (2 * np.pi))
     variance, drift_bins = min(_drift_near(rough, gains, weights) for rough in rough_bins)
-    is_drifting = np.sqrt(20 * variance) < abs(known_drift_bins + drift_bins) < 1.5 * max_drift_bins
+    is_drifting = MIN_DRIFT_SIGMAS * np.sqrt(variance) < abs(known_drift_bins + drift_bins) < max_drift_bins
     drift_bins = drift_bins if is_drifting else -known_drift_bins
     centre_symbols = np.average(np.arange(1, gains.size), weights=np.abs(steps) + 1e-300)
     offsets_bins = np.linspace(-pull_in_bins, pull_in_bins, 2 * int(200 * pull_in_bins * gains.size) + 1)
@@ -190,10 +208,10 @@ def fit_carrier(
         return heights.max(), offsets[heights.argmax()], drift
 
     height, offset_bins, _ = peak(drift_bins)
-    if height < 0.7 * np.abs(gains) @ weights:  # the gain fades, so only neighbouring symbols can be compared
+    if height < MIN_COHERENCE * np.abs(gains) @ weights:  # the gain fades, so only neighbours can be compared
         flat = _derotated(gains, -drift_bins * centre_symbols, drift_bins)
         offset_bins = np.angle(_phase_steps(flat, weights).sum()) / (2 * np.pi)
-        return np.clip(offset_bins, -3 * pull_in_bins, 3 * pull_in_bins) - drift_bins * centre_symbols, drift_bins
+        return offset_bins - drift_bins * centre_symbols, drift_bins
     if is_drifting:
         _, offset_bins, drift_bins = max(map(peak, drift_bins + np.linspace(-1, 1, 41) / gains.size**2))
     return offset_bins, drift_bins
@@ -201,13 +219,14 @@ def fit_carrier(
 
 def track(sync: Sync, measured: Measurements, llrs: Array, pull_in_bins: float, length: int) -> tuple[Sync, Array]:
     """Return the sync estimate that fits these symbols, and the gains that it would have given."""
-    weights = 1 / ((measured.noise_powers + _noise_floor(*measured[:2])) * (1 + np.exp(-llrs)))
+    floor = _noise_floor(measured.gains, measured.noise_powers, TRACKING_FLOOR_SHARE)
+    weights = 1 / ((measured.noise_powers + floor) * (1 + np.exp(-llrs)))
     offset_bins, drift_bins = fit_carrier(measured.gains, weights, sync.drift_bins, pull_in_bins, length)
     # lag = delay + slip·t, by least squares. One more equation says that the clock's error is likely 0.
-    lag_weights = 1 / (1 / (weights * measured.slope_energies) + 0.05**2)
+    lag_weights = 1 / (1 / (weights * measured.slope_energies) + MULTIPATH_JITTER_CHIPS**2)
     terms = np.array([*([1, s + 0.5] for s in range(llrs.size)), [0, 1]])
     targets = np.append(measured.lags_chips, (1 - sync.clock_ratio) * length)
-    roots = np.sqrt(np.append(lag_weights, 0.5 / (30e-6 * length) ** 2))
+    roots = np.sqrt(np.append(lag_weights, 0.5 / (LIKELY_CLOCK_ERROR * length) ** 2))
     (delay_chips, slip_chips), *_ = np.linalg.lstsq(terms * roots[:, None], targets * roots)
     delay_samples = SAMPLES_PER_CHIP * np.clip(delay_chips, -1, 1)
     better = Sync(
@@ -238,7 +257,7 @@ def acquire(stream: Array, sync: Sync, modem: Modem) -> Sync | None:
     length = modem.length
     lead_in = framing.lead_in(modem)
     for _ in range(2 if length < 1000 else 4):
-        sync, _ = _fit_known(stream, sync, lead_in[:PREAMBLE_SYMBOLS], 0.5)
+        sync, _ = _fit_known(stream, sync, lead_in[:PREAMBLE_SYMBOLS], PREAMBLE_PULL_IN_BINS)
     # An offset of f whole bins has been taken for a delay, so the delimiter peaks at bin 2f.
     first_window = _advanced(sync, LEAD_IN_SYMBOLS - DELIMITER_SYMBOLS - MAX_LATE_SYMBOLS, length)
     windows = matched_filter(stream, first_window, MAX_LATE_SYMBOLS + DELIMITER_SYMBOLS + MAX_EARLY_SYMBOLS, length)
@@ -250,18 +269,19 @@ def acquire(stream: Array, sync: Sync, modem: Modem) -> Sync | None:
         for window, bins in itertools.product(range(len(snrs) - DELIMITER_SYMBOLS + 1), offsets_bins)
     ]
     fits = []
-    for score, window, bins in sorted(peaks, reverse=True)[:4]:
+    for score, window, bins in sorted(peaks, reverse=True)[:MAX_DELIMITER_HYPOTHESES]:
         if score > MIN_DELIMITER_SNR:
             moved = _advanced(sync, window - MAX_LATE_SYMBOLS + _delay_chips(bins, modem) / length, length)
             cfo_per_sample = moved.cfo_per_sample + bins / (SAMPLES_PER_CHIP * length * sync.clock_ratio)
-            fits.append(_fit_known(stream, moved._replace(cfo_per_sample=cfo_per_sample), lead_in, 0.1))
+            fits.append(_fit_known(stream, moved._replace(cfo_per_sample=cfo_per_sample), lead_in, PULL_IN_BINS))
     if not fits:
         return None
     sync, snrs = max(fits, key=lambda fit: evidence(fit[1]))
     preamble, sync_word, delimiter = np.split(snrs, [PREAMBLE_SYMBOLS, -DELIMITER_SYMBOLS])
-    has_preamble = np.minimum(preamble, 8).sum() >= MIN_PREAMBLE_SNR
-    has_delimiter = delimiter.sum() >= np.clip(preamble.sum() / 5, MIN_DELIMITER_SNR, 27)
-    return sync if has_preamble and sync_word.sum() >= 7 and has_delimiter else None
+    has_preamble = np.minimum(preamble, PREAMBLE_SNR_CAP).sum() >= MIN_PREAMBLE_SNR
+    has_sync_word = sync_word.sum() >= MIN_SYNC_WORD_SNR
+    min_delimiter_snr = np.clip(MIN_DELIMITER_SHARE * preamble.sum(), MIN_DELIMITER_SNR, CERTAIN_DELIMITER_SNR)
+    return sync if has_preamble and has_sync_word and delimiter.sum() >= min_delimiter_snr else None
 
 
 # Gain smoothing.
@@ -272,16 +292,16 @@ def gain_priors(gains: Array, noise_powers: Array, llrs: Array) -> tuple[Array, 
 
     The gain is a Gaussian process: a line with a slope that walks at random, at the likeliest of some Dopplers.
     """
-    noise_powers = noise_powers + _noise_floor(gains, noise_powers)
+    noise_powers = noise_powers + _noise_floor(gains, noise_powers, SMOOTHER_FLOOR_SHARE)
     variances = noise_powers + _power(gains) / (1 + np.exp(llrs))
-    mean_power = np.average(_power(gains) + 0.1 * variances, weights=1 / variances)
+    mean_power = (1 + np.sum(_power(gains) / variances)) / np.sum(1 / variances)
     t = np.arange(gains.size)
     earlier = np.minimum.outer(t, t)
     later = np.maximum.outer(t, t)
     fits = []
     for number, doppler in enumerate(2 * np.pi * np.array(DOPPLERS_PER_SYMBOL)):
         walk = earlier**2 * later / 2 - earlier**3 / 6
-        covariance = mean_power * (1 + doppler**2 / 2 * earlier * later + 0.75 * doppler**3 * walk)
+        covariance = mean_power * (1 + doppler**2 / 2 * earlier * later + PROCESS_NOISE * doppler**3 * walk)
         precision = np.linalg.inv(covariance + np.diag(variances))
         likelihood = np.linalg.slogdet(precision)[1] - np.vdot(gains, precision @ gains).real
         fits.append((likelihood - number, precision))
@@ -378,7 +398,7 @@ def iterate(frame: Frame, residual: Array, symbols: int) -> None:
     model[:first] = model_of_known(measured.gains[:first], measured.noise_powers[:first], frame.known)
     frame.subtracted = wave_of(model, frame.sync, residual.size)
     residual -= frame.subtracted
-    frame.sync, gains = track(frame.sync, measured, llrs, 0.06, length)
+    frame.sync, gains = track(frame.sync, measured, llrs, PULL_IN_BINS, length)
     frame.priors = gain_priors(gains, measured.noise_powers, llrs)
 
 

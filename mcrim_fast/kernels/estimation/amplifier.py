@@ -69,4 +69,4 @@ def distort(sent: Samples, mean_power: float, sums: Doubles, wave: Samples) -> N
     for n in range(sent.size):
         level = _level_of(sent[n], scale)
         error = complex(sums[_ERROR_REAL, level], sums[_ERROR_IMAG, level])
-        wave[n] *= np.complex64(1 + error / (sums[_SNR, level] + thresholds.AMPLIFIER_PRIOR_SNR))
+        wave[n] *= np.complex64(1 + error / (sums[_SNR, level] + 1))

@@ -18,6 +18,7 @@ from mcrim_fast.support.arrays import Doubles, Floats, Samples
 _DOPPLERS = len(thresholds.DOPPLERS_PER_SYMBOL)
 _DOPPLER_RADIANS = np.resize(2 * np.pi * np.array(thresholds.DOPPLERS_PER_SYMBOL), max(_DOPPLERS, LANES))
 _WIDTH = _DOPPLER_RADIANS.size
+_MIN_VARIANCE_SHARE = 1e-4  # a mean's variance is a difference, which rounding could make negative
 _LOG_EVERY = 8  # symbols whose precisions are multiplied before one logarithm; more could underflow
 
 # What the forward pass keeps of each symbol, as rows of the work array.
@@ -88,9 +89,10 @@ def _likeliest_lane(totals: Doubles) -> int:
 @stage
 def smooth(measured: Samples, variances: Floats, work: Doubles, means: Samples, mean_variances: Floats) -> None:
     """Estimate each gain from all measurements but its own. The measurements' `variances` must be above 0."""
-    weighted_power = total_weight = 0.0
+    weighted_power = 1.0  # as from one measurement of noise, so that silence has a power too
+    total_weight = 0.0
     for s in range(measured.size):
-        weighted_power += (power(measured[s]) + thresholds.MIN_PRIOR_SNR * variances[s]) / variances[s]
+        weighted_power += power(measured[s]) / variances[s]
         total_weight += 1 / variances[s]
     for first_lane in range(0, _DOPPLERS, LANES):
         _filter(measured, variances, weighted_power / total_weight, first_lane, work)
@@ -108,7 +110,7 @@ def smooth(measured: Samples, variances: Floats, work: Doubles, means: Samples, 
         n_slope = to_gain * n01 + to_slope * n11
         pull_variance = precision + to_gain * n_gain + to_slope * n_slope
         means[s] = measured[s] - pull / pull_variance
-        mean_variances[s] = max(1 / pull_variance - variances[s], variances[s] / thresholds.MAX_PRIOR_WEIGHT)
+        mean_variances[s] = max(1 / pull_variance - variances[s], _MIN_VARIANCE_SHARE * variances[s])
         r_slope += r_gain
         r_gain += pull
         n11 = n00 + 2 * n01 + n11
@@ -122,7 +124,7 @@ def gain_priors(gains: Samples, noise_powers: Floats, llrs: Floats, means: Sampl
 
     `llrs` say how sure each symbol's decision is; it is empty if all are certain.
     """
-    floor = noise_floor(gains, noise_powers, thresholds.SMOOTHER_NOISE_FLOOR)
+    floor = noise_floor(gains, noise_powers, thresholds.SMOOTHER_FLOOR_SHARE)
     variances = np.empty_like(noise_powers)
     for s in range(gains.size):
         error_probability = 1 / (1 + math.exp(llrs[s])) if llrs.size else 0.0

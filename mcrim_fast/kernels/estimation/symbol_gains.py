@@ -108,7 +108,8 @@ def noise_floor(gains: Samples, noise_powers: Floats, share: float) -> float:
     """Return a noise power to add to each symbol's own, so that a stretch of digital silence cannot outweigh all."""
     floor = 1e-30
     for s in range(gains.size):
-        floor += (share * noise_powers[s] + thresholds.ROUNDING_NOISE * power(gains[s])) / gains.size
+        floor += share * noise_powers[s] / gains.size
+        floor += thresholds.ROUNDING_NOISE * power(gains[s]) / gains.size
     return floor
 
 
@@ -118,7 +119,7 @@ def snrs(gains: Samples, noise_powers: Floats) -> Floats:
     out = np.empty_like(noise_powers)
     for s in range(gains.size):
         energy = power(gains[s])
-        out[s] = energy / (noise_powers[s] + energy / thresholds.MAX_SYMBOL_SNR + 1e-30)
+        out[s] = energy / (noise_powers[s] + thresholds.ROUNDING_NOISE * energy + 1e-30)
     return out
 
 

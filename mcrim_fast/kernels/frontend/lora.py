@@ -89,18 +89,15 @@ def subtract_pieces(
         window = windows[rows[i]]
         is_down, peak_bin = divmod(peaks[i], size)
         chirp = chirps[is_down]
-        window_energy = np.float32(0)
         for n in range(size):
             dechirped[n] = window[n] * chirp[n].conjugate()
-            window_energy += power(window[n])
         start, stop, frequency = _fit_tone(dechirped, peak_bin / size, tuned, sums)
         gain = (sums[stop] - sums[start]) / (stop - start)
-        energy = power(gain) * (stop - start)
-        is_lora = thresholds.MIN_PIECE_POWER * lora_power < power(gain) < thresholds.MAX_PIECE_POWER * lora_power
-        is_lora &= energy * size > thresholds.MIN_PIECE_SNR * (window_energy - energy)
+        is_lora = power(gain) > thresholds.MIN_PIECE_POWER * lora_power
         if is_lora and our_extra_slope != 0:
+            lora_energy = power(gain) * (stop - start)
             our_energy = _chirp_energy(tuned[start:stop], -our_extra_slope if is_down else our_extra_slope)
-            is_lora = our_energy < thresholds.MIN_OWN_CHIRP_GAIN * energy
+            is_lora = our_energy < thresholds.MIN_OWN_CHIRP_GAIN * lora_energy
         if not is_lora:
             covered_samples[rows[i]] = size
             continue

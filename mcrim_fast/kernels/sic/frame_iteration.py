@@ -49,10 +49,8 @@ def chips_of(sender: Sender, known: Indices, decided: Indices) -> Samples:
 def _prepare_priors(symbols: Samples, tones: int, posteriors: Posteriors) -> None:
     """Fill in the energies, and turn the prior on each symbol's gain into that of one tone."""
     for s in range(len(symbols)):
-        energy = vectors.energy_of(symbols[s])
-        posteriors.energies[s] = energy
-        is_present = energy > thresholds.MIN_PRESENT_ENERGY * vectors.power(posteriors.prior_means[s])
-        posteriors.prior_weights[s] *= tones if is_present else 0
+        posteriors.energies[s] = vectors.energy_of(symbols[s])
+        posteriors.prior_weights[s] *= tones
         posteriors.prior_means[s] *= tones**-0.5
 
 
@@ -112,7 +110,6 @@ def track(
     decided: Indices,
     decided_llrs: Floats,
     sync: SyncEstimate,
-    pull_in_bins: float,
     timing: Timing,
     model: Samples,
     estimates: SymbolEstimates,
@@ -129,7 +126,7 @@ def track(
         _model_known(measured.gains[:first_decided], measured.noise_powers[:first_decided], sent, model)
     for s in range(llrs.size):
         llrs[s] = MAX_LLR if s < first_decided else decided_llrs[s - first_decided]
-    better, _ = tracking.refit(sync, measured, llrs, pull_in_bins, timing)
+    better, _ = tracking.refit(sync, measured, llrs, thresholds.PULL_IN_BINS, timing)
     total_noise = 0.0
     for s in range(llrs.size):
         gains[s] = measured.gains[s]

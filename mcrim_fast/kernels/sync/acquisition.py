@@ -129,7 +129,7 @@ def fit_delimiter(
         moved = advanced(sync, window - thresholds.MAX_LATE_SYMBOLS + delay_chips / symbol_chips, form.timing)
         cfo_per_sample = moved.cfo_per_sample + offset_bins * bin_per_sample
         hypothesis = SyncEstimate(moved.start_samples, moved.clock_ratio, cfo_per_sample, moved.drift_bins)
-        fitted, _, snrs = _fit_known(stream, origin, hypothesis, lead_in, thresholds.LEAD_IN_PULL_IN_BINS, form)
+        fitted, _, snrs = _fit_known(stream, origin, hypothesis, lead_in, thresholds.PULL_IN_BINS, form)
         evidence = symbol_gains.evidence(snrs)
         if evidence > best_evidence:
             best = fitted

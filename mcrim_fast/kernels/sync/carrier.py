@@ -114,9 +114,9 @@ def _phase_step_slope(gains: Samples, weights: Floats) -> tuple[float, float, fl
         last_error = error
     fitted_terms = 3  # the first phase, the offset and the drift
     correlation = lagged_scatter / scatter + fitted_terms / gains.size  # the fit itself biases it down by that much
-    correlation = min(max(correlation, thresholds.MIN_SCATTER_CORRELATION), thresholds.MAX_SCATTER_CORRELATION)
-    step_variance = max(scatter / (gains.size - fitted_terms), thresholds.MIN_SCATTER_RAD2 / _TWO_PI**2)
-    return slope, step_variance / time_spread * (1 + correlation) / (1 - correlation), centre_symbols
+    steps_per_independent = (1 + correlation) / max(1 - correlation, 1e-6)
+    step_variance = scatter / (gains.size - fitted_terms)
+    return slope, step_variance / time_spread * steps_per_independent, centre_symbols
 
 
 @stage
@@ -136,7 +136,7 @@ def _coarse_drift(
             change_bins = rough_bins + rest_bins
             variance = rest_variance
     drift_bins = abs(known_bins + change_bins)
-    if thresholds.MIN_DRIFT_SIGMAS * math.sqrt(variance) < drift_bins < thresholds.DRIFT_MARGIN * max_bins:
+    if thresholds.MIN_DRIFT_SIGMAS * math.sqrt(variance) < drift_bins < max_bins:
         return change_bins, centre_symbols
     return -known_bins, centre_symbols
 
@@ -161,7 +161,7 @@ def fit(
     gains: Samples, weights: Floats, known_drift_bins: float, pull_in_bins: float, symbol_chips: int
 ) -> tuple[float, float, float]:
     """Return what to add to the offset and to the drift, in bins; and the gains' weighted coherent sum with both."""
-    max_drift_bins = min(thresholds.MAX_DRIFT_PER_CHIP2 * symbol_chips**2, thresholds.MAX_DRIFT_BINS)
+    max_drift_bins = thresholds.MAX_DRIFT_PER_CHIP2 * symbol_chips**2
     incoherent_sum = 0.0
     for s in range(gains.size):
         incoherent_sum += weights[s] * math.sqrt(power(gains[s]))
@@ -175,6 +175,5 @@ def fit(
         derotate(gains, -drift_bins * centre_symbols, drift_bins, flat)
         offset_bins, coherent_sum = _periodogram_peak(flat, weights, pull_in_bins)
     if coherent_sum < min_steady_sum:
-        limit_bins = thresholds.FADING_PULL_IN_FACTOR * pull_in_bins
-        offset_bins = min(max(_mean_phase_step(flat, weights), -limit_bins), limit_bins)
+        offset_bins = _mean_phase_step(flat, weights)
     return offset_bins - drift_bins * centre_symbols, drift_bins, coherent_sum

@@ -152,7 +152,7 @@ def _run_sums(snrs: Floats, first: int) -> tuple[float, float]:
     """Return the sum of one run's capped SNRs, and its score: the sum of the SNRs as they are."""
     capped = score = 0.0
     for i in range(first, first + PREAMBLE_SYMBOLS):
-        capped += min(snrs[i], thresholds.SEARCH_SNR_CAP)
+        capped += min(snrs[i], thresholds.PREAMBLE_SNR_CAP)
         score += snrs[i]
     return capped, score
 
@@ -161,7 +161,7 @@ def _run_sums(snrs: Floats, first: int) -> tuple[float, float]:
 def _has_strong_pair(chips: Samples, scales: Floats, probe: int, tone: int, tables: PreambleTables) -> bool:
     """Return whether two of the four windows next to a probe hold its tone too. Most noise ends here."""
     a, b, c, d = _four_snrs(chips, scales, (probe - 2, probe - 1, probe + 1, probe + 2), tone, tables)
-    cap = thresholds.SEARCH_SNR_CAP
+    cap = thresholds.PREAMBLE_SNR_CAP
     before = min(a, cap) + min(b, cap)
     across = min(b, cap) + min(c, cap)
     after = min(c, cap) + min(d, cap)

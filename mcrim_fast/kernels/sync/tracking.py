@@ -52,7 +52,7 @@ def refit(
     `llrs` say how sure each symbol is. `measured.gains` are rotated to what the new estimate would have given.
     """
     gains = measured.gains
-    floor = noise_floor(gains, measured.noise_powers, thresholds.TRACKING_NOISE_FLOOR)
+    floor = noise_floor(gains, measured.noise_powers, thresholds.TRACKING_FLOOR_SHARE)
     weights = np.empty(llrs.size, np.float32)
     sum_variance = 1e-300
     for s in range(llrs.size):

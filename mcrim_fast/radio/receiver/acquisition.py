@@ -63,7 +63,7 @@ class Acquirer:
 def has_all_parts(snrs: Sequence[float]) -> bool:
     """Return whether a lead-in whose symbols have these SNRs has a preamble, a sync word and a delimiter."""
     preamble = snrs[:PREAMBLE_SYMBOLS]
-    capped_preamble_snr = sum(min(snr, thresholds.LEAD_IN_SNR_CAP) for snr in preamble)
+    capped_preamble_snr = sum(min(snr, thresholds.PREAMBLE_SNR_CAP) for snr in preamble)
     sync_word_snr = sum(snrs[PREAMBLE_SYMBOLS:-DELIMITER_SYMBOLS])
     delimiter_snr = sum(snrs[-DELIMITER_SYMBOLS:])
     # The delimiter is the best of hundreds of hypotheses, so a weak one must also be in proportion to the preamble.

@@ -53,7 +53,7 @@ class FrameDecoder:
         self.received_lead_in = residual.receive(sync, LEAD_IN_SYMBOLS)
         self._lead_in_sync = sync
         self._lead_in_model = np.empty_like(self.received_lead_in)
-        self.track(self.received_lead_in, NO_LLRS, self._lead_in_model, thresholds.LEAD_IN_PULL_IN_BINS)
+        self.track(self.received_lead_in, NO_LLRS, self._lead_in_model)
         mean_gain = sum(map(abs, self.gains.tolist())) / LEAD_IN_SYMBOLS
         self.amplitude = mean_gain / residual.symbol_chips**0.5  # of a chip, so that it compares across sf
 
@@ -144,9 +144,7 @@ class FrameDecoder:
     def time_out(self) -> None:
         self._advance(Event.TIMED_OUT)
 
-    def track(
-        self, received: Samples, llrs: Floats, model: Samples = _NO_CHIPS, pull_in_bins: float = thresholds.PULL_IN_BINS
-    ) -> None:
+    def track(self, received: Samples, llrs: Floats, model: Samples = _NO_CHIPS) -> None:
         """Measure all symbols so far, and fit the sync estimate to them. `model` takes all but the decided."""
         self.tracked_symbols = self.first_decided + len(self.decided)
         self.gains = np.empty(self.tracked_symbols, np.complex64)
@@ -159,7 +157,6 @@ class FrameDecoder:
             self.decided,
             llrs,
             self.sync,
-            pull_in_bins,
             self.residual.timing,
             model,
             (self.gains, self.noise_powers, self.llrs),

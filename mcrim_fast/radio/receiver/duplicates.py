@@ -22,8 +22,7 @@ def neighbours(frame: FrameDecoder, others: Iterable[FrameDecoder]) -> list[Fram
 
 def reason_to_refuse(frame: FrameDecoder, known_frames: Iterable[FrameDecoder]) -> Outcome | None:
     """Return why a newly acquired frame is not worth decoding, or None if it is."""
-    nearby = neighbours(frame, known_frames)
-    for known in nearby:
+    for known in neighbours(frame, known_frames):
         apart_chips = abs(known.sync.start_samples - frame.sync.start_samples) / frame.residual.samples_per_chip
         apart_bins = abs(known.sync.cfo_per_sample - frame.sync.cfo_per_sample) * frame.symbol_samples
         same_start = apart_chips < thresholds.SAME_START_CHIPS
@@ -32,8 +31,6 @@ def reason_to_refuse(frame: FrameDecoder, known_frames: Iterable[FrameDecoder]) 
         max_residue = thresholds.MAX_RESIDUE_AT_SAME_START if same_start else thresholds.MAX_RESIDUE
         if frame.amplitude < max_residue * known.amplitude:
             return Outcome.RESIDUE
-    if sum(not known.is_decoded for known in nearby) >= thresholds.MAX_UNDECODED_NEIGHBOURS:
-        return Outcome.CROWDED
     return None
 
 

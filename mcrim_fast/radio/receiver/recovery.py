@@ -53,8 +53,7 @@ def _switch_path(frame: FrameDecoder) -> None:
         other = _strongest_other_path(frame, own)
     own_snrs = own.snrs[frame.first_decided :]
     other_snrs = other.snrs[frame.first_decided :]
-    gained = symbol_gains.evidence(other_snrs) - symbol_gains.evidence(own_snrs)
-    best = other if gained > thresholds.MIN_PATH_EVIDENCE else own
+    best = other if symbol_gains.evidence(other_snrs) > symbol_gains.evidence(own_snrs) else own
     log_ratios = np.log((other_snrs + 1) / (own_snrs + 1))
     indices = np.where(log_ratios[:, None] > 0, other.indices, own.indices)
     frame.sync = best.sync

@@ -42,7 +42,7 @@ def _multipath_basis(pulse: Pulse) -> Floats:
         projection = sum((old * (old @ gram @ wanted) for old in basis), np.zeros(multipath.TAPS))
         new = wanted - projection
         energy = new @ gram @ new
-        if energy > thresholds.MIN_NEW_FILTER_SHARE:
+        if energy > 1e-6:  # or the earlier filters span this one
             basis.append(new / np.sqrt(energy))
     return np.array(basis, np.float32).repeat(2, axis=1)
 

@@ -68,7 +68,7 @@ class SpurFilter:
         if abs(copy.place.time_s - original.place.time_s) > max_apart_s:
             return False
         apart_hz = abs(copy.place.offset_hz + copy.cfo_hz - original.place.offset_hz - original.cfo_hz)
-        if apart_hz < thresholds.SAME_CARRIER_ACROSS_CHANNELS_BINS * bin_hz:
+        if apart_hz < thresholds.SAME_CARRIER_BINS * bin_hz:
             # Both channels receive the frame itself. It goes to the nearer one, or in a tie to the lower.
             return (abs(copy.cfo_hz), copy.place.offset_hz) > (abs(original.cfo_hz), original.place.offset_hz)
         spectra_overlap = apart_hz < (1 + ROLL_OFF) * self._bandwidth_hz

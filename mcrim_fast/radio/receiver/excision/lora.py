@@ -74,8 +74,7 @@ def _bursts(hits: Indices, energies: Floats) -> list[slice]:
     runs = np.split(hits, np.flatnonzero(after_gap | after_step) + 1)
     runs = [run for run in runs if run.size >= thresholds.MIN_BURST_WINDOWS]
     runs.sort(key=lambda run: -energies[run].mean())
-    guard = thresholds.BURST_GUARD_WINDOWS
-    return [slice(max(run[0] - guard, 0), run[-1] + guard + 1) for run in runs]
+    return [slice(run[0], run[-1] + 1) for run in runs]
 
 
 class LoRaRemover:
