@@ -25,11 +25,10 @@ ROOT = Path(__file__).parent.parent
 def _cases() -> Iterator[tuple[str, int, Any]]:
     """A name, the rounds, and a function with its arguments."""
     import airwaves
-    import test_collisions
-    import test_wideband as wide
+    import workloads
 
-    rng, rate = np.random.default_rng(0), wide.RATE
-    short = [test_collisions.collision(case, Gateway(Modem(), 8), 20, 12) for case in rng.spawn(12)]
+    rng, rate = np.random.default_rng(0), workloads.RATE
+    short = [workloads.collision(case, Gateway(Modem(), 8), 20, 12) for case in rng.spawn(12)]
     yield '"joint", 8 users, 20 symbols', 41, (_joint, short)
     yield "Receiver, 1 user, idle", 41, (_receivers, airwaves.noise(rng, 5_000_000, 250e3), 250e3, 1, [7], [0])
     frames = [sent for start in np.arange(0.01, 3.9, 0.1) for sent in airwaves.collision(rng, 8, 6, start)]
@@ -38,9 +37,9 @@ def _cases() -> Iterator[tuple[str, int, Any]]:
         21,
         (_receivers, airwaves.scene(rng, Modem(), frames, rate, 4), rate, 8, [7], [0]),
     )
-    busy, _ = airwaves.gateway_traffic(rng, wide.FRAMES, wide.OFFSETS, rate, wide.SECONDS)
+    busy, _ = airwaves.gateway_traffic(rng, workloads.FRAMES, workloads.OFFSETS, rate, workloads.SECONDS)
     for name, iq in ("idle", airwaves.noise(rng, busy.size, rate)), ("busy", busy):
-        yield f"8 channels, sf 7 to 12, {name}", 3, (_receivers, iq, rate, 8, list(wide.FRAMES), wide.OFFSETS)
+        yield f"8 channels, sf 7 to 12, {name}", 3, (_receivers, iq, rate, 8, list(workloads.FRAMES), workloads.OFFSETS)
 
 
 def _joint(cases: list[Any]) -> Callable[[], int]:

@@ -7,10 +7,17 @@ import numba
 import numpy as np
 from peers import Array
 
-from mcrim_fast import Modem, channel
+from mcrim_fast import Gateway, Modem, Nakagami, channel
+from mcrim_fast.channel.symbols import collide
 
 SAMPLES = 1 << 21
 SFS = range(6, 13)
+
+# A gateway's band.
+RATE = 2.4e6
+SECONDS = 6
+OFFSETS = np.arange(-700e3, 701e3, 200e3).tolist()
+FRAMES = {7: 10, 8: 5, 9: 3, 10: 2, 11: 1, 12: 1}  # by sf, in each channel; together they last 70% of the time
 
 
 def noise_rows(rng: np.random.Generator, modem: Modem, samples: int) -> Array:
@@ -39,3 +46,12 @@ def symbol_rows(rng: np.random.Generator, modem: Modem, samples: int, ebn0_db: f
     return channel.apply(modem, modem.modulate(random_bits(rng, modem, symbols)), ebn0_db, seed=rng).reshape(
         symbols, -1
     )
+
+
+def collision(rng: np.random.Generator, gateway: Gateway, symbols: int, ebn0_db: float) -> tuple[Array, list[int], int]:
+    """Return arguments for `demodulate`: Nakagami-3 gains and starts within a symbol, the same at every length."""
+    rng, channel_rng = rng.spawn(2)
+    frames = [modem.modulate(random_bits(rng, modem, symbols)).reshape(1, symbols, -1) for modem in gateway.modems]
+    iq, starts = collide(frames, Nakagami(3), channel_rng)
+    noisy = channel.add_noise(iq[0], channel.noise_variance(gateway.modems[0], ebn0_db), rng)
+    return noisy, starts[:, 0].tolist(), symbols

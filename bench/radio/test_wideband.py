@@ -8,11 +8,10 @@ import sys
 import numpy as np
 import pytest
 from airwaves import at_snr, gateway_traffic, noise, placed, shifted
+from workloads import FRAMES, OFFSETS, RATE, SECONDS
 
 from mcrim_fast import Modem, Receiver, Transmitter, WidebandReceiver
 
-RATE, SECONDS, OFFSETS = 2.4e6, 6, np.arange(-700e3, 701e3, 200e3).tolist()
-FRAMES = {7: 10, 8: 5, 9: 3, 10: 2, 11: 1, 12: 1}  # in each channel; together they last 70% of the time
 MODEMS = [Modem(sf) for sf in FRAMES]
 
 
@@ -88,7 +87,8 @@ def test_ten_minutes(busy, tmp_path):
     """Prints a new process's most memory in each minute of signal: run with -m slow -s."""
     listener(busy[0], gateway())()  # the compiler's memory is not the receiver's
     busy[0].tofile(tmp_path / "busy")
-    code = f"import json, test_wideband; print(json.dumps(test_wideband.memory_by_minute({str(tmp_path / 'busy')!r})))"
+    call = f"memory_by_minute({str(tmp_path / 'busy')!r})"
+    code = f"import json; from radio.test_wideband import memory_by_minute; print(json.dumps({call}))"
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
     print(held := json.loads(subprocess.check_output([sys.executable, "-c", code], env=environment)), "MB")
     assert max(held[5:]) < min(1.05 * max(held[:5]), 500)

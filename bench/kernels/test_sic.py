@@ -1,32 +1,11 @@
-"""The likelihood detector and the collision decoders."""
+"""The decoders of colliding symbols: K-phase cancellation, and the joint iteration."""
 
 import numpy as np
 import peers
 import pytest
-from workloads import random_bits
+from workloads import collision
 
-from mcrim_fast import Gateway, Modem, Nakagami, channel
-from mcrim_fast.channel.symbols import collide
-
-
-def collision(rng, gateway, symbols, ebn0_db):
-    """Arguments for `demodulate`: Nakagami-3 gains and starts within a symbol, the same at every length."""
-    rng, channel_rng = rng.spawn(2)
-    frames = [modem.modulate(random_bits(rng, modem, symbols)).reshape(1, symbols, -1) for modem in gateway.modems]
-    iq, starts = collide(frames, Nakagami(3), channel_rng)
-    return (
-        channel.add_noise(iq[0], channel.noise_variance(gateway.modems[0], ebn0_db), rng),
-        starts[:, 0].tolist(),
-        symbols,
-    )
-
-
-@pytest.mark.parametrize("tones", [2, 4])
-@pytest.mark.parametrize("ebn0_db", [5, 0])
-def test_glrt(race, rng, scale, ebn0_db, tones):
-    glrt, peak = Modem(7, 4, tones), Modem(7, 4, tones, detector="peak")
-    iq = channel.apply(glrt, glrt.modulate(random_bits(rng, glrt, scale(16_000))), ebn0_db, seed=rng)
-    race(lambda: glrt.detect(iq), {"peak": lambda: peak.detect(iq)}, symbols=iq.size // 131)
+from mcrim_fast import Gateway, Modem
 
 
 def test_pd_sic(race, rng, scale):

@@ -39,10 +39,3 @@ def test_simulate_multipath(race, scale, doppler_hz):
         {"flat fading": lambda: simulate(Modem(), 10, Nakagami(1), **options)},
         rounds=9,
     )
-
-
-@pytest.mark.parametrize("ebn0_db", [0, 5])
-def test_soft_bits(race, rng, scale, ebn0_db):
-    modem = Modem()
-    iq = channel.apply(modem, modem.modulate(random_bits(rng, modem, scale(32_000))), ebn0_db, seed=rng)
-    race(lambda: modem.soft_bits(iq), {"demodulate": lambda: modem.demodulate(iq)})

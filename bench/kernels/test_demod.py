@@ -1,11 +1,12 @@
-"""`detect` with "peak" against its peers, and how it scales."""
+"""From samples to bits: the dechirp, the top-L selection, the likelihood rule and soft bits."""
 
 import numpy as np
 import peers
 import pytest
-from workloads import SAMPLES, SFS, noise_rows, on_all_threads, symbol_rows
+import scipy.fft
+from workloads import SAMPLES, SFS, noise_rows, on_all_threads, random_bits, symbol_rows
 
-from mcrim_fast import Modem
+from mcrim_fast import Modem, channel
 
 
 def against_peers(race, modem, rows, makers):
@@ -77,3 +78,38 @@ def test_ten_times_the_rates(race, rng, scale):
         rounds=5,
         symbols=len(rows),
     )
+
+
+@pytest.mark.parametrize("sf", SFS)
+def test_demodulate(race, rng, scale, sf):
+    modem = Modem(sf)
+    symbols, scipy = scale(SAMPLES) // modem.length, peers.with_scipy(modem)
+    rows = channel.apply(modem, modem.modulate(random_bits(rng, modem, symbols)), 5, seed=0).reshape(symbols, -1)
+    calls = {"SciPy": lambda: scipy(rows), "all threads": on_all_threads(lambda: modem.demodulate(rows))}
+    race(lambda: modem.demodulate(rows), calls, rounds=9, symbols=symbols, length=modem.length)
+
+
+@pytest.mark.parametrize("sf", SFS)
+def test_spectrum(race, rng, scale, sf):
+    modem = Modem(sf)
+    rows, down = noise_rows(rng, modem, scale(SAMPLES // 4)), peers.down_chirps(modem)
+    race(
+        lambda: modem.spectrum(rows),
+        {"SciPy": lambda: scipy.fft.fft(rows[:, None] * down, overwrite_x=True)},
+        symbols=len(rows),
+    )
+
+
+@pytest.mark.parametrize("tones", [2, 4])
+@pytest.mark.parametrize("ebn0_db", [5, 0])
+def test_glrt(race, rng, scale, ebn0_db, tones):
+    glrt, peak = Modem(7, 4, tones), Modem(7, 4, tones, detector="peak")
+    iq = channel.apply(glrt, glrt.modulate(random_bits(rng, glrt, scale(16_000))), ebn0_db, seed=rng)
+    race(lambda: glrt.detect(iq), {"peak": lambda: peak.detect(iq)}, symbols=iq.size // 131)
+
+
+@pytest.mark.parametrize("ebn0_db", [0, 5])
+def test_soft_bits(race, rng, scale, ebn0_db):
+    modem = Modem()
+    iq = channel.apply(modem, modem.modulate(random_bits(rng, modem, scale(32_000))), ebn0_db, seed=rng)
+    race(lambda: modem.soft_bits(iq), {"demodulate": lambda: modem.demodulate(iq)})
