@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 from twin_helpers import error_db, on_air, residual_of, twin
 
+from mcrim_fast.modem import core_of
 from mcrim_fast.radio.receiver import cancellation
 from mcrim_fast.radio.receiver.decoding import FrameDecoder
 
 
 @pytest.mark.parametrize(("snr_db", "doppler"), [(-7, 0), (-3, 0.02)])
 def test_decisions_llrs_and_the_model_are_the_twins(rng, snr_db, doppler):
-    """The twin sums over all 65,536 symbols. The kernel sums over single swaps in a shortlist, so it is only near."""
+    """The twin tries all 65,536 symbols. The kernel tries a shortlist of the strongest bins, which noise can miss."""
     air = on_air(rng, snr_db, doppler=doppler, size=32)
     frame = FrameDecoder(residual_of(air), 1, air.framing, air.sync)
     received = frame.residual.receive(air.sync, len(air.sent))
@@ -19,17 +20,12 @@ def test_decisions_llrs_and_the_model_are_the_twins(rng, snr_db, doppler):
         decisions = [twin.decide(received[s], air.twin_modem, means[s], weights[s]) for s in range(13, len(received))]
         twin_indices, twin_llrs, twin_model = map(np.array, zip(*decisions, strict=True))
         frame.decided, llrs, _ = cancellation.decide_softly(frame, received, model)
-        is_clear = twin_llrs > 0
-        print(
-            is_clear.mean(),
-            np.sort(np.abs(llrs - twin_llrs))[[17, -4, -1]],
-            error_db(model[13:], twin_model),
-            np.ptp(twin_llrs),
-        )
-        assert is_clear.mean() > 0.7
-        np.testing.assert_array_equal(frame.decided[is_clear], twin_indices[is_clear])
+        shortlists, _ = core_of(air.framing.modem).likelihood.shortlist(received[13:])
+        is_listed = np.array([np.isin(*pair).all() for pair in zip(twin_indices, shortlists, strict=True)])
+        assert is_listed.mean() > 0.9
+        np.testing.assert_array_equal(frame.decided[is_listed], twin_indices[is_listed])
         assert np.median(np.abs(llrs - twin_llrs)) < 0.3
-        assert error_db(model[13:], twin_model) < -20
+        assert error_db(model[13:][is_listed], twin_model[is_listed]) < -20
         frame.sync = air.sync
         frame.track(received, llrs)
         received = frame.residual.receive(frame.sync, len(air.sent))

@@ -22,7 +22,6 @@ def test_the_estimate_is_the_twins_and_near_the_truth(rng, sf, snr_db, doppler):
         rough = rough_estimate(air, late_symbols)
         sync = Acquirer(1, air.framing).synchronise(residual_of(air), rough)
         chips, bins = sync_errors(sync, twin.acquire(air.stream, twin.Sync(*rough), air.twin_modem), air, 13)
-        print(chips, bins, sync_errors(sync, air.sync, air, 13))
         assert chips < 0.005
         assert bins < 0.001
         chips, bins = sync_errors(sync, air.sync, air, 13)
@@ -30,11 +29,14 @@ def test_the_estimate_is_the_twins_and_near_the_truth(rng, sf, snr_db, doppler):
         assert bins < 0.01 + doppler
 
 
-def test_what_the_twin_refuses_is_refused_by_name(rng):
-    for first_missing, outcome in ((0, Outcome.NO_PREAMBLE), (10, Outcome.NO_DELIMITER)):
-        air = on_air(rng, 0)
-        cut = int(air.sync.start_samples) + 262 * first_missing
-        air.stream[cut:] = on_air(rng, -100).stream[cut:]
-        rough = rough_estimate(air, 0)
-        assert twin.acquire(air.stream, twin.Sync(*rough), air.twin_modem) is None
-        assert Acquirer(1, air.framing).acquire(residual_of(air), rough) in (outcome, Outcome.WEAK_LEAD_IN)
+@pytest.mark.parametrize(
+    ("missing", "outcome"),
+    [((0, 13), Outcome.NO_PREAMBLE), ((8, 10), Outcome.WEAK_LEAD_IN), ((10, 13), Outcome.NO_DELIMITER)],
+)
+def test_what_the_twin_refuses_is_refused_by_name(rng, missing, outcome):
+    air = on_air(rng, 0)
+    gap = slice(*(int(air.sync.start_samples) + 262 * symbol for symbol in missing))
+    air.stream[gap] = on_air(rng, -100).stream[gap]
+    rough = rough_estimate(air, 0)
+    assert twin.acquire(air.stream, twin.Sync(*rough), air.twin_modem) is None
+    assert Acquirer(1, air.framing).acquire(residual_of(air), rough) is outcome

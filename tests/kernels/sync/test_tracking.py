@@ -19,7 +19,7 @@ def tracked(air, received, start, llrs):
     header_and_body = air.framing.modem.detect(air.sent[13:])
     estimates = np.empty(len(received), np.complex64), *np.empty((2, len(received)), np.float32)
     symbols = received, air.framing.sender, header_and_body[:0], header_and_body, llrs
-    fields, _ = frame_iteration.track(*symbols, start, 0.06, residual_of(air).timing, received[:0], estimates)
+    fields, _ = frame_iteration.track(*symbols, start, residual_of(air).timing, received[:0], estimates)
     return SyncEstimate(*fields), *estimates
 
 
@@ -31,9 +31,8 @@ def test_the_estimate_and_the_gains_are_the_twins(rng, name):
     received = residual_of(air).receive(start, symbols)
     sync, gains, noise_powers, llrs = tracked(air, received, start, rng.uniform(0, 8, symbols - 13).astype(np.float32))
     measured = twin.measure(received, air.sent)
-    twin_sync, twin_gains = twin.track(start, measured, llrs, 0.06, length)
+    twin_sync, twin_gains = twin.track(start, measured, llrs, twin.PULL_IN_BINS, length)
     chips, bins = sync_errors(sync, twin_sync, air, symbols)
-    print(chips, bins, error_db(gains, twin_gains), sync.drift_bins, twin_sync.drift_bins)
     assert chips < 1e-4
     assert bins < 0.002
     assert error_db(gains, twin_gains) < -30
