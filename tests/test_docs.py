@@ -9,6 +9,10 @@ from pathlib import Path
 
 import pytest
 
+from mcrim_fast import Modem, Receiver
+from mcrim_fast.kernels import thresholds
+from mcrim_fast.radio.receiver.frame_state import FrameState
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"(<!-- not run: .*? -->\n)?```(sh|python)\n(.*?)```\n(?:```text\n(.*?)```)?", re.DOTALL)
@@ -66,7 +70,17 @@ def test_the_reference_names_all_that_is_public():
             assert re.search(rf"\b{line.partition('(')[0].rpartition('.')[2]}\b", text), line
 
 
-def test_the_architecture_names_real_files():
-    text, files = (ROOT / "docs" / "architecture.md").read_text("utf-8"), list(ROOT.glob("[mt]*/**/*.py"))
+def test_the_receivers_page_has_every_counter_and_only_real_thresholds():
+    text = (ROOT / "docs" / "receiver.md").read_text("utf-8")
+    for key in Receiver(Modem()).stats:
+        assert f"`{key}`" in text, key
+    for name in re.findall(r"(?<![.\w])[A-Z]+(?:_[A-Z]+)+", text):
+        assert hasattr(thresholds, name) or name in FrameState.__members__, name
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_names_real_files(page):
+    text = page.read_text("utf-8")
+    files = list(ROOT.glob("[bmst]*/**/*.py"))
     for name in re.findall(r"`([\w/]+\.py)`", text):
         assert any(path.match(name) for path in files), name
