@@ -91,7 +91,7 @@ class Adviser:
         self._found = _tuning_advice(self._plan, self._excerpts.latest)
         return self._found
 
-    def last_word(self) -> str | None:
+    def last_word(self, has_read_header: bool) -> str | None:
         """Return the advice for the end of the recording, or None if it has been given."""
         if self._found:
             return None
@@ -102,6 +102,8 @@ class Adviser:
             remedy = self._remedy(events)
             if remedy:
                 return remedy
+        if has_read_header:
+            return "a header was read, so the settings are right: its frame was too weak, disturbed or cut off"
         return self._checklist()
 
     def _remedy(self, events: Sequence[Event]) -> str | None:

@@ -181,7 +181,7 @@ def rx(
             stats_table.say(listener.stats)
         if not table.good and not stopping.asked() and not (feed.error and on_network):
             with stopping.cut_short_after(0):
-                _advise(adviser.last_word())
+                _advise(adviser.last_word(listener.stats["body_lost"] > 0))
         faults: list[str | None] = []
         writers: list[Callable[[], object]] = []
         if parts:

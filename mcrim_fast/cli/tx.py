@@ -28,7 +28,7 @@ def tx(
     offset_hz: Annotated[float, Option(help="How far above the centre to send.")] = 0,
     coding: Annotated[int, Option(help="0 to 4: wrong symbols that each codeword survives.")] = 2,
     frame_bytes: Annotated[int, Option(min=1, max=255, help="Payload of each frame.")] = 255,
-    gap: Annotated[float, Option(help="Seconds of silence gap_samples frames.")] = 0,
+    gap: Annotated[float, Option(help="Seconds of silence between frames.")] = 0,
     format: options.Format = None,
     level_db: Annotated[float, Option(help="Scales the samples: -24.1 fits a 12-bit converter in cs16.")] = 0,
     pad: Annotated[float, Option(help="Seconds of silence before the first frame and after the last.")] = 0,

@@ -1,10 +1,12 @@
-"""Every tuned number of the packet receiver, in the order of the stages in docs/receiver.md.
+"""The tuned numbers of the packet receiver, by the stages of docs/receiver.md.
 
-Each comment gives the reason for a number, and then what fails if it is lower and if it is higher. The unit ends the
-name. An SNR is the energy of a symbol over the noise per chip, as a plain ratio: noise alone gives 1 on average. A
-RATIO or a SHARE is one of powers or energies, unless its comment says otherwise. A *ghost* is a frame that nobody sent.
+Each comment gives the reason for a number, and then what fails if it is lower and if it is higher. The file that a
+heading names defines the words under it. A unit ends the name, and a number with none is a count or a ratio. Ratios
+and shares are of powers, unless a comment says otherwise. An SNR is a symbol's energy over the noise per chip: noise
+alone gives 1 on average, and a test over several symbols adds their SNRs up. A *ghost* is a frame that nobody sent.
 
-The numbers stand among the kernels because Numba compiles them in: an edit here compiles the kernels anew.
+Not here are sizes that vectors or buffers dictate, and the numbers of the detector, which serves the modem too.
+The file stands among the kernels because Numba compiles its numbers in: an edit here compiles the kernels anew.
 """
 
 import math
@@ -19,16 +21,30 @@ def noise_limit(terms: int, false_alarm: float) -> int:
     return round(gammainccinv(terms, false_alarm))
 
 
-# --- DC removal: kernels/frontend/conditioning.py
+# --- The order of the work: radio/receiver/scheduling.py and radio/receiver/cancellation.py
+
+# A frame that has not decoded is kept so long after its end, since the frames over it may yet decode.
+# Lower: chains of collisions lose frames. Higher: lost frames are reported later, and each step does more.
+GRACE_SYMBOLS = 48
+# Lower: large collisions are given up too soon. Higher: hopeless ones take longer.
+MAX_PASSES = 30
+# An iteration that brings a frame's noise below this share has made progress.
+# Lower: slow progress in a large collision is given up. Higher: hopeless ones take all passes.
+PROGRESS_NOISE_RATIO = 0.97
+# In one step, the residual is searched anew up to so often.
+# Lower: frames are missed whose preambles lay under stronger ones. Higher: ghosts could keep a step going for longer.
+MAX_RESIDUAL_SEARCHES = 4
+
+# --- 1. DC removal: kernels/frontend/conditioning.py
 
 # A block whose mean is this far from the estimate resets it, as after a retune or at the start.
 # Lower: the estimate follows the noise. Higher: a step in DC stays for the length of the memory.
-MIN_DC_JUMP_SNR = noise_limit(1, 1e-7)
+MIN_DC_JUMP_SNR = noise_limit(1, 1e-7)  # 16
 # Otherwise the estimate is a running mean over so many blocks.
 # Lower: it takes on a part of each strong frame, which then hides weak ones. Higher: it lags a DC that wanders.
 DC_MEMORY_BLOCKS = 16
 
-# --- Excision, in general: radio/receiver/excision/exciser.py
+# --- 2. Excision, in general: radio/receiver/excision/exciser.py
 
 # Blocks and their margins are sized as if a symbol were at least this long.
 # Lower: a block at sf 7 is too short to tell an interferer from a frame. Higher: packets come later.
@@ -46,16 +62,19 @@ PROFILE_SLICES = 256
 MAX_ENERGY_CHANGE = 0.12
 MAX_VARIANCE_CHANGE = 0.4
 
-# --- Excision of impulses: kernels/frontend/impulses.py
+# --- 2. Excision of impulses: kernels/frontend/impulses.py
 
 # A slice this far over the median level is an impulse.
 # Lower: the peaks of our own frames are blanked. Higher: weaker impulses stay in.
 MIN_IMPULSE_RATIO = 10
+# A slice beside an impulse is blanked with it from this ratio on.
+# Lower: the gaps grow, and a carrier that they cut is harder to remove. Higher: the impulse's skirts stay in.
+MIN_IMPULSE_SKIRT_RATIO = 3
 # The level is the highest of so many spans to each side.
 # Lower: the first and last chips of a strong frame are blanked. Higher: impulses near a strong frame stay in.
 IMPULSE_GUARD_SPANS = 2
 
-# --- Excision of narrowband signals: kernels/frontend/narrowband.py
+# --- 2. Excision of narrowband signals: kernels/frontend/narrowband.py
 
 # The length of a spectrum's window. Lower: bins are wide, and more of our signal is cut with a line. Higher: a block
 # has too few windows to show that a line lasts.
@@ -83,7 +102,7 @@ LINE_GUARD_WINDOWS = 6
 # Lower: our signal is cut too. Higher: the line's skirts stay in.
 MIN_RAISED_RATIO = 3
 
-# --- Excision of LoRa: radio/receiver/excision/lora.py and kernels/frontend/lora.py
+# --- 2. Excision of LoRa: radio/receiver/excision/lora.py and kernels/frontend/lora.py
 
 # One window in so many is tried at every LoRa slope. Lower: it takes longer. Higher: short bursts are missed.
 LORA_PROBE_WINDOWS = 16
@@ -99,7 +118,8 @@ MIN_BURST_WINDOWS = 6
 # Lower: LoRa falls into bursts that are too short. Higher: a frame of ours is judged together with LoRa beside it.
 MAX_BURST_GAP_WINDOWS = 3
 MAX_BURST_POWER_STEP = 4
-# A chirp of ours that strays less from LoRa's over one window could pass for it, so the kurtosis test decides.
+# A chirp of ours that strays less from LoRa's over one window could pass for it. Then the *kurtosis test* decides:
+# it asks whose slope gives the more peaked spectrum.
 # Lower: users with such chirps are eaten. Higher: the test runs more often, and spares more LoRa.
 MAX_ALIKE_BINS = 20
 # One that strays more over a whole symbol must win that test clearly.
@@ -126,12 +146,12 @@ PIECE_TOLERANCE_RAD = 0.03
 MIN_PIECE_SAMPLES = 4
 # A piece has this share of its burst's power.
 # Lower: our frames under the LoRa are subtracted too. Higher: LoRa that fades stays in.
-MIN_PIECE_POWER = 0.2
+MIN_PIECE_SHARE = 0.2
 # A piece that our own slope fits better, by this ratio, is ours.
 # Lower: pieces of LoRa are spared by chance. Higher: a strong frame of ours inside a burst is eaten.
 MIN_OWN_CHIRP_GAIN = 1.03
 
-# --- The search: kernels/sync/search.py
+# --- 3. The search: kernels/sync/search.py
 
 # A probe gives one peak for each user, and so many more. Lower: the weakest frames are missed. Higher: it takes longer.
 SPARE_PEAKS = 2
@@ -140,9 +160,9 @@ SPARE_PEAKS = 2
 PREAMBLE_SNR_CAP = 6
 # Three tests in a row, each dearer and stricter: two windows beside a probe, a run in the probe's cell, and a run in
 # the best cell nearby. Lower: noise takes longer. Higher: frames are missed that would have decoded.
-MIN_PAIR_SNR = noise_limit(2, 7e-3)
-MIN_PROMISING_RUN_SNR = noise_limit(PREAMBLE_SYMBOLS, 1e-3)
-MIN_PREAMBLE_SNR = noise_limit(PREAMBLE_SYMBOLS, 2.5e-6)
+MIN_PAIR_SNR = noise_limit(2, 7e-3)  # 7
+MIN_PROMISING_RUN_SNR = noise_limit(PREAMBLE_SYMBOLS, 1e-3)  # 20
+MIN_PREAMBLE_SNR = noise_limit(PREAMBLE_SYMBOLS, 2.5e-6)  # 28
 # The best cell is sought in up to so many steps from the probe's.
 # Lower: the weakest frames start acquisition too far off, and are rejected. Higher: it takes longer.
 MAX_CELL_STEPS = 3
@@ -154,7 +174,7 @@ PLATEAU_SHARE = 0.9
 MAX_EARLY_SYMBOLS = 3
 MAX_LATE_SYMBOLS = 6
 
-# --- Acquisition: kernels/sync/acquisition.py and radio/receiver/acquisition.py
+# --- 4. Acquisition: kernels/sync/acquisition.py and radio/receiver/acquisition.py
 
 # The preamble is fitted so often; more often from this length on, where the carrier may drift by bins.
 # Fewer: the delimiter is sought at a poor timing or carrier. More: each candidate takes longer.
@@ -172,13 +192,13 @@ MIN_FADING_PREAMBLE_SNR = 80
 # The delimiter measures twice the offset, modulo the bandwidth. Lower: less range. Higher: two offsets look the same.
 MAX_CFO_BANDWIDTHS = 0.25
 # The false alarms are for one hypothesis. Lower: ghosts. Higher: weak or fading frames are rejected.
-MIN_DELIMITER_SNR = noise_limit(DELIMITER_SYMBOLS, 1e-4)
-MIN_SYNC_WORD_SNR = noise_limit(SYNC_WORD_SYMBOLS, 7e-3)
+MIN_DELIMITER_SNR = noise_limit(DELIMITER_SYMBOLS, 1e-4)  # 14
+MIN_SYNC_WORD_SNR = noise_limit(SYNC_WORD_SYMBOLS, 7e-3)  # 7
 # The best of hundreds of hypotheses passes that by chance. So a delimiter also needs this share of its preamble's
 # SNR, where a steady frame has 3/8. Lower: side lobes of strong preambles give ghosts. Higher: fading frames fail.
 MIN_DELIMITER_SHARE = 0.2
 # One that chance cannot give needs no share. Lower: ghosts. Higher: frames fail whose gain falls in the lead-in.
-CERTAIN_DELIMITER_SNR = noise_limit(DELIMITER_SYMBOLS, 1e-9)
+CERTAIN_DELIMITER_SNR = noise_limit(DELIMITER_SYMBOLS, 1e-9)  # 27
 # So many of the delimiter's peaks are tried on the whole lead-in, down to this share of the highest.
 # Fewer peaks, or a higher share: multipath or a collision gives a wrong start. The other way: it takes longer.
 MAX_DELIMITER_HYPOTHESES = 4
@@ -188,10 +208,27 @@ MIN_HYPOTHESIS_SHARE = 0.6
 EVIDENCE_KNEE_SNR = 8
 # A frame without a header is reported only if its lead-in's symbols reach this SNR, but for so many of the preamble's.
 # A lower SNR, or more symbols: ghosts are reported as lost frames. The other way: lost frames go unreported.
-MIN_SYMBOL_SNR = noise_limit(1, 2.5e-3)
+MIN_SYMBOL_SNR = noise_limit(1, 2.5e-3)  # 6
 MAX_MISSING_PREAMBLE_SYMBOLS = 1
 
-# --- Tracking: kernels/sync/carrier.py, kernels/sync/tracking.py and radio/receiver/decoding.py
+# --- 6. Gain smoothing: kernels/estimation/gain_smoother.py and kernels/estimation/symbol_gains.py
+
+# Each symbol's noise is raised by this share of the frame's mean noise.
+# Lower: symbols of digital silence outweigh all others. Higher: one burst of noise spoils every symbol's weight.
+SMOOTHER_FLOOR_SHARE = 0.01
+# And by this share of the signal. Lower: float32's rounding passes for a signal. Higher: it limits the SNR.
+ROUNDING_NOISE = 1e-7
+# The Dopplers that are tried, in cycles a symbol. They fill one vector, in steps of about 2.5.
+# Without the slow ones, a steady gain is averaged too little. Without the fast ones, a fade is not followed.
+DOPPLERS_PER_SYMBOL = (0, 0.001, 0.003, 0.008, 0.02, 0.05, 0.12, 0.3)
+# Each step to a faster one must gain this much log-likelihood.
+# Lower: noise passes for fading. Higher: slow fading is taken for a steady gain.
+DOPPLER_PENALTY_NATS = 1.0
+# The variance of a step in the gain's slope, over the gain's power and the cube of the Doppler in radians.
+# A change acts like scaling all the Dopplers by its cube root.
+PROCESS_NOISE = 0.75
+
+# --- 8. Tracking: kernels/sync/carrier.py, kernels/sync/tracking.py and radio/receiver/decoding.py
 
 # After the preamble, one fit moves a steady carrier by no more than this.
 # Lower: the estimate cannot catch up. Higher: it takes longer, and may jump to a peak of noise.
@@ -224,28 +261,11 @@ DRIFTING_GROWTH_FACTOR = 2
 # Lower: more of it stays in, over the frames that hide its header. Higher: ghosts take longer.
 MAX_HEADERLESS_SYMBOLS = 128
 
-# --- Gain smoothing: kernels/estimation/gain_smoother.py and kernels/estimation/symbol_gains.py
-
-# Each symbol's noise is raised by this share of the frame's mean noise.
-# Lower: symbols of digital silence outweigh all others. Higher: one burst of noise spoils every symbol's weight.
-SMOOTHER_FLOOR_SHARE = 0.01
-# And by this share of the signal. Lower: float32's rounding passes for a signal. Higher: it limits the SNR.
-ROUNDING_NOISE = 1e-7
-# The Dopplers that are tried, in cycles a symbol. They fill one vector, in steps of about 2.5.
-# Without the slow ones, a steady gain is averaged too little. Without the fast ones, a fade is not followed.
-DOPPLERS_PER_SYMBOL = (0, 0.001, 0.003, 0.008, 0.02, 0.05, 0.12, 0.3)
-# Each step to a faster one must gain this much log-likelihood.
-# Lower: noise passes for fading. Higher: slow fading is taken for a steady gain.
-DOPPLER_PENALTY_NATS = 1.0
-# The variance of a step in the gain's slope, over the gain's power and the cube of the Doppler in radians.
-# A change acts like scaling all the Dopplers by its cube root.
-PROCESS_NOISE = 0.75
-
-# --- The fit of a decoded frame: kernels/estimation/multipath.py and kernels/estimation/amplifier.py
+# --- 9. Subtracting a decoded frame: kernels/estimation/multipath.py and kernels/estimation/amplifier.py
 
 # A path counts if its mean gain has this SNR, or if its power is so many standard deviations over that of noise.
 # Lower: the fit subtracts noise and other frames, and takes longer. Higher: weak paths stay in the residual.
-MIN_STEADY_PATH_SNR = noise_limit(1, 3.4e-4)
+MIN_STEADY_PATH_SNR = noise_limit(1, 3.4e-4)  # 8
 MIN_FADING_PATH_SIGMAS = 4
 # Lower: strong frames with multipath or distortion leave more residue. Higher: they take longer.
 MAX_MULTIPATH_ROUNDS = 4
@@ -263,25 +283,11 @@ MIN_DISTORTION_SNR = 2 * AMPLIFIER_LEVELS
 # The first test for distortion takes one sample in so many. Lower: clean frames take longer. Higher: it misses more.
 FIRST_AMPLIFIER_STRIDE = 3
 
-# --- Cancellation: radio/receiver/scheduling.py and radio/receiver/cancellation.py
-
-# A frame that has not decoded is kept so long after its end, since the frames over it may yet decode.
-# Lower: chains of collisions lose frames. Higher: lost frames are reported later, and each step does more.
-GRACE_SYMBOLS = 48
-# Lower: large collisions are given up too soon. Higher: hopeless ones take longer.
-MAX_PASSES = 30
-# An iteration that brings a frame's noise below this share has made progress.
-# Lower: slow progress in a large collision is given up. Higher: hopeless ones take all passes.
-PROGRESS_NOISE_RATIO = 0.97
-# In one step, the residual is searched anew up to so often.
-# Lower: frames are missed whose preambles lay under stronger ones. Higher: ghosts could keep a step going for longer.
-MAX_RESIDUAL_SEARCHES = 4
-
-# --- Recovery: radio/receiver/recovery.py, radio/coding.py and radio/frame.py
+# --- 10. Recovery: radio/receiver/recovery.py, radio/coding.py and radio/frame.py
 
 # How often each remedy is tried on one frame. Lower: fewer are saved. Higher: hopeless ones take longer.
 MAX_PATH_SWITCHES = 2
-MAX_CHANNEL_FITS = 3
+MAX_PATH_FITS = 3
 MAX_LISTS = 3
 # A stuck frame whose symbols have this mean SNR is not stuck for noise, so another path is tried.
 # Lower: weak frames jump to a path of noise. Higher: frames stay on a path that has faded.
@@ -311,9 +317,9 @@ LIST_RESERVE_BYTES = 2
 HEADER_RESERVE_BYTES = 4
 # Each wrong word passes the CRC-32 once in 2³². So many tries keep the promise of docs/frame.md on false packets.
 MAX_FALSE_PACKETS_PER_FRAME = 1e-8
-MAX_CRC_TRIES = math.floor(MAX_FALSE_PACKETS_PER_FRAME * 2**32)
+MAX_CRC_TRIES = math.floor(MAX_FALSE_PACKETS_PER_FRAME * 2**32)  # 42
 
-# --- Duplicates: radio/receiver/duplicates.py, radio/receiver/aliases.py and radio/receiver/spurs.py
+# --- 11 and 12. Duplicates: duplicates.py, aliases.py and spurs.py, in radio/receiver/
 
 # Two finds of one user that are closer than this, in time and in frequency, are one frame.
 # Lower: each path of a frame is decoded on its own. Higher: two senders with one user number are taken for one.
@@ -323,8 +329,11 @@ SAME_CARRIER_BINS = 1.5
 # Lower: ghosts get through. Higher: a real frame is hidden that far below one of the same user.
 MAX_RESIDUE = 0.02
 MAX_RESIDUE_AT_SAME_START = 0.3
+# A user may have so many undecoded frames whose lead-ins overlap.
+# Lower: a ghost can shut out a real frame. Higher: a stream of lead-ins that never decode takes far longer.
+MAX_UNDECODED_NEIGHBOURS = 3
 # A lost frame is an alias if the emptiest half of the band has less than this share of its lead-in. A true frame has
-# 0.4 to 0.5, most aliases under 0.2, and one that reads its header about 0.
+# 0.4 to 0.5, most aliases under 0.2, and an alias whose header decodes about 0.
 # Lower: aliases are reported as lost frames. Higher: lost frames with strong multipath go unreported.
 MIN_BAND_SHARE = 0.38
 MIN_BAND_SHARE_WITH_HEADER = 0.08

@@ -44,6 +44,13 @@ def test_wrong_options_give_advice(run, options):
     assert "check --format, --sample-rate" in err
 
 
+def test_a_header_that_was_read_clears_the_options(run):
+    Transmitter(Modem()).frame(bytes(100))[:40_000].tofile("air.cf32")
+    _, err = run("rx air.cf32")
+    assert "the settings are right" in err
+    assert "check --format" not in err
+
+
 def test_swapped_i_and_q_give_a_hint(run):
     Transmitter(Modem()).frame(b"mirror").view(np.float32).reshape(-1, 2)[:, ::-1].tofile("air.cf32")
     assert "run with --conjugate" in run("rx air.cf32")[1]

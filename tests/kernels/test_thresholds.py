@@ -17,6 +17,12 @@ def test_noise_passes_a_limit_about_as_often_as_asked(rng, terms, false_alarm):
     assert np.mean(sums > limit + 0.5) < false_alarm < np.mean(sums > limit - 0.5)
 
 
+def test_a_derived_value_is_what_its_comment_says():
+    shown = re.findall(r"(?m)^(\w+) = .*  # (\d+)$", SOURCE.read_text("utf-8"))
+    assert len(shown) >= 10
+    assert [(name, str(getattr(thresholds, name))) for name, _ in shown] == shown
+
+
 def test_every_threshold_is_used():
     package = "".join(path.read_text("utf-8") for path in SOURCE.parent.parent.rglob("*.py"))
     own = SOURCE.read_text("utf-8")

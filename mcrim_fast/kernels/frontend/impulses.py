@@ -50,7 +50,7 @@ def _measure_spans(energies: Floats, span_slices: int, means: Floats, levels: Fl
 
 @stage
 def _blank_span(parts: Floats, energies: Floats, first: int, stop: int, level: np.float32) -> bool:
-    """Zero the slices that tower over the level, with their neighbours. Return whether there were any."""
+    """Zero the slices that tower over the level, with their skirts. Return whether there were any."""
     min_energy = np.float32(thresholds.MIN_IMPULSE_RATIO) * level
     towering = 0
     for number in range(first, stop):
@@ -59,10 +59,10 @@ def _blank_span(parts: Floats, energies: Floats, first: int, stop: int, level: n
         return False
     for number in range(first, stop):
         if energies[number] > min_energy:
-            first_blanked = max(number - 1, 0)
-            stop_blanked = min(number + 2, energies.size)
-            for n in range(2 * SLICE_SAMPLES * first_blanked, 2 * SLICE_SAMPLES * stop_blanked):
-                parts[n] = 0
+            for near in range(max(number - 1, 0), min(number + 2, energies.size)):
+                if energies[near] > thresholds.MIN_IMPULSE_SKIRT_RATIO * level:
+                    for n in range(2 * SLICE_SAMPLES):
+                        parts[2 * SLICE_SAMPLES * near + n] = 0
     return True
 
 

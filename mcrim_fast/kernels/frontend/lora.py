@@ -93,7 +93,7 @@ def subtract_pieces(
             dechirped[n] = window[n] * chirp[n].conjugate()
         start, stop, frequency = _fit_tone(dechirped, peak_bin / size, tuned, sums)
         gain = (sums[stop] - sums[start]) / (stop - start)
-        is_lora = power(gain) > thresholds.MIN_PIECE_POWER * lora_power
+        is_lora = power(gain) > thresholds.MIN_PIECE_SHARE * lora_power
         if is_lora and our_extra_slope != 0:
             lora_energy = power(gain) * (stop - start)
             our_energy = _chirp_energy(tuned[start:stop], -our_extra_slope if is_down else our_extra_slope)

@@ -13,11 +13,11 @@ from mcrim_fast.support.arrays import Samples
 
 @kernel
 def subtract(
-    stream: Samples, origin: int, sync: SyncEstimate, chips: Samples, form: Waveform, fit_channel: bool
+    stream: Samples, origin: int, sync: SyncEstimate, chips: Samples, form: Waveform, fit_paths: bool
 ) -> Samples:
     """Subtract the wave of these chips, and return it. It begins at `matched_filter.first_sample`.
 
-    With `fit_channel`, the chips are as sent, and the amplifier and the paths that they passed are estimated first.
+    With `fit_paths`, the chips are as sent, and the amplifier and the paths that they passed are estimated first.
     """
     symbol_chips, samples_per_chip = form.timing
     first, stop = matched_filter.span(stream.size, origin, sync, len(chips), form)
@@ -25,7 +25,7 @@ def subtract(
     start = sync.start_samples - origin - first
     drifting = matched_filter.with_drift(chips, sync.drift_bins).reshape(-1)
     wave = shaping.shape(drifting, form.pulse_taps, start, sync.clock_ratio, samples_per_chip, stop - first)
-    if fit_channel:
+    if fit_paths:
         tuned = np.empty_like(samples)
         mix(samples, start * sync.cfo_per_sample, -sync.cfo_per_sample, tuned)
         symbol_samples = symbol_chips * samples_per_chip * sync.clock_ratio

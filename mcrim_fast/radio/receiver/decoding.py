@@ -47,7 +47,7 @@ class FrameDecoder:
         self.decided = self.known
         self.remedies: list[Remedy] = []  # those that were tried, in order
         self.is_list_due = False  # whether the next iteration is to use list decoding
-        self.channel_fits = 0
+        self.path_fits = 0
         self._failed_words: set[bytes] = set()  # that the body's CRC has refused
         self._subtracted = NO_WAVE
         self.received_lead_in = residual.receive(sync, LEAD_IN_SYMBOLS)
@@ -178,8 +178,8 @@ class FrameDecoder:
     def subtract_decoded(self) -> None:
         """Subtract the frame as it was sent, through a fit of its amplifier and its paths."""
         self.add_back()
-        self.channel_fits += 1
-        self._subtracted = self.residual.subtract(self.sync, self.chips_with(self.decided), fit_channel=True)
+        self.path_fits += 1
+        self._subtracted = self.residual.subtract(self.sync, self.chips_with(self.decided), fit_paths=True)
 
     def add_back(self) -> None:
         """Undo its last subtraction, so that the residual holds this frame again."""

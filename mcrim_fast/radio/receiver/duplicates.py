@@ -20,17 +20,20 @@ def neighbours(frame: FrameDecoder, others: Iterable[FrameDecoder]) -> list[Fram
     ]
 
 
-def reason_to_refuse(frame: FrameDecoder, known_frames: Iterable[FrameDecoder]) -> Outcome | None:
+def reason_to_refuse(frame: FrameDecoder, others: Iterable[FrameDecoder]) -> Outcome | None:
     """Return why a newly acquired frame is not worth decoding, or None if it is."""
-    for known in neighbours(frame, known_frames):
-        apart_chips = abs(known.sync.start_samples - frame.sync.start_samples) / frame.residual.samples_per_chip
-        apart_bins = abs(known.sync.cfo_per_sample - frame.sync.cfo_per_sample) * frame.symbol_samples
+    nearby = neighbours(frame, others)
+    for other in nearby:
+        apart_chips = abs(other.sync.start_samples - frame.sync.start_samples) / frame.residual.samples_per_chip
+        apart_bins = abs(other.sync.cfo_per_sample - frame.sync.cfo_per_sample) * frame.symbol_samples
         same_start = apart_chips < thresholds.SAME_START_CHIPS
         if same_start and apart_bins < thresholds.SAME_CARRIER_BINS:
             return Outcome.FOUND_AGAIN
         max_residue = thresholds.MAX_RESIDUE_AT_SAME_START if same_start else thresholds.MAX_RESIDUE
-        if frame.amplitude < max_residue * known.amplitude:
+        if frame.amplitude < max_residue * other.amplitude:
             return Outcome.RESIDUE
+    if sum(not other.is_decoded for other in nearby) >= thresholds.MAX_UNDECODED_NEIGHBOURS:
+        return Outcome.CROWDED
     return None
 
 

@@ -1,6 +1,13 @@
 """Recovery: the remedies that are tried, in order, when iterating alone gets no frame any further.
 
 A remedy takes the stuck frames and all active ones. It returns the frames that are now worth another iteration.
+It keeps these rules:
+
+- It notes itself in `frame.remedies`, and limits its own tries. Otherwise later remedies would never get their turn.
+- The residual does not hold a frame, unless it is inside `frame.added_back()`.
+- If it decodes a frame itself, it calls `frame.track` and then `frame.subtract_decoded`.
+
+A decoded frame is active only until the end of the step in which it was decoded.
 """
 
 from collections.abc import Sequence
@@ -80,7 +87,7 @@ def refit_decoded(stuck: Frames, active: Frames) -> set[FrameDecoder]:
     """Fit and subtract the decoded frames over the stuck ones anew, now that fewer others disturb the fit."""
     uncovered = set()
     for frame in strongest_first(active):
-        if frame.is_decoded and frame.channel_fits < thresholds.MAX_CHANNEL_FITS:
+        if frame.is_decoded and frame.path_fits < thresholds.MAX_PATH_FITS:
             covered = undecoded_over(frame, stuck)
             if covered:
                 frame.subtract_decoded()

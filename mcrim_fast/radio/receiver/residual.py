@@ -69,12 +69,12 @@ class Residual:
         chips = symbols * self.symbol_chips
         return shaping.match_twice(self.buffer.samples, self._pulse.coarse_taps, position, self.samples_per_chip, chips)
 
-    def subtract(self, sync: SyncEstimate, chips: Samples, fit_channel: bool = False) -> Wave:
-        """Subtract chips as `receive` gave them; or, with `fit_channel`, as they were sent."""
+    def subtract(self, sync: SyncEstimate, chips: Samples, fit_paths: bool = False) -> Wave:
+        """Subtract chips as `receive` gave them; or, with `fit_paths`, as they were sent."""
         samples = self.buffer.samples
         origin = self.buffer.first
         first_sample = origin + matched_filter.first_sample(samples.size, origin, sync, self.waveform)
-        return Wave(first_sample, subtraction.subtract(samples, origin, sync, chips, self.waveform, fit_channel))
+        return Wave(first_sample, subtraction.subtract(samples, origin, sync, chips, self.waveform, fit_paths))
 
     def subtract_again(self, wave: Wave) -> None:
         self._samples_under(wave)[:] -= wave.samples

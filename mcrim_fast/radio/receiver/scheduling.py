@@ -33,7 +33,7 @@ _FIRST_HORIZON_SYMBOLS = -2  # a frame may start with the stream, and its candid
 class Step(NamedTuple):
     """The frames after one step. They change with the next."""
 
-    ended: list[FrameDecoder]  # those to report, decoded or not
+    reported: list[FrameDecoder]  # those that have ended, decoded or not, and were not dropped
     active: list[FrameDecoder]
 
 
@@ -116,7 +116,8 @@ class Scheduler:
     def _is_due(self, frame: FrameDecoder) -> bool:
         """Return whether a frame is to be decoded now.
 
-        A *young* frame waits, to be decoded in one go, for as long as the next step's lookback still covers it.
+        A *young* frame waits, so that it can be decoded in one go. It is young while it has fewer than GRACE_SYMBOLS
+        before the horizon, and the next step's lookback would still cover its start.
         """
         if frame.is_decoded:
             return False
@@ -127,18 +128,19 @@ class Scheduler:
 
     def _decode(self) -> None:
         """Decode the active frames, search the residual that they leave, and go round again while that finds more."""
-        changed = self._active
-        self._cancel(changed)
+        self._cancel(self._active)
         if self._method == "direct":
             return
+        subtracted = self._active  # where these lie, the residual has changed
         for _ in range(thresholds.MAX_RESIDUAL_SEARCHES):
-            start = min(frame.sync.start_samples for frame in changed) - LEAD_IN_SYMBOLS * self._symbol_samples
-            end = max(frame.tracked_end_samples for frame in changed)
+            start = min(frame.sync.start_samples for frame in subtracted) - LEAD_IN_SYMBOLS * self._symbol_samples
+            end = max(frame.tracked_end_samples for frame in subtracted)
             start = max(start, self._horizon_samples - self._lookback_samples)
-            changed = self._search(start, min(end, self._horizon_samples))
-            if not changed:
+            found = self._search(start, min(end, self._horizon_samples))
+            if not found:
                 return
-            self._cancel(changed)
+            self._cancel(found)
+            subtracted = found
 
     def _cancel(self, changed: Sequence[FrameDecoder]) -> None:
         if self._method == "joint":

@@ -19,6 +19,7 @@ class Outcome(enum.StrEnum):
     # In duplicates.py, before decoding.
     FOUND_AGAIN = "duplicate_found_again"
     RESIDUE = "duplicate_residue"
+    CROWDED = "rejected_crowded"
     # After decoding: in acquisition.py, duplicates.py, aliases.py and spurs.py.
     UNCONFIRMED = "rejected_unconfirmed"
     SAME_SENDER = "duplicate_same_sender"

@@ -53,7 +53,7 @@ class _Channel:
     def receive(self, blocks: Sequence[Samples], last: bool) -> list[list[Sighting]]:
         """Return the sightings of each step that these blocks complete."""
         steps = self._steps(blocks, last)
-        return [[sighting_of(frame, self._band) for frame in step.ended + step.active] for step in steps]
+        return [[sighting_of(frame, self._band) for frame in step.reported + step.active] for step in steps]
 
     def _steps(self, blocks: Sequence[Samples], last: bool) -> Iterator[Step]:
         for number, block in enumerate(blocks, 1):

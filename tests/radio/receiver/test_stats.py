@@ -81,6 +81,12 @@ def test_the_second_path_of_a_lost_frame_is_found_again(rng):
     assert [stats[key] for key in REPORTED] == [0, 1, 0]
 
 
+def test_only_a_few_lost_frames_of_one_user_are_taken_on_at_once(rng):
+    no_header = range(13, SYMBOLS)
+    iq = sum(frame(no_header, 10, hz=3e3 * number, late_symbols=1.4 * number) for number in range(6))
+    assert stats_of(rng, iq)[Outcome.CROWDED] >= 1
+
+
 def test_the_side_lobes_of_a_strong_frame_have_no_preamble(rng):
     assert stats_of(rng, frame(snr_db=30))[Outcome.NO_PREAMBLE] >= 1
 
