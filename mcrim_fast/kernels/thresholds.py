@@ -211,7 +211,7 @@ EVIDENCE_KNEE_SNR = 8
 MIN_SYMBOL_SNR = noise_limit(1, 2.5e-3)  # 6
 MAX_MISSING_PREAMBLE_SYMBOLS = 1
 
-# --- 6. Gain smoothing: kernels/estimation/gain_smoother.py and kernels/estimation/symbol_gains.py
+# --- 6. Gain smoothing: kernels/estimation/gain_smoother.py, and kernels/sic/frame_iteration.py
 
 # Each symbol's noise is raised by this share of the frame's mean noise.
 # Lower: symbols of digital silence outweigh all others. Higher: one burst of noise spoils every symbol's weight.
@@ -227,6 +227,9 @@ DOPPLER_PENALTY_NATS = 1.0
 # The variance of a step in the gain's slope, over the gain's power and the cube of the Doppler in radians.
 # A change acts like scaling all the Dopplers by its cube root.
 PROCESS_NOISE = 0.75
+# A symbol with less than this share of the energy that its prior expects is absent, and gets no prior.
+# Lower: the gaps of a frame that was cut off seem sure, and earn it lists in vain. Higher: faded symbols lose theirs.
+MIN_PRESENT_SHARE = 0.25
 
 # --- 8. Tracking: kernels/sync/carrier.py, kernels/sync/tracking.py and radio/receiver/decoding.py
 
@@ -263,6 +266,9 @@ MAX_HEADERLESS_SYMBOLS = 128
 
 # --- 9. Subtracting a decoded frame: kernels/estimation/multipath.py and kernels/estimation/amplifier.py
 
+# The residual lies mostly within the signal's band, 1.25 of the 2 samples a chip. So it disturbs a gain more than
+# white noise would. Lower: noise passes for paths, and clean frames take longer. Higher: weak paths stay in.
+NOISE_COLOUR_FACTOR = 2 / 1.25
 # A path counts if its mean gain has this SNR, or if its power is so many standard deviations over that of noise.
 # Lower: the fit subtracts noise and other frames, and takes longer. Higher: weak paths stay in the residual.
 MIN_STEADY_PATH_SNR = noise_limit(1, 3.4e-4)  # 8

@@ -71,7 +71,7 @@ def _correlate(wave: Samples, first_tap: int, stop_tap: int, work: _Work) -> Non
             work.correlations[s, tap + 3] = correlation_of(d, one / wave_energy)
         main = work.correlations[s, MAIN_TAP]
         noise_energy -= power(main) * wave_energy
-        variance = noise_energy / (max(stop - start, 1) * wave_energy)
+        variance = thresholds.NOISE_COLOUR_FACTOR * noise_energy / (max(stop - start, 1) * wave_energy)
         work.variances[s] = max(variance, thresholds.ROUNDING_NOISE * power(main + work.gains[0, s]) + 1e-30)
     mean_variance = work.variances.sum() / len(work.correlations)
     for s in range(len(work.correlations)):

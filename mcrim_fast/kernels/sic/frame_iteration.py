@@ -49,8 +49,10 @@ def chips_of(sender: Sender, known: Indices, decided: Indices) -> Samples:
 def _prepare_priors(symbols: Samples, tones: int, posteriors: Posteriors) -> None:
     """Fill in the energies, and turn the prior on each symbol's gain into that of one tone."""
     for s in range(len(symbols)):
-        posteriors.energies[s] = vectors.energy_of(symbols[s])
-        posteriors.prior_weights[s] *= tones
+        energy = vectors.energy_of(symbols[s])
+        posteriors.energies[s] = energy
+        is_present = energy > thresholds.MIN_PRESENT_SHARE * vectors.power(posteriors.prior_means[s])
+        posteriors.prior_weights[s] *= tones if is_present else 0
         posteriors.prior_means[s] *= tones**-0.5
 
 
