@@ -18,7 +18,6 @@ KERNEL_TESTS = [
         "baselines/test_layered.py::test_against_the_twin",
         "radio/test_frame.py::test_reed_solomon_agrees_with_reedsolo_both_ways",
         "radio/receiver/test_receiver.py::test_any_bytes_within_a_frame_give_that_packet_or_none",
-        "radio/receiver/test_cancellation.py",
         "dsp",
     )
 ]
