@@ -50,6 +50,7 @@ def worker(start, scheduler, tmp_path):
     return lambda *more, **settings: start(*command, "--dashboard-address", "127.0.0.1:0", *more, **settings)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_no_count(scheduler, worker, mcrim):
     from distributed import Client
 
@@ -67,6 +68,7 @@ def test_a_killed_worker_changes_no_count(scheduler, worker, mcrim):
     assert json.loads(out)["rows"][0]["bit_errors"] == whole.bit_errors[0]
 
 
+@pytest.mark.slow
 def test_a_channel_gives_the_same_counts_on_a_worker(scheduler, worker):
     from distributed import Client
 
