@@ -71,6 +71,7 @@ print(received(receiver))
 """
 
 
+@pytest.mark.slow
 def test_an_interruption_wherever_python_is_entered(python):
     """That includes the Python code that Numba runs while it hands back a kernel's result."""
     assert python(CALLS + AT_EVERY_CALL) == "[b'one', b'two']"

@@ -28,6 +28,7 @@ def _recording(_in_an_empty_folder):
 
 
 @pytest.mark.parametrize(("fault", "status"), [("no reader", 0), (">/dev/full", 2), (">&-", 2), ("2>&-", 0)])
+@pytest.mark.slow
 def test_files_are_written_whatever_happens_to_the_table(fault, status):
     reader, writer = os.pipe()
     os.close(reader)

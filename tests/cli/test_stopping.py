@@ -26,6 +26,7 @@ def stopped(line, ready, *signals, **options):
 
 
 @pytest.mark.parametrize("signals", [[signal.SIGTERM], [signal.SIGINT] * 20], ids=["term", "ctrl-c again and again"])
+@pytest.mark.slow
 def test_a_slow_block_is_not_waited_for(signals):
     line = "ber --tones 256 --ebn0 0,1 --max-seconds 1 --threads 1 --output curve.json"
     status, err = stopped(line, lambda process: process.stdout.readline(), *signals)

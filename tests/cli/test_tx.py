@@ -34,6 +34,7 @@ def test_sigmf_needs_no_options(run):
     assert run("rx b")[0].endswith("\\x1b[2J\\x07\n")
 
 
+@pytest.mark.slow
 def test_all_three_in_one_pipeline():
     data = b"through pipes"
     for line in ("tx - - --format cu8", "channel - - --format cu8 --snr 5", "rx - --json"):

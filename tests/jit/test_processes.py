@@ -73,6 +73,7 @@ print(len(compiled), [name for name in ("matplotlib", "dask", "sigmf", "typer") 
     assert python(code) == "0 []"
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_rebuilt(python, tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert python(RANK, **cache) == "True True"
@@ -84,6 +85,7 @@ def test_a_damaged_cache_is_rebuilt(python, tmp_path):
     assert python(RANK, **cache) == "True False"
 
 
+@pytest.mark.slow
 def test_processes_fill_a_cold_cache_together(python, tmp_path):
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     racers = [subprocess.Popen([sys.executable, "-c", RANK], env=environment) for _ in range(3)]
@@ -99,6 +101,7 @@ def install(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["jit/simd.py", "kernels/group/stage.py"])
+@pytest.mark.slow
 def test_an_edit_to_another_file_is_never_run_stale(python, install, tmp_path, name):
     (install / name).parent.mkdir(exist_ok=True)
     (install / name).touch()
@@ -125,6 +128,7 @@ def test_numba_is_bounded_since_we_use_its_internals():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="sets the user's cache folder through XDG_CACHE_HOME")
+@pytest.mark.slow
 def test_a_read_only_install(python, install, tmp_path):
     blocked = install / "kernels" / "__pycache__"
     blocked.touch()  # a file in the folder's place stops root too

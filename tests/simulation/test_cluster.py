@@ -80,6 +80,7 @@ def test_a_channel_gives_the_same_counts_on_a_worker(scheduler, worker):
             assert counts(simulate(Modem(), 6, client=client, **sweep)) == counts(simulate(Modem(), 6, **sweep))
 
 
+@pytest.mark.slow
 def test_a_dead_scheduler_is_one_line_and_costs_no_count(start, scheduler, worker, tmp_path):
     worker()
     options = "--ebn0", "0,30", "--max-symbols", "1e12", "--scheduler", scheduler.address
@@ -93,6 +94,7 @@ def test_a_dead_scheduler_is_one_line_and_costs_no_count(start, scheduler, worke
     assert Curve.load(files[1]).stopped_by.tolist() == ["errors", "unfinished"]
 
 
+@pytest.mark.slow
 def test_no_workers_end_a_run_with_a_deadline(scheduler):
     command = [*COMMAND, "ber", "--max-seconds", "0.1", "--scheduler", scheduler.address]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)

@@ -35,6 +35,7 @@ def test_save_load_and_plot(whole, tmp_path):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
+@pytest.mark.slow
 def test_a_stopped_command_goes_on(whole, mcrim, tmp_path, stop):
     path = tmp_path / "checkpoint.json"
     command = [*COMMAND, "--checkpoint", path]
@@ -92,6 +93,7 @@ def test_text_from_a_file_stays_data(whole, tmp_path):
 @pytest.mark.parametrize(
     "reading", [{"parse_int": float}, {"parse_float": lambda text: int(x) if (x := float(text)).is_integer() else x}]
 )
+@pytest.mark.slow
 def test_a_checkpoint_whose_numbers_were_respelt_goes_on(tmp_path, reading):
     def interrupt(_):
         raise KeyboardInterrupt

@@ -107,6 +107,7 @@ def test_stop_rules_and_axes():
     ],
     ids=["awgn", "fading", "collision"],
 )
+@pytest.mark.slow
 def test_memory_is_flat(scheme, ebn0_db, options, few):
     peaks = []
     for symbols in (100, few, 400_000):  # the first run only loads kernels and builds tables
@@ -144,6 +145,7 @@ def test_bad_input(arguments, message):
 
 
 @pytest.mark.parametrize("fading", [Nakagami(15), Rician(100)], ids=repr)
+@pytest.mark.slow
 def test_mild_fading_widens_the_interval_of_a_scheme_whose_noise_cannot_be_tilted(fading):
     class OwnLoRa(LoRa):
         pass
