@@ -209,7 +209,7 @@ def _align(count: int, direction: Any, work: Work) -> None:
 
 @stage
 def measure_set(y: Samples, members: Ints, overlaps: Overlaps, work: Work) -> Any:
-    """Return S and E of a set, and prepares `cross` and `barred` for its swaps."""
+    """Return S and E of a set, and prepare `cross` and `barred` for its swaps."""
     total = np.complex64(0)
     energy = np.float32(0)
     lanes = load(LANE_NUMBERS, 0)

@@ -69,4 +69,5 @@ def distort(sent: Samples, mean_power: float, sums: Doubles, wave: Samples) -> N
     for n in range(sent.size):
         level = _level_of(sent[n], scale)
         error = complex(sums[_ERROR_REAL, level], sums[_ERROR_IMAG, level])
+        # The 1 in the divisor is the SNR of noise, so that a level with few samples keeps a gain near 1.
         wave[n] *= np.complex64(1 + error / (sums[_SNR, level] + 1))
