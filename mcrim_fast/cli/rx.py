@@ -87,9 +87,10 @@ def rx(
     from mcrim_fast.cli.listening import Listener
     from mcrim_fast.cli.packet_table import PacketTable
     from mcrim_fast.cli.plan import Channels, Plan
+    from mcrim_fast.jit import ahead
     from mcrim_fast.radio import reassembly, spectrogram
-    from mcrim_fast.radio.receiver import rehearsal, wideband
-    from mcrim_fast.recordings import live
+    from mcrim_fast.radio.receiver import wideband
+    from mcrim_fast.recordings import live, reading
     from mcrim_fast.recordings.live.buffer import buffered
     from mcrim_fast.recordings.recording import blocks_in
     from mcrim_fast.support import checks, plots
@@ -114,34 +115,37 @@ def rx(
         return recordings.read(source, format, sample_rate=rate, center_hz=center, gain_db=gain_db, member=member)
 
     recording = read_at(sample_rate)
-    setups = [link_setup.of_recording(recording, choice, bandwidth, 0 if listed else None, users) for choice in choices]
-    modems = [setup.modem for setup in setups]
-    setup = setups[0]
-    if user is not None:
-        checks.integer("--user", user, 0, link_setup.first_of(users, min(m.max_users for m in modems)) - 1)
-    needed_users = max(setup.users, (user or 0) + 1)
-    usual_users = [wideband.usual_users(modem) for modem in modems]
-    if users is None and needed_users > min(usual_users):
-        users = max(needed_users, *usual_users)
-    channels = Channels(listed or [setup.offset_hz], frequency is not None, setup.sample_rate, setup.bandwidth, ppm)
-    plan = Plan(modems, channels, users, conjugate, threads, method, phases)
     on_network = live.is_address(source)
     piped = files.is_piped(source)
-    if not piped:
-        recording = trials.at_its_true_rate(plan, recording, read_at)
-    rate = recording.sample_rate or setup.sample_rate
-    plan = plan.at_rate(rate)
-    listener = Listener(plan, live=on_network or piped)
-    assumed = list(recording.assumptions)
-    if recording.sample_rate is None:
-        assumed.append(f"{rate:g} samples a second")
-    try:
-        listener.prepare(recording.captures, recording.may_retune and not on_network)
-    except ValueError:
-        _say_assumed(recording.assumptions)  # which may be the cause
-        raise
-    if on_network:
-        rehearsal.rehearse(setup.modem, method)
+    with reading.keeping_up(recording):
+        setups = [
+            link_setup.of_recording(recording, choice, bandwidth, 0 if listed else None, users) for choice in choices
+        ]
+        modems = [setup.modem for setup in setups]
+        setup = setups[0]
+        if user is not None:
+            checks.integer("--user", user, 0, link_setup.first_of(users, min(m.max_users for m in modems)) - 1)
+        needed_users = max(setup.users, (user or 0) + 1)
+        usual_users = [wideband.usual_users(modem) for modem in modems]
+        if users is None and needed_users > min(usual_users):
+            users = max(needed_users, *usual_users)
+        channels = Channels(listed or [setup.offset_hz], frequency is not None, setup.sample_rate, setup.bandwidth, ppm)
+        plan = Plan(modems, channels, users, conjugate, threads, method, phases)
+        if not piped:
+            recording = trials.at_its_true_rate(plan, recording, read_at)
+        rate = recording.sample_rate or setup.sample_rate
+        plan = plan.at_rate(rate)
+        listener = Listener(plan, live=on_network or piped)
+        assumed = list(recording.assumptions)
+        if recording.sample_rate is None:
+            assumed.append(f"{rate:g} samples a second")
+        try:
+            listener.prepare(recording.captures, recording.may_retune and not on_network)
+        except ValueError:
+            _say_assumed(recording.assumptions)  # which may be the cause
+            raise
+        if on_network or piped:
+            ahead.prepare_to_listen()
     events = recording.events()
     events = _first(buffered(events, 0) if piped else events, round(duration * rate, 0))
 

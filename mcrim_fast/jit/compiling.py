@@ -41,7 +41,7 @@ class _Clock:
 clock = _Clock()
 
 
-def interruptibly(compile_now: Callable[[], Any]) -> Any:
+def interruptibly(compile_now: Callable[[], Any], meanwhile: Callable[[], None] = lambda: None) -> Any:
     """Make the call. If the caller is interrupted or halted, the work goes on, and a later call finds it done."""
     results: list[Any] = []
     errors: list[BaseException] = []
@@ -62,6 +62,8 @@ def interruptibly(compile_now: Callable[[], Any]) -> Any:
         work()
     while not under_way.acquire(timeout=_POLL_SECONDS):
         halting.check()
+        meanwhile()
+    meanwhile()
     if errors:
         raise errors[0]
     return results[0]

@@ -20,13 +20,13 @@ _WORD = ir.IntType(64)
 _numbers = itertools.count()
 
 
-class _PinnedType(types.NamedTuple):  # type: ignore[misc]
+class PinnedType(types.NamedTuple):  # type: ignore[misc]
     def __init__(self, members: tuple[Any, ...], source: type) -> None:
         super().__init__(members, source)
         self.name = f"pinned {source.__name__}{members}"
 
 
-register_model(_PinnedType)(models.TupleModel)
+register_model(PinnedType)(models.TupleModel)
 
 
 class _Pinned(tuple[int]):
@@ -72,7 +72,7 @@ def _type_of(key: Any) -> Any:
         dtype, dimensions, writeable = details
         return types.Array(numba.from_dtype(dtype), dimensions, "C", readonly=not writeable)
     if details:
-        return _PinnedType(tuple(map(_type_of, details)), kind)
+        return PinnedType(tuple(map(_type_of, details)), kind)
     return numba.typeof(kind(0))
 
 
@@ -95,7 +95,7 @@ def pinned(tables: Tables) -> Tables:
 
 
 def _rebuild(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
-    if isinstance(kind, _PinnedType):
+    if isinstance(kind, PinnedType):
         return context.make_tuple(builder, kind, [_rebuild(context, builder, member, words) for member in kind])
     if isinstance(kind, types.Float):
         return context.cast(builder, builder.bitcast(next(words), ir.DoubleType()), types.float64, kind)
@@ -111,7 +111,7 @@ def _rebuild(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any
     return array._getvalue()
 
 
-@unbox(_PinnedType)  # type: ignore[untyped-decorator]
+@unbox(PinnedType)  # type: ignore[untyped-decorator]
 def _unbox(kind: Any, value: Any, boxer: Any) -> Any:
     builder = boxer.builder
     python = boxer.pyapi

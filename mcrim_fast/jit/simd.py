@@ -135,12 +135,13 @@ def emit_address(context: Any, builder: Any, kind: Any, array: Any, at: Any, tar
     """Return a pointer to a value of LLVM type `target` that starts at flat element `at`."""
     if kind.layout != "C":
         raise numba.TypingError("vector access needs a C-contiguous array")
-    view = context.make_array(kind)(context, builder, array)
+    model = context.data_model_manager[kind]
     if context.enable_boundscheck:
         span = context.get_abi_sizeof(target) // context.get_abi_sizeof(context.get_data_type(kind.dtype))
         for edge in (at, builder.add(at, at.type(max(span, 1) - 1))):
-            cgutils.do_boundscheck(context, builder, edge, view.nitems)
-    return builder.bitcast(builder.gep(view.data, [at], inbounds=True), target.as_pointer())
+            cgutils.do_boundscheck(context, builder, edge, model.get(builder, array, "nitems"))
+    element = builder.gep(model.get(builder, array, "data"), [at], inbounds=True)
+    return builder.bitcast(element, target.as_pointer())
 
 
 def emit_prefetch(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> None:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from mcrim_fast.recordings import archives, containers, names
 from mcrim_fast.recordings.formats import matlab, meta_sink, numpy_files, raw, sdrangel, sigmf_files, wav
 from mcrim_fast.recordings.overrides import Overrides
+from mcrim_fast.recordings.read_ahead import ReadAhead
 from mcrim_fast.recordings.recording import Content, Event
 from mcrim_fast.recordings.source import COMPRESSIONS, DAMAGE, Source, uncompressed
 
@@ -31,7 +32,7 @@ _MAX_LAYERS = 5  # of compression and archives
 class Opened(NamedTuple):
     content: Content
     hints: names.Hints
-    piped: bool
+    pipe: ReadAhead | None  # if the samples are still to come through one
 
 
 def _to_the_end(source: Source) -> Iterator[Event]:
@@ -106,10 +107,10 @@ def _open_source(source: Source, overrides: Overrides, depth: int = 0) -> tuple[
 def _opened(name: str, overrides: Overrides, stack: contextlib.ExitStack) -> Opened:
     if _is_sigmf(name, overrides, os.path.exists):
         content = sigmf_files.read(name, lambda path: Source.of(path, stack), os.path.exists, overrides)
-        return Opened(content, names.in_name(name), piped=False)
+        return Opened(content, names.in_name(name), pipe=None)
     source = Source.of(name, stack)
     content, hints = _open_source(source, overrides)
-    return Opened(content, hints, source.piped)
+    return Opened(content, hints, source.pipe if source.piped else None)
 
 
 @contextlib.contextmanager

@@ -1,7 +1,9 @@
 """Opens a file or an address as a `Recording`. The caller outranks a header, and a header outranks the name."""
 
+import contextlib
 import dataclasses
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterator
 
@@ -20,6 +22,7 @@ from mcrim_fast.recordings.recording import (
     recentred,
     with_captures,
 )
+from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
 from mcrim_fast.support.files import StrPath
 
 
@@ -43,6 +46,15 @@ def read(path: StrPath, overrides: Overrides, gain_db: float | None = None) -> R
     return _from_file(sigmf_files.find(name), overrides)
 
 
+def keeping_up(recording: Recording) -> contextlib.AbstractContextManager[None]:
+    """Return a context in which a recording's pipe, if it has one, is emptied into memory at a radio's pace."""
+    pipe = recording._pipe  # noqa: SLF001
+    if pipe is None:
+        return contextlib.nullcontext()
+    sample_bytes = 2 * int(re.sub(r"\D", "", recording.datatype or "cf32")) // 8
+    return pipe.keeping(sample_bytes * (recording.sample_rate or DEFAULT_SAMPLE_RATE_HZ), recording)
+
+
 def _from_network(name: str, overrides: Overrides, gain_db: float | None) -> Recording:
     if overrides.member is not None:
         raise ValueError("--member picks from an archive or a MAT-file, and this is neither")
@@ -55,10 +67,10 @@ def _from_network(name: str, overrides: Overrides, gain_db: float | None) -> Rec
 
 
 def _from_file(name: str, overrides: Overrides) -> Recording:
-    content, hints, piped = opening.open_file(name, overrides)
+    content, hints, pipe = opening.open_file(name, overrides)
 
     def again() -> Content:
-        return content if piped else opening.open_file(name, overrides).content
+        return content if pipe else opening.open_file(name, overrides).content
 
     first = content.captures[0]
     rate = overrides.sample_rate or content.sample_rate
@@ -77,6 +89,7 @@ def _from_file(name: str, overrides: Overrides) -> Recording:
         _recording(completed, again, overrides.center_hz),
         assumptions=_assumptions(lacking),
         other_rates=list(hints.other_rates) if rate is None else [],
+        _pipe=pipe,
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcrim_fast.recordings.read_ahead import ReadAhead
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import AnyArray, Samples
 from mcrim_fast.support.pickling import Pickled
@@ -50,6 +51,7 @@ class Recording:
     may_retune: bool = False  # whether `events` can bring centres that `captures` lacks
     _events: Callable[[], Iterator[Event]] | None = None
     other_rates: Sequence[float] = ()  # that it may have instead, if only a name gave `sample_rate`
+    _pipe: ReadAhead | None = None
 
     @property
     def center_hz(self) -> float | None:

@@ -14,6 +14,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import IO, Any, Self
 
+from mcrim_fast.recordings.read_ahead import ReadAhead
 from mcrim_fast.support import files
 
 if sys.version_info >= (3, 14):
@@ -39,6 +40,7 @@ class Source:
         self.name = uncompressed(name)
         self.size = size
         self.piped = piped
+        self.pipe: ReadAhead | None = None  # if these bytes come straight from one
         self.stack = stack
         self.label = "standard input" if name == "-" else self.name
         self.beside: Callable[[str], Source | None] = self._on_disk  # another file of its folder or its archive
@@ -52,7 +54,10 @@ class Source:
         file = stack.enter_context(files.opened(name))
         if name != "-" and os.path.isfile(name):
             return cls(file, name, os.fstat(file.fileno()).st_size, False, stack)
-        return cls(file, name, None, True, stack)
+        pipe = ReadAhead(file)
+        source = cls(pipe, name, None, True, stack)
+        source.pipe = pipe
+        return source
 
     def _on_disk(self, name: str) -> "Source | None":
         return Source.of(name, self.stack) if os.path.isfile(name) else None

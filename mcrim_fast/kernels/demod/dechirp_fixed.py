@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcrim_fast.jit.options import inline, kernel, stage
+from mcrim_fast.jit.options import fixed_point_kernel, inline, stage
 from mcrim_fast.jit.simd import SHORT_LANES, one_if, store
 from mcrim_fast.kernels.demod import coarse_pass, likelihood, refinement
 from mcrim_fast.kernels.demod.coarse_pass import CLOSED, ONE, Buffers, CoarseTables
@@ -68,7 +68,7 @@ def _strongest(
     return undecided
 
 
-@kernel
+@fixed_point_kernel
 def dechirp_fixed(
     first: int,
     stop: int,
@@ -198,7 +198,7 @@ def _likeliest(
     return undecided
 
 
-@kernel
+@fixed_point_kernel
 def choose_fixed(
     first: int,
     stop: int,

@@ -15,7 +15,7 @@ _ERROR_REAL, _ERROR_IMAG, _SNR = range(3)  # the rows of the sums, which have a 
 
 @allocating
 def new_sums() -> Doubles:
-    return np.empty((3, _LEVELS))
+    return np.empty((3, _LEVELS), np.float64)
 
 
 @inline

@@ -29,7 +29,7 @@ _MISFIT, _LOG_PRECISION = range(2)
 
 @allocating
 def new_work(symbols: int) -> Doubles:
-    return np.empty((symbols + 1, 5, _WIDTH))
+    return np.empty((symbols + 1, 5, _WIDTH), np.float64)
 
 
 @stage

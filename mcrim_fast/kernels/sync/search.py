@@ -266,7 +266,7 @@ def find_starts(
     cells = np.empty(scores.shape, np.int64)
     snrs = np.empty(_WINDOWS_AROUND, np.float32)
     _score_runs(_in_windows(chips, windows, tables), scales, probes, peaks, tables, snrs, scores, cells)
-    starts = np.empty((users * count, 4))
+    starts = np.empty((users * count, 4), np.float64)
     found = 0
     for user in range(users):
         for window in range(count):

@@ -84,7 +84,8 @@ class _Buffer:
 
     def take(self) -> Event | None:
         with self._changed:
-            self._changed.wait_for(lambda: self._events or self._ended)
+            while not (self._events or self._ended):
+                self._changed.wait(POLL_SECONDS)  # on Windows, Ctrl-C does not end a wait
             if not self._events:
                 return None
             event = self._events.popleft()
