@@ -61,13 +61,15 @@ def _add_neighbours(a: Vector, b: Vector) -> Vector:
 
 
 @inline
-def _four_correlations(a: Any, b: Any, c: Any, d: Any) -> Vector:
-    """Return `correlation_of` each, in a vector's first lanes. Like the 16-bit engine, it needs 8 lanes or more."""
+def _two_correlations(a: Any, b: Any) -> Vector:
+    """Return `correlation_of` each, as a vector's first two complex numbers."""
     one = np.float32(1)
-    first_two = _add_neighbours(correlation_terms(a, one), correlation_terms(b, one))
-    last_two = _add_neighbours(correlation_terms(c, one), correlation_terms(d, one))
-    four = _add_neighbours(first_two, last_two)
-    return _add_neighbours(four, four) if LANES == 16 else four
+    sums = _add_neighbours(correlation_terms(a, one), correlation_terms(b, one))
+    terms = STEP // 2  # that are left of each
+    while terms > 1:
+        sums = _add_neighbours(sums, sums)
+        terms //= 2
+    return sums
 
 
 @stage
@@ -98,7 +100,8 @@ def refine(symbol: Samples, tones: Tones, scale: np.float32, lane: int, found: C
             b = correlate_step(x, swapped, chirps, q + n, b)
             c = correlate_step(x, swapped, chirps, r + n, c)
             d = correlate_step(x, swapped, chirps, s + n, d)
-        store(values, first, _four_correlations(a, b, c, d) * scale)
+        store(values, first, _two_correlations(a, b) * scale)
+        store(values, first + 2, _two_correlations(c, d) * scale)
     for place in range(found.refined[lane], count):
         at = np.uintp(place)
         values[at] *= chirps[np.uintp(tones.starts[np.uintp(bins[at])])]
