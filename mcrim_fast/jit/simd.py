@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numba
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
@@ -31,10 +31,23 @@ def _float_lanes(features: list[str]) -> int:
     return 4
 
 
+def _fixed_products(triple: str, features: list[str]) -> dict[int, str]:
+    """Return the target's intrinsics for `emit_fixed_product`, by the int16 lanes that each takes."""
+    if triple.startswith(("aarch64", "arm64")):  # every such CPU has NEON, but not every system lists it
+        return {8: "llvm.aarch64.neon.sqrdmulh.v8i16"}
+    x86 = [
+        ("+ssse3", 8, "llvm.x86.ssse3.pmul.hr.sw.128"),
+        ("+avx2", 16, "llvm.x86.avx2.pmul.hr.sw"),
+        ("+avx512bw", 32, "llvm.x86.avx512.pmul.hr.sw.512"),
+    ]
+    return {lanes: name for feature, lanes, name in x86 if feature in features}
+
+
 _features = _cpu_features()
 LANES = _float_lanes(_features)
 SHORT_LANES = 2 * LANES
-FIXED_POINT = "+avx2" in _features  # whether `emit_fixed_product` has an instruction
+_FIXED_PRODUCTS = _fixed_products(binding.get_process_triple(), _features)
+FIXED_POINT = any(lanes <= SHORT_LANES for lanes in _FIXED_PRODUCTS)  # whether `emit_fixed_product` has an instruction
 _INT32 = ir.IntType(32)
 
 
@@ -103,15 +116,18 @@ def _emit_halves(builder: Any, a: Any) -> tuple[Any, Any]:
 
 
 def emit_fixed_product(builder: Any, a: Any, b: Any) -> Any:
-    """Return a·b / 2¹⁵ in int16 lanes, rounded to the nearest."""
+    """Return a·b / 2¹⁵ in int16 lanes, rounded to the nearest, and halves upwards.
+
+    The product of -2¹⁵ and -2¹⁵ does not fit: x86 wraps it and ARM saturates it. `modem/fixed_point.py` avoids it.
+    """
     kind = a.type
-    if kind.count == 32 and "+avx512bw" not in _features:
+    if kind.count not in _FIXED_PRODUCTS:
         a_low, a_high = _emit_halves(builder, a)
         b_low, b_high = _emit_halves(builder, b)
         low = emit_fixed_product(builder, a_low, b_low)
         high = emit_fixed_product(builder, a_high, b_high)
         return emit_shuffle(builder, low, high, range(kind.count))
-    name = "llvm.x86.avx512.pmul.hr.sw.512" if kind.count == 32 else "llvm.x86.avx2.pmul.hr.sw"
+    name = _FIXED_PRODUCTS[kind.count]
     function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 2), name)
     return builder.call(function, [a, b])
 

@@ -2,6 +2,8 @@
 
 Overflow. A value inside a transform is an inner product with the symbol, so by Cauchy-Schwarz it is at most the
 product of two norms. Each symbol is scaled to a fixed norm, and each pass by its twiddles, to keep that under 2¹⁵.
+CPUs differ only in the product of -2¹⁵ and -2¹⁵. No weight is that large, and neither is a bin's output, which is
+squared. A slot that is no bin, or a lane with no usable symbol, may hold anything: its level is never used.
 
 Error. A rounding adds an error within ±½, of variance 1/12. Dither on the input makes these independent of each other
 and of the symbol, also for an impulse or DC. An output's error is then a weighted sum of uniform terms, which passes

@@ -103,6 +103,13 @@ def test_the_error_keeps_its_bound(scheme, rng):
 
 
 @each_scheme
+def test_no_bin_reaches_the_one_product_on_which_cpus_differ(scheme):
+    """That is the square of -2¹⁵. By Cauchy-Schwarz, no Y exceeds the symbol's norm."""
+    coarse = core_of(scheme).dechirper.coarse_tables[2]
+    assert coarse.norm * coarse.gain + coarse.margin < coarse_pass.ONE - 1
+
+
+@each_scheme
 def test_the_bins_are_those_of_float64(scheme, rng):
     rows = np.concatenate([*worst_inputs(scheme, rng).values(), np.zeros((3, scheme.samples_per_symbol))])
     rows = rng.permutation(rows).astype(np.complex64)
