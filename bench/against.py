@@ -1,6 +1,7 @@
 """Race this checkout against an earlier commit, in two processes that take turns. Run it from the repository."""
 
 import argparse
+import contextlib
 import io
 import os
 import pickle
@@ -77,6 +78,15 @@ def _server(tree: Path) -> Any:
     return subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
 
+@contextlib.contextmanager
+def checked_out(commit: str) -> Iterator[Path]:
+    """Yield a folder that holds the package as it was at this commit."""
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", commit, "mcrim_fast"])
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+        yield Path(folder)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", nargs="?", default="77ce44d", help="by default the first release")
@@ -85,17 +95,14 @@ def main() -> None:
     if options.serve:
         return _serve()
     sys.path.append(str(ROOT / "scripts"))
-    archive = subprocess.check_output(["git", "-C", ROOT, "archive", options.commit, "mcrim_fast"])
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-        with _server(Path(folder)) as earlier, _server(ROOT) as ours:
-            print(f"| case | times as fast as {options.commit} | quartiles | frames, then and now |\n|---|---|---|---|")
-            for name, rounds, case in _cases():
-                (path := Path(folder) / "case").write_bytes(pickle.dumps(case))
-                then, now = (_ask(server, path)[1] for server in (earlier, ours))
-                ratios = [_ask(earlier)[0] / _ask(ours)[0] for _ in range(rounds)]
-                low, median, high = np.percentile(ratios, [25, 50, 75])
-                print(f"| {name} | {median:.2f} | {low:.2f} to {high:.2f} | {then:.0f}, {now:.0f} |", flush=True)
+    with checked_out(options.commit) as folder, _server(folder) as earlier, _server(ROOT) as ours:
+        print(f"| case | times as fast as {options.commit} | quartiles | frames, then and now |\n|---|---|---|---|")
+        for name, rounds, case in _cases():
+            (path := folder / "case").write_bytes(pickle.dumps(case))
+            then, now = (_ask(server, path)[1] for server in (earlier, ours))
+            ratios = [_ask(earlier)[0] / _ask(ours)[0] for _ in range(rounds)]
+            low, median, high = np.percentile(ratios, [25, 50, 75])
+            print(f"| {name} | {median:.2f} | {low:.2f} to {high:.2f} | {then:.0f}, {now:.0f} |", flush=True)
     return None
 
 

@@ -18,6 +18,7 @@ from typing import Any
 
 import airwaves
 import conditions
+import numba
 import numpy as np
 
 from mcrim_fast import Gateway, Modem, Multipath, Nakagami, Offsets, Transmitter, baselines, simulate
@@ -48,16 +49,12 @@ def _write_inputs() -> None:
     np.concatenate(scenes).astype(np.complex64).tofile("rough.cf32")
 
 
-def _every_batch_on_threads() -> None:
-    threads._MIN_WORK_NS = 1  # noqa: SLF001
-
-
 def _round_trip(modem: Any, size: int = 64) -> None:
     modem.demodulate_bytes(modem.modulate_bytes(bytes(size)))
 
 
 def _listening() -> None:
-    _every_batch_on_threads()
+    numba.set_num_threads(1)  # a receiver brings its own
     options = ("", "--method pd-sic", "--method direct", "--detector peak", "--engine fftw --threads 1", "--conjugate")
     options += ("--offset-hz 1", "--offset-hz -150e3,0,150e3 --sf 7,8", "--sample-rate 125e3", "--plot rough.png")
     _run("rx clean.wav", *(f"rx rough.cf32 --sample-rate {conditions.RATE} {each}" for each in options))
@@ -70,7 +67,7 @@ def _listening() -> None:
 
 
 def _rest() -> None:
-    _every_batch_on_threads()
+    threads._MIN_WORK_NS = 1  # noqa: SLF001  # so that every batch also calls its `prange`
     for options in ({}, {"detector": "peak"}, {"engine": "fftw"}, {"sf": 5}, {"sf": 10, "tones": 16}):
         modem = Modem(**options)
         iq = modem.synthesize(modem.encode(np.zeros(64 * modem.bits_per_symbol, np.uint8)))

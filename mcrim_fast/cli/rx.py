@@ -27,6 +27,21 @@ def _spreading_factors(text: str | None, chosen: options.ModemOptions) -> list[o
     return [dataclasses.replace(chosen, sf=checks.count("sf", sf, 3, 15)) for sf in values] or [chosen]
 
 
+def _users_to_hear(users: int | None, user: int | None, setups: Sequence[link_setup.Setup]) -> int | None:
+    """Return --users. Without it, the usual number is raised if --user or the recording names a later one."""
+    from mcrim_fast.radio.receiver import wideband
+    from mcrim_fast.support import checks
+
+    if user is not None:
+        max_users = min(setup.modem.max_users for setup in setups)
+        checks.integer("--user", user, 0, link_setup.first_of(users, max_users) - 1)
+    needed_users = max(setups[0].users, (user or 0) + 1)
+    usual_users = [wideband.usual_users(setup.modem) for setup in setups]
+    if users is None and needed_users > min(usual_users):
+        return max(needed_users, *usual_users)
+    return users
+
+
 def _first(events: Iterator["Event"], size: float) -> Iterator["Event"]:
     """Yield the events of the first so many samples, lost ones included."""
     from mcrim_fast.recordings import Capture
@@ -123,12 +138,7 @@ def rx(
         ]
         modems = [setup.modem for setup in setups]
         setup = setups[0]
-        if user is not None:
-            checks.integer("--user", user, 0, link_setup.first_of(users, min(m.max_users for m in modems)) - 1)
-        needed_users = max(setup.users, (user or 0) + 1)
-        usual_users = [wideband.usual_users(modem) for modem in modems]
-        if users is None and needed_users > min(usual_users):
-            users = max(needed_users, *usual_users)
+        users = _users_to_hear(users, user, setups)
         channels = Channels(listed or [setup.offset_hz], frequency is not None, setup.sample_rate, setup.bandwidth, ppm)
         plan = Plan(modems, channels, users, conjugate, threads, method, phases)
         if not piped:

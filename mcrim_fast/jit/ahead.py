@@ -73,8 +73,6 @@ def compile_companions(kernel: Any, signature: tuple[Any, ...]) -> None:
 
 
 def _load(tasks: Sequence[_Task]) -> None:
-    if any(task.kernel.is_parallel for task in tasks):
-        numba.get_num_threads()  # TBB must start on this thread, and not on the one that compiles
     _compile_side_by_side(tasks, tasks)
     for task in tasks:
         compiling.interruptibly(task.load)
@@ -82,13 +80,12 @@ def _load(tasks: Sequence[_Task]) -> None:
 
 def prepare_to_listen() -> None:
     """Load every kernel that a receiver may come to need, so that none compiles while a radio waits."""
-    tasks = _tasks(catalog.of_job(catalog.LISTENING))
-    has_threads = numba.config.NUMBA_NUM_THREADS > 1
-    _load([task for task in tasks if has_threads or not task.kernel.is_parallel])
+    _load(_tasks(catalog.of_job(catalog.LISTENING)))
 
 
 def compile_all() -> int:
     """Compile every kernel, and load it to see that it is whole. Return how many there are."""
+    numba.get_num_threads()  # TBB must start on this thread, and not on the one that compiles
     tasks = _tasks(catalog.entries())
     _load(tasks)
     return len(tasks)

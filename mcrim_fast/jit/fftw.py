@@ -21,7 +21,7 @@ _BACKWARD = 1
 _ESTIMATE = 1 << 6
 _MEASURE = 0
 _WORTH_MEASURING = range(1 << 13, (1 << 16) + 1)  # sizes at which estimated plans run at about half the speed
-_ALIGNMENT_BYTES = 64  # that of `simd.aligned_empty`; a plan holds only for arrays aligned like its own
+_ALIGNMENT_BYTES = 64  # that of every array that a kernel makes; a plan holds only for arrays aligned like its own
 
 
 class Plan(NamedTuple):

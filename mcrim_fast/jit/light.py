@@ -10,7 +10,7 @@ from numba.core.registry import cpu_target
 
 from mcrim_fast.jit.simd import primitive
 
-_CACHE_LINE_BYTES = 64  # arrays start on one, so that no vector straddles two
+_CACHE_LINE_BYTES = 64  # arrays start on one, so that no vector straddles two, and as FFTW's plans assume
 
 
 def _extreme(beats: Any) -> Any:
@@ -81,12 +81,11 @@ def _empty_like(model: Any) -> Any:
     return kind(model), emit
 
 
-aligned_empty = _allocator(zeroed=False)  # `np.empty`, for code that relies on its starting on a cache line
 STAND_INS: dict[Any, Any] = {
     min: _extreme(operator.lt),
     max: _extreme(operator.gt),
     int: _int,
-    np.empty: aligned_empty,
+    np.empty: _allocator(zeroed=False),
     np.zeros: _allocator(zeroed=True),
     np.empty_like: _empty_like,
 }

@@ -94,4 +94,6 @@ class WithEntry(compiler.Compiler):  # type: ignore[misc]
         with context.push_code_library(library):
             context.create_cpython_wrapper(library, descriptor, environment, body.call_helper, release_gil=True)
         entry_point = context.get_executable(library, descriptor, environment)
-        return body._replace(library=library, entry_point=entry_point, fndesc=descriptor, environment=environment, metadata={})
+        return body._replace(
+            library=library, entry_point=entry_point, fndesc=descriptor, environment=environment, metadata={}
+        )

@@ -368,20 +368,3 @@ def join_halves(high: Any, low: Any) -> Any:
         return builder.bitcast(emit_shuffle(builder, low, high, _ZIPPED), context.get_value_type(_LONGS))
 
     return _LONGS(_INTS, _INTS), emit
-
-
-@primitive
-def aligned_empty(size: Any, dtype: Any) -> Any:
-    """Return np.empty(size, dtype), starting on a cache line so that no vector straddles two."""
-    kind = types.Array(dtype.instance_type, 1, "C")
-
-    def emit(context: Any, builder: Any, size: Any, _: Any) -> Any:
-        element = context.get_data_type(kind.dtype)
-        itemsize = size.type(context.get_abi_sizeof(element))
-        memory = context.nrt.meminfo_alloc_aligned(builder, builder.mul(size, itemsize), 64)
-        data = builder.bitcast(context.nrt.meminfo_data(builder, memory), element.as_pointer())
-        array = context.make_array(kind)(context, builder)
-        context.populate_array(array, data=data, shape=[size], strides=[itemsize], itemsize=itemsize, meminfo=memory)
-        return array._getvalue()
-
-    return kind(types.intp, dtype), emit

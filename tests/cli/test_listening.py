@@ -8,7 +8,9 @@ from command_helpers import packets
 
 from mcrim_fast import Modem, Transmitter, recordings
 from mcrim_fast.cli import listening
+from mcrim_fast.jit import ahead
 from mcrim_fast.recordings import Capture
+from mcrim_fast.recordings.live import rtl_tcp
 
 
 def frame(payload, offset_hz, sf=7):
@@ -88,3 +90,33 @@ def test_falling_behind_a_pipe_is_said_once_and_loses_nothing(run, monkeypatch):
     threading.Thread(target=Path("a.wav").write_bytes, args=[Path("whole.wav").read_bytes()], daemon=True).start()
     err = run("rx a.wav")[1]
     assert (err.count("cannot keep up"), "12 packets" in err) == (1, True)
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_pipe_is_emptied_while_kernels_compile(run, monkeypatch):
+    recordings.write("whole.cf32", [frame(b"a", 0)] * 12, 1e6)
+    os.mkfifo("a.cf32")
+    radio = threading.Thread(target=Path("a.cf32").write_bytes, args=[Path("whole.cf32").read_bytes()], daemon=True)
+    radio.start()
+    is_held_back = []
+
+    def compile_until_all_is_sent():
+        radio.join(30)
+        is_held_back.append(radio.is_alive())
+
+    monkeypatch.setattr(ahead, "prepare_to_listen", compile_until_all_is_sent)
+    assert "12 packets" in run("rx a.cf32")[1]
+    assert is_held_back == [False]
+
+
+def test_kernels_are_ready_before_a_radio_on_the_network_is_opened(run, monkeypatch):
+    steps = []
+
+    def connect(*_):
+        steps.append("opened")
+        yield from ()
+
+    monkeypatch.setattr(ahead, "prepare_to_listen", lambda: steps.append("prepared"))
+    monkeypatch.setattr(rtl_tcp, "events", connect)
+    run("rx rtl_tcp://127.0.0.1:1234")
+    assert steps == ["prepared", "opened"]

@@ -16,7 +16,6 @@ from mcrim_fast.jit.options import allocating, inline, stage
 from mcrim_fast.jit.simd import (
     SHORT_LANES,
     Vector,
-    aligned_empty,
     bits_of,
     lanes_above,
     larger,
@@ -238,20 +237,20 @@ def new_buffers(tables: Correlation, grid: Grid, listed: int) -> Buffers:
     wanted_buckets = max(min(32 * listed, 128), 4 * listed)
     width = 4 * max(1, slots // (4 * wanted_buckets))  # `find_tops` takes four slots at a time
     buckets = (slots + width - 1) // width
-    levels = aligned_empty(buckets * width * SHORT_LANES, np.int16)
+    levels = np.empty(buckets * width * SHORT_LANES, np.int16)
     for slot in range(slots, buckets * width):
         store(levels, slot * SHORT_LANES, splat(np.int16(-1)))
     return Buffers(
-        spectrum=aligned_empty(points, np.int32),
-        grid=aligned_empty(points, np.int32),
-        corners=aligned_empty(tables.corners.size * POINT, np.int32),
-        head=aligned_empty(grid.passes[0, 0] * grid.whole_columns * POINT, np.int32),
-        scales=aligned_empty(SHORT_LANES, np.float32),
+        spectrum=np.empty(points, np.int32),
+        grid=np.empty(points, np.int32),
+        corners=np.empty(tables.corners.size * POINT, np.int32),
+        head=np.empty(grid.passes[0, 0] * grid.whole_columns * POINT, np.int32),
+        scales=np.empty(SHORT_LANES, np.float32),
         levels=levels,
-        tops=aligned_empty(buckets * SHORT_LANES, np.int16),
-        queue=aligned_empty((buckets + 4) * SHORT_LANES, np.int16),
-        ranking=aligned_empty((listed + 4) * SHORT_LANES, np.int16),
-        thresholds=aligned_empty(SHORT_LANES, np.int16),
-        hits=aligned_empty(slots + width + buckets + 1, np.int64),
+        tops=np.empty(buckets * SHORT_LANES, np.int16),
+        queue=np.empty((buckets + 4) * SHORT_LANES, np.int16),
+        ranking=np.empty((listed + 4) * SHORT_LANES, np.int16),
+        thresholds=np.empty(SHORT_LANES, np.int16),
+        hits=np.empty(slots + width + buckets + 1, np.int64),
         width=width,
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcrim_fast.jit.fftw import Plan, execute
 from mcrim_fast.jit.options import inline, kernel, stage
-from mcrim_fast.jit.simd import LANES, aligned_empty, even_lanes, load, odd_lanes, store, zip_high, zip_low
+from mcrim_fast.jit.simd import LANES, even_lanes, load, odd_lanes, store, zip_high, zip_low
 from mcrim_fast.kernels.demod.dechirp import Correlation
 from mcrim_fast.kernels.demod.top_l import QUEUE, Selector, drain, offer, pool_lanes, report, reset
 from mcrim_fast.kernels.vectors import STEP
@@ -110,7 +110,7 @@ def dechirp_fftw(
     size = tables.filters.shape[1]
     keep = indices.shape[1]
     kept = tables.tags.size if values.shape[1] else 0
-    memory = aligned_empty(4 * size + kept, np.complex64)
+    memory = np.empty(4 * size + kept, np.complex64)
     for n in range(size):
         memory[n] = 0
     work = _Buffers(
@@ -119,8 +119,8 @@ def dechirp_fftw(
         product=memory[2 * size : 3 * size],
         lags=memory[3 * size :],
     )
-    queue = aligned_empty((QUEUE + 4) * LANES + keep, np.int64)
-    ranking = aligned_empty((keep + 3) // 4 * 4 * LANES, np.int64)
+    queue = np.empty((QUEUE + 4) * LANES + keep, np.int64)
+    ranking = np.empty((keep + 3) // 4 * 4 * LANES, np.int64)
     selector = Selector(queue, ranking, keep)
     return _dechirp(
         samples[first:stop], ready[first:stop], tables, plan, work, selector, indices[first:stop], values[first:stop]

@@ -7,7 +7,7 @@ import numpy as np
 from mcrim_fast.jit import codelets
 from mcrim_fast.jit.codelets import POINT
 from mcrim_fast.jit.options import inline, kernel, stage
-from mcrim_fast.jit.simd import LANES, Vector, aligned_empty, splat
+from mcrim_fast.jit.simd import LANES, Vector, splat
 from mcrim_fast.kernels.demod import transform
 from mcrim_fast.kernels.demod.dechirp import Correlation
 from mcrim_fast.kernels.demod.top_l import QUEUE, Selector, drain, offer, report, reset
@@ -142,13 +142,13 @@ def dechirp_vector(
     rows = grid.passes[0, 0]
     kept_lags = tables.tags.size if keep_lags else 0
     work = _Buffers(
-        spectrum=aligned_empty((size + rows) * POINT, np.float32),
-        grid=aligned_empty((size + rows) * POINT, np.float32),
-        corners=aligned_empty(tables.corners.size * POINT, np.float32),
-        lags=aligned_empty((kept_lags + rows * grid.whole_columns + QUEUE) * POINT, np.float32),
-        strong_columns=aligned_empty(_COLUMNS, np.int64),
+        spectrum=np.empty((size + rows) * POINT, np.float32),
+        grid=np.empty((size + rows) * POINT, np.float32),
+        corners=np.empty(tables.corners.size * POINT, np.float32),
+        lags=np.empty((kept_lags + rows * grid.whole_columns + QUEUE) * POINT, np.float32),
+        strong_columns=np.empty(_COLUMNS, np.int64),
     )
-    queue = aligned_empty((QUEUE + 4) * LANES, np.int64)
-    ranking = aligned_empty((keep + 3) // 4 * 4 * LANES, np.int64)
+    queue = np.empty((QUEUE + 4) * LANES, np.int64)
+    ranking = np.empty((keep + 3) // 4 * 4 * LANES, np.int64)
     selector = Selector(queue, ranking, keep)
     return _dechirp(samples[first:stop], tables, grid, work, selector, indices[first:stop], values[first:stop])

@@ -10,7 +10,7 @@ import numpy as np
 
 from mcrim_fast.jit.codelets import POINT
 from mcrim_fast.jit.options import inline, kernel, stage
-from mcrim_fast.jit.simd import LANES, aligned_empty, larger, load, minus_one_if_above, splat, store
+from mcrim_fast.jit.simd import LANES, larger, load, minus_one_if_above, splat, store
 from mcrim_fast.kernels import vectors
 from mcrim_fast.kernels.demod import transform
 from mcrim_fast.kernels.demod.coarse_pass import MAX_ENERGY, MIN_ENERGY
@@ -158,12 +158,12 @@ def detect(
     size = (grid.head_slots + grid.passes[0, 0]) * POINT
     lanes = indices.shape[1] * LANES
     work = _Buffers(
-        chips=aligned_empty(size, np.float32),
-        dechirped=aligned_empty(size, np.float32),
-        spectrum=aligned_empty(size, np.float32),
-        scores=aligned_empty(lanes, np.float32),
-        winners=aligned_empty(lanes, np.int32),
-        energies=aligned_empty(LANES, np.float32),
+        chips=np.empty(size, np.float32),
+        dechirped=np.empty(size, np.float32),
+        spectrum=np.empty(size, np.float32),
+        scores=np.empty(lanes, np.float32),
+        winners=np.empty(lanes, np.int32),
+        energies=np.empty(LANES, np.float32),
     )
     for n in range(samples.shape[1], grid.head_slots):  # the shortest symbols are padded
         put(work.dechirped, n, splat(np.float32(0)), splat(np.float32(0)))

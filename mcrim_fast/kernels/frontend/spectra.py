@@ -4,7 +4,6 @@ import numpy as np
 
 from mcrim_fast.jit import fftw
 from mcrim_fast.jit.options import kernel, stage
-from mcrim_fast.jit.simd import aligned_empty
 from mcrim_fast.kernels.vectors import multiply
 from mcrim_fast.support.arrays import Indices, Samples
 
@@ -32,9 +31,9 @@ def _transform(
 @kernel
 def transform(samples: Samples, starts: Indices, stride: int, tapers: Samples, size: int, plan: fftw.Plan) -> Samples:
     """Return what `dsp.fourier.Fourier.spectra` describes. Without a plan, return the tapered samples themselves."""
-    work = aligned_empty(2 * size, np.complex64).reshape(2, size)
-    out = aligned_empty(starts.size * len(tapers) * size, np.complex64).reshape(starts.size, len(tapers), size)
+    work = np.empty((2, size), np.complex64)
+    out = np.empty((starts.size, len(tapers), size), np.complex64)
     for n in range(tapers.shape[1], size):
         work[0, n] = 0
     _transform(samples, starts, stride, tapers, plan, work, out)
-    return out  # type: ignore[no-any-return]
+    return out

@@ -12,7 +12,6 @@ import numpy as np
 from mcrim_fast.jit.options import inline, kernel, stage
 from mcrim_fast.jit.simd import (
     LANES,
-    aligned_empty,
     even_pairs,
     load,
     odd_pairs,
@@ -163,10 +162,10 @@ def _match_twice(samples: Samples, taps: Floats, position: int, oversampling: in
 def match_twice(samples: Samples, taps: Floats, position: int, oversampling: int, chips: int) -> Samples:
     """Return two rows: `match` at a pace of 1, and the same half a chip later. `taps` is the filter for the later."""
     runs = -(-chips // _RUN_CHIPS)
-    out = aligned_empty(2 * runs * _RUN_CHIPS, np.complex64).reshape(2, -1)
+    out = np.empty((2, runs * _RUN_CHIPS), np.complex64)
     edge = np.empty(taps.size + 4 * STEP, np.complex64)
     _match_twice(samples, taps, position, oversampling, edge, out)
-    return out  # type: ignore[no-any-return]
+    return out
 
 
 @stage
