@@ -79,6 +79,7 @@ def _rest() -> None:
         _run(f"loopback --users 3 --method {method}")
     for channel in (Multipath("ETU", 40), Offsets(100, 0.1)):
         simulate(Modem(), [0], channel=channel, max_symbols=500, threads=1)
+    Multipath("ETU", 40)(np.ones((64, 1000)), np.random.default_rng(0))
     _run(*(f"ber --scheme {scheme} --ebn0 0 --max-symbols 500 --fading 2" for scheme in _SCHEMES))
     _run("ber --ebn0 4 --max-symbols 500 --importance --theory")
     _run("tx sent.txt moved.cf32 --offset-hz 1e5", "channel moved.cf32 faded.cf32 --multipath ETU --clock-ppm 20")

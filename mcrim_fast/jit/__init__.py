@@ -1,4 +1,4 @@
-"""The machinery under the kernels: compile options, cache, threads, SIMD type and FFTW binding."""
+"""The machinery under the kernels: the compiler and its workers, the cache, threads, the SIMD type and FFTW."""
 
 from collections.abc import Callable
 

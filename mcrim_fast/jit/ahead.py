@@ -66,7 +66,7 @@ def _compile_side_by_side(tasks: Sequence[_Task], own_tasks: Sequence[_Task]) ->
 def compile_companions(kernel: Any, signature: tuple[Any, ...]) -> None:
     """Compile a kernel together with those that its job is going to need."""
     # While kernels are being edited, the catalog may name what is no more. That must not stop this call.
-    with contextlib.suppress(ImportError, AttributeError, TypeError, NumbaError):
+    with compiling.clock, contextlib.suppress(ImportError, AttributeError, TypeError, NumbaError):
         tasks = _tasks(catalog.companions(kernel, signature))
         # Compiling a `prange` starts Numba's threads, which is left to the first batch that needs them.
         _compile_side_by_side(tasks, [task for task in tasks if not task.kernel.is_parallel])

@@ -9,6 +9,7 @@ from typing import Any
 
 import numba
 from numba import types
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
@@ -57,7 +58,7 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
         self.is_parallel = "parallel" in options
         self.suits_cpu = suits_cpu  # if not, it is never called, and must not be compiled
         self._body = Stage(function, options)
-        pipeline = numba.core.compiler.Compiler if self.is_parallel else functools.partial(WithEntry, self._body)
+        pipeline = Compiler if self.is_parallel else functools.partial(WithEntry, self._body)
         super().__init__(function, targetoptions={**options, "nogil": True}, pipeline_class=pipeline)
         self._disk = cache.KernelCache(function)
         self._cache = self._disk

@@ -5,6 +5,7 @@ import functools
 import importlib.machinery
 import importlib.util
 import sys
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ _ESTIMATE = 1 << 6
 _MEASURE = 0
 _WORTH_MEASURING = range(1 << 13, (1 << 16) + 1)  # sizes at which estimated plans run at about half the speed
 _ALIGNMENT_BYTES = 64  # that of every array that a kernel makes; a plan holds only for arrays aligned like its own
+_WINDOWS_LIBRARY = "libfftw3f-3.dll"  # beside pyFFTW's extension, which on Windows passes on none of its symbols
 
 
 class Plan(NamedTuple):
@@ -33,16 +35,19 @@ class Plan(NamedTuple):
 
 @functools.cache
 def _library() -> Any:
-    """Return pyFFTW's extension, or None. It does not import the package, which would import Dask if installed."""
+    """Return pyFFTW's FFTW, or None. It does not import the package, which would import Dask if installed."""
     package = importlib.util.find_spec("pyfftw")
     if package is None:
         return None
     extension = importlib.machinery.PathFinder.find_spec("pyfftw.pyfftw", package.submodule_search_locations)
-    if extension is None:
+    if extension is None or extension.origin is None:
         return None
+    path = Path(extension.origin)
+    if sys.platform == "win32":
+        path = path.with_name(_WINDOWS_LIBRARY)
     try:
         # PyDLL keeps the GIL, so no two of our threads plan at once and no fork lands inside the planner.
-        library = ctypes.PyDLL(extension.origin)
+        library = ctypes.PyDLL(str(path))
         planner = library.fftwf_plan_dft_1d
         _ = library.fftwf_execute_dft
     except (OSError, AttributeError):

@@ -1,4 +1,4 @@
-"""Built-in functions as a few instructions each. Numba's own are whole functions, compiled anew for each type."""
+"""`min`, `max`, `int` and new arrays, as a few instructions each. Numba compiles its own anew for each type."""
 
 import operator
 from typing import Any

@@ -1,4 +1,4 @@
-"""Numba's front end, less the work that C-like code does not need. It makes the same loops in half the time."""
+"""Numba's front end, less the work that C-like code does not need."""
 
 import collections
 import copy

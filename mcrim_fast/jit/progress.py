@@ -5,6 +5,8 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Self
 
+from mcrim_fast.support.standard_streams import is_terminal
+
 _BAR_COLUMNS = 20
 
 
@@ -18,7 +20,7 @@ class ProgressBar:
 
     def draw(self) -> None:
         with contextlib.suppress(OSError, ValueError, AttributeError):  # standard error may be closed, or None
-            if sys.stderr.isatty():
+            if is_terminal(sys.stderr):
                 self._open_steps = [is_done for is_done in self._open_steps if not is_done()]
                 done = self._total - len(self._open_steps)
                 bar = "#" * (_BAR_COLUMNS * done // self._total)
