@@ -1,3 +1,5 @@
+import contextlib
+import errno
 import os
 import subprocess
 import sys
@@ -38,6 +40,31 @@ def python(tmp_path):
         return done.stdout.strip()
 
     return run
+
+
+@pytest.fixture
+def held_open(monkeypatch):
+    """Holds a file open, as a viewer does. Windows then refuses to replace it; elsewhere we refuse in its way."""
+    held = set()
+    replace = os.replace
+
+    def replace_unless_held(source, target):
+        if os.path.realpath(target) in held:
+            error = PermissionError(errno.EACCES, "Access is denied", source)
+            error.winerror = 5
+            raise error
+        replace(source, target)
+
+    @contextlib.contextmanager
+    def hold(path):
+        held.add(os.path.realpath(path))
+        with open(path, "rb"):
+            yield
+        held.remove(os.path.realpath(path))
+
+    if sys.platform != "win32":
+        monkeypatch.setattr(os, "replace", replace_unless_held)
+    return hold
 
 
 @pytest.fixture

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import json
 import logging
-import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -94,7 +93,7 @@ def _check_outputs(curves: list[Path], checkpoint: Path | None, plot: Path | Non
     from mcrim_fast.support import plots
 
     # A checkpoint is a saved curve, so those may share a name.
-    distinct = {os.path.realpath(path): path for path in [*curves, checkpoint] if path}
+    distinct = {files.canonical(path): path for path in [*curves, checkpoint] if path}
     paths = [path for path in [*distinct.values(), plot] if path]
     files.check_outputs(path.absolute() if str(path) == "-" else path for path in paths)  # here "-" is a plain name
     if plot:

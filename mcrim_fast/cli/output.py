@@ -45,7 +45,7 @@ def say(message: str) -> None:
 
 def result(text: str = "", end: str = "\n") -> None:
     try:
-        with files.naming("standard output"):
+        with files.standard_output():
             print(text, end=end, flush=True)
     except OSError:
         _discard(sys.stdout)

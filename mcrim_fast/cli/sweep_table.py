@@ -11,6 +11,7 @@ from rich.text import Text
 from mcrim_fast.cli.output import Printer
 from mcrim_fast.simulation import Curve
 from mcrim_fast.support.arrays import Doubles
+from mcrim_fast.support.standard_streams import is_terminal
 
 _LAYOUT = "{:>6} {:>9} {:>17} {:>8} {:>8} {:>7} {:>9} "
 
@@ -22,11 +23,11 @@ class SweepTable:
         self._theory = theory
         self._printer = printer
         self._printed = 0
-        self._live = Live(console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty())
+        self._live = Live(console=Console(stderr=True), transient=True, redirect_stdout=is_terminal(sys.stdout))
         self.curve: Curve | None = None
 
     def __enter__(self) -> None:
-        if sys.stderr.isatty():
+        if is_terminal(sys.stderr):
             self._live.start()
 
     def __exit__(self, *_: object) -> None:

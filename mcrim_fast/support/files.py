@@ -9,18 +9,39 @@ import shutil
 import stat
 import sys
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from mcrim_fast.support import standard_streams
+
 StrPath = str | os.PathLike[str]
 _DESCRIPTORS = re.compile(r"/dev/fd|/proc/\d+(/task/\d+)?/fd")
 _MAX_LINKS = 40
+_FORBIDDEN_ON_WINDOWS = re.compile(r'[<>:"|?*\x00-\x1f]')  # in a file's name
+_LOCKED_ON_WINDOWS = (5, 32)  # ERROR_ACCESS_DENIED and ERROR_SHARING_VIOLATION
+_LOCK_PATIENCE_S = 1.0  # outlasts a virus scanner's look at a new file, and does not hold Ctrl-C up for long
+_LOCK_POLL_S = 0.02
+
+
+class LockedError(PermissionError):
+    """Windows replaces no file that a program has open. `spare` holds what was to take its place."""
+
+    spare: Path
+
+
+def _refuse_folder(path: StrPath) -> None:
+    """Windows would say only that permission is denied."""
+    if os.path.isdir(path):
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), os.fspath(path))
 
 
 def check_readable(path: StrPath) -> None:
     """Raise the OSError that reading `path` would. A named pipe is left alone, since opening it takes its writer."""
-    if not stat.S_ISFIFO(os.stat(path).st_mode):
+    _refuse_folder(path)
+    is_named_pipe = os.path.exists(path) and stat.S_ISFIFO(os.stat(path).st_mode)
+    if not is_named_pipe:
         open(path, "rb").close()
 
 
@@ -40,10 +61,18 @@ def opened(path: StrPath) -> Iterator[BinaryIO]:
     """Open a file to read, or standard input for "-"."""
     if os.fspath(path) == "-":
         with naming("standard input"):
-            yield sys.stdin.buffer
+            yield standard_streams.binary_input()
     else:
+        _refuse_folder(path)
         with naming(path), open(path, "rb") as file:
             yield file
+
+
+@contextlib.contextmanager
+def standard_output() -> Iterator[None]:
+    """Give the errors of writing to standard output their name, and the same type on every system."""
+    with naming("standard output"), standard_streams.writing_output():
+        yield
 
 
 def _descriptor(path: StrPath) -> int | None:
@@ -71,26 +100,58 @@ def is_piped(path: StrPath) -> bool:
     return os.path.exists(path) and _identity(path) is None
 
 
-def check_writable(path: StrPath) -> None:
-    """Raise the OSError that writing `path` would, so that it comes before long work and not after."""
-    target = Path(os.path.realpath(path))
-    name = os.fspath(path)
-    if target.is_dir():
-        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), name)
-    descriptor = _descriptor(path)
+def canonical(path: StrPath) -> str:
+    """Return one spelling for all the names of a file, which need not exist. Windows ignores the letters' case."""
+    return os.path.normcase(os.path.realpath(path))
+
+
+def _draft_name() -> str:
+    """We name drafts ourselves: on Windows, `tempfile` tries without end in a folder that refuses it."""
+    return f".{secrets.token_hex(6)}.draft"
+
+
+def _check_stream(name: str) -> None:
+    descriptor = _descriptor(name)
     if descriptor is not None:
         with naming(name):
             os.write(descriptor, b"")
+    elif sys.platform != "win32":  # where `access` knows only the read-only mark of files
+        _check_access(name)
+
+
+def _check_access(name: str) -> None:
+    if not os.access(name, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), name)
+
+
+def check_writable(path: StrPath) -> None:
+    """Raise the OSError that writing `path` would, so that it comes before long work and not after."""
+    name = os.fspath(path)
+    _refuse_folder(name)
+    if is_stream(name):
+        _check_stream(name)
         return
+    if sys.platform == "win32" and _FORBIDDEN_ON_WINDOWS.search(os.path.basename(os.path.abspath(name))):
+        raise OSError(errno.EINVAL, 'Windows allows no control character and none of <>:"|?* in a name', name)
+    target = Path(os.path.realpath(name))
+    _refuse_folder(target)  # "" and "missing/.." turn out to be one only now
     if not target.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "Its folder does not exist", name)
-    if target.exists() and not os.access(target, os.W_OK):
-        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), name)
-    if not is_stream(path):
-        try:
-            tempfile.TemporaryFile(dir=target.parent).close()
-        except OSError as error:
-            raise type(error)(error.errno, f"Its folder takes no new file ({error.strerror})", name) from None
+    if os.path.exists(name):
+        _check_access(name)
+    probe = target.with_name(_draft_name())
+    try:
+        probe.touch(exist_ok=False)
+    except OSError as error:
+        raise type(error)(error.errno, f"Its folder takes no new file ({error.strerror})", name) from None
+    finally:
+        _remove(probe)
+
+
+def _remove(draft: Path) -> None:
+    """A draft that cannot be removed must not hide the outcome of the work."""
+    with contextlib.suppress(OSError):
+        draft.unlink()
 
 
 def _identity(file: StrPath | int) -> tuple[int, int] | None:
@@ -118,9 +179,9 @@ def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath] = ()) ->
             continue
         if _identity(output) in printed:
             raise ValueError(f"{output} takes what the command prints too; give the output another name")
-        if os.path.realpath(output) in targets:
+        if canonical(output) in targets:
             raise ValueError(f"{output} is named for two outputs")
-        targets.add(os.path.realpath(output))
+        targets.add(canonical(output))
 
 
 @contextlib.contextmanager
@@ -132,23 +193,59 @@ def _appending(descriptor: int) -> Iterator[Path]:
             shutil.copyfileobj(draft, file)
 
 
+def _rename_unless_locked(draft: Path, target: Path) -> bool:
+    deadline_s = time.monotonic() + _LOCK_PATIENCE_S
+    while True:
+        try:
+            os.replace(draft, target)
+            return True
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _LOCKED_ON_WINDOWS:
+                raise
+        if time.monotonic() >= deadline_s:
+            return False
+        time.sleep(_LOCK_POLL_S)
+
+
+def _keep_spare(draft: Path, target: Path, name: str) -> LockedError:
+    """Keep the draft beside its locked target, and return the error that says so."""
+    spare = target.with_stem(f"{target.stem}-{secrets.token_hex(3)}")
+    os.rename(draft, spare)
+    cause = f"It cannot be replaced, as when another program has it open; what was to go there is in {spare}"
+    error = LockedError(errno.EACCES, cause, name)
+    error.spare = spare
+    return error
+
+
 @contextlib.contextmanager
 def _renaming(path: StrPath) -> Iterator[Path]:
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{secrets.token_hex(6)}.draft{target.suffix}")
+    draft = target.with_name(_draft_name() + target.suffix)
     try:
         yield draft
         with open(draft, "rb+") as written:
             os.fsync(written.fileno())
         if target.exists():
             shutil.copymode(target, draft)
-        os.replace(draft, target)
+        if not _rename_unless_locked(draft, target):
+            raise _keep_spare(draft, target, os.fspath(path))
     except OSError as error:
         if error.filename is not None and ".draft" in os.fsdecode(error.filename):
             error.filename = os.fspath(path)
         raise
     finally:
-        draft.unlink(missing_ok=True)
+        _remove(draft)
+
+
+@contextlib.contextmanager
+def folder_beside(path: Path) -> Iterator[Path]:
+    """Yield a new folder on the disk that holds `path`, and then remove it with its content."""
+    folder = path.with_name(_draft_name())
+    try:
+        folder.mkdir(0o700)
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextlib.contextmanager

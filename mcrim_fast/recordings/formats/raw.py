@@ -16,6 +16,7 @@ from mcrim_fast.recordings.recording import BLOCK_SAMPLES, Content
 from mcrim_fast.recordings.source import Source
 from mcrim_fast.support import checks, files
 from mcrim_fast.support.arrays import AnyArray, Samples, read_only
+from mcrim_fast.support.standard_streams import is_terminal
 
 FORMATS: dict[str, np.dtype[Any]] = {
     "cf32": np.dtype("<f4"),
@@ -165,10 +166,10 @@ def write(name: str, blocks: Iterable[AnyArray], format: str) -> None:
         warnings.warn(f"{name} will hold {format}, though its ending stands for {implied}", stacklevel=1)
     with contextlib.ExitStack() as stack:
         if name == "-":
-            if sys.stdout.isatty():
+            if is_terminal(sys.stdout):
                 raise ValueError("samples do not go to a terminal; pipe them on, or name a file")
             file: IO[bytes] = sys.stdout.buffer
-            stack.enter_context(files.naming("standard output"))
+            stack.enter_context(files.standard_output())
         else:
             draft = stack.enter_context(files.replacing(name))
             file = stack.enter_context(open(draft, "wb"))
