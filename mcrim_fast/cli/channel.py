@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -68,23 +67,31 @@ def _rereadable(
     """Each input is read twice, first for its level, so a pipe goes to a temporary file."""
     from mcrim_fast import recordings
     from mcrim_fast.recordings import reading
+    from mcrim_fast.recordings.formats import raw
+    from mcrim_fast.recordings.source import Source
 
     recording = reading.read(path, overrides)
     if not files.is_piped(path):
         return _at_its_true_rate(path, overrides, bandwidth, recording)
-    copy = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "pipe.cf32")
+    # It has no name to remove, which Windows would refuse while a failed run still has it open.
+    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    dtype = raw.FORMATS["cf32"]
     captures = []
+    for event in recording.events():
+        if isinstance(event, recordings.Capture):
+            captures.append(event)
+        else:
+            with files.naming(tempfile.gettempdir()):
+                copy.write(raw.quantised(event, dtype).data)
+                copy.flush()
 
     def blocks() -> Iterator["Samples"]:
-        for event in recording.events():
-            if isinstance(event, recordings.Capture):
-                captures.append(event)
-            else:
-                yield event
+        copy.seek(0)
+        source = Source(copy, str(path), size=None, piped=False, stack=stack)
+        return raw.next_blocks(source, dtype)
 
-    recordings.write(copy, blocks(), DEFAULT_SAMPLE_RATE_HZ)
     return recordings.Recording(
-        blocks=recordings.read(copy).blocks,
+        blocks=blocks,
         sample_rate=recording.sample_rate,
         settings=recording.settings,
         captures=captures or recording.captures,

@@ -115,7 +115,8 @@ class Source:
     def on_disk(self) -> IO[bytes]:
         """Return the whole as a file with a descriptor. That is a temporary copy, unless it is a plain file."""
         if self.piped or type(self._file) not in (io.BufferedReader, io.BufferedRandom):
-            copy = self.stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            temporary = self.stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            copy = getattr(temporary, "file", temporary)  # Windows gets a wrapper, which SciPy takes for a name
             copy.writelines(self.pieces(math.inf))
             self._file = copy
             self.size = copy.tell()

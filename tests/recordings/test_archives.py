@@ -49,3 +49,9 @@ def test_a_list_that_ends_in_damage_gives_a_warning(tmp_path, damage):
 def test_our_own_archive_under_a_hidden_name(tmp_path):
     recordings.write(tmp_path / ".a.sigmf", np.full(3, 0.5), 1e6)
     assert first_value(tmp_path / ".a.sigmf", None) == 64
+
+
+def test_a_dataset_of_another_name_in_a_folder(tmp_path):
+    meta = b'{"global": {"core:datatype": "ci8", "core:dataset": "b.dat"}}'
+    (tmp_path / "a.sigmf").write_bytes(tarred({"in/a.sigmf-meta": meta, "in/b.dat": b"\5\0"}))
+    assert first_value(tmp_path / "a.sigmf", None) == 5

@@ -7,7 +7,6 @@ import math
 import os
 import re
 import tarfile
-import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -59,6 +58,11 @@ def sibling(name: str, ending: str, exists: Exists = lambda _: False) -> str:
     return next(filter(exists, (plain + more for more in endings)), plain)
 
 
+def _in_folder_of(name: str, other: str) -> str:
+    """The separator stays as it is, since an archive's is "/" on Windows too."""
+    return name.removesuffix(os.path.basename(name)) + other
+
+
 def parts(name: str) -> list[str]:
     """List the files that make up a recording, whether or not they exist yet."""
     if not is_pair(name):
@@ -69,7 +73,7 @@ def parts(name: str) -> list[str]:
             with open(names[0], "rb") as file:
                 dataset = sigmf_meta.parse(file.read(sigmf_meta.MAX_METADATA_BYTES + 1), _FORGIVING, name).dataset
             if dataset:
-                names.append(os.path.join(os.path.dirname(name), dataset))
+                names.append(_in_folder_of(name, dataset))
     return names
 
 
@@ -99,8 +103,7 @@ def read(name: str, open_file: Callable[[str], Source], exists: Exists, override
     """`name` is that of either file."""
     meta = _unpacked(open_file(sibling(name, META, exists)))
     layout = sigmf_meta.parse(meta.read(sigmf_meta.MAX_METADATA_BYTES + 1), overrides, name)
-    folder = os.path.dirname(name)
-    data_name = os.path.join(folder, layout.dataset) if layout.dataset else sibling(name, DATA, exists)
+    data_name = _in_folder_of(name, layout.dataset) if layout.dataset else sibling(name, DATA, exists)
     data = _unpacked(open_file(data_name))
     if layout.trailing_bytes and data.size is None:
         data.on_disk()
@@ -148,7 +151,7 @@ def write(name: str, blocks: Iterable[AnyArray], about: sigmf_meta.About) -> Non
             meta.write_text(sigmf_meta.text(about, sha512), "utf-8")
     elif name.lower().endswith(".sigmf"):
         stem = Path(name).stem
-        with files.replacing(name) as draft, tempfile.TemporaryDirectory(".draft", ".", draft.parent) as folder:
+        with files.replacing(name) as draft, files.folder_beside(draft) as folder:
             write(os.path.join(folder, stem + META), blocks, about)
             with tarfile.open(draft, "w", format=tarfile.PAX_FORMAT) as archive:
                 archive.add(folder, stem, filter=_anonymous)

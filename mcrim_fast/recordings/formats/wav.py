@@ -9,8 +9,10 @@ import math
 import os
 import re
 import struct
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -164,6 +166,11 @@ def read(source: Source, overrides: Overrides) -> Content:
     return Content(raw.blocks_of(pieces, dtype), dtype, rate, [_capture(header.auxi)])
 
 
+def _for_libsndfile(path: Path) -> str | bytes:
+    """Windows takes bytes in its legacy code page. Elsewhere, soundfile cannot encode every name that is text."""
+    return str(path) if sys.platform == "win32" else os.fsencode(path)
+
+
 def write(name: str, blocks: Iterable[AnyArray], rate: float, format: str) -> None:
     import soundfile
 
@@ -176,7 +183,7 @@ def write(name: str, blocks: Iterable[AnyArray], rate: float, format: str) -> No
     try:
         with (
             files.replacing(name) as draft,
-            _sound_file()(os.fsencode(draft), "w", int(rate), 2, _SUBTYPES[format], format=container) as sound,
+            _sound_file()(_for_libsndfile(draft), "w", int(rate), 2, _SUBTYPES[format], format=container) as sound,
         ):
             for block in raw.with_level_check(blocks, raw.FORMATS[format]):
                 values = raw.quantised(block, raw.FORMATS["cf32" if format == "cf32" else "cs16"])
