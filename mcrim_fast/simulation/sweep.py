@@ -17,6 +17,7 @@ from mcrim_fast.channel.levels import checked_levels, ebn0_from_snr
 from mcrim_fast.jit.compiling import clock
 from mcrim_fast.jit.threads import available
 from mcrim_fast.simulation import cluster, fingerprint, storage, workers
+from mcrim_fast.simulation.checkpoint import Checkpoint
 from mcrim_fast.simulation.curve import Curve
 from mcrim_fast.simulation.link import Link
 from mcrim_fast.simulation.schemes import MultiUserScheme, Scheme, describe
@@ -159,7 +160,7 @@ class Sweep:
         self._threads = available() if threads is None else checks.integer("threads", threads, 1, _MAX_THREADS)
         fingerprints = fingerprint.fingerprints(self._link)
         self._setup = setup._replace(probe=next(fingerprints))
-        self._checkpoint = checkpoint
+        self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint)
         self._points = [] if checkpoint is None else _resumed(checkpoint, self._setup, fingerprints)
         self._has_advanced = False
 
@@ -179,21 +180,21 @@ class Sweep:
                         self._points[number : number + 1] = [point]  # replaces it, or appends it
                         self._has_advanced = True
                         if time.monotonic() - reported > _REPORT_S:
-                            self._report(progress)
+                            self._report(Checkpoint.update, progress)
                             reported = time.monotonic()
         finally:
-            self._report(progress)
+            self._report(Checkpoint.finish, progress)
 
     def _workers(self, client: Any) -> contextlib.AbstractContextManager[workers.Workers]:
         if client is None:
             return workers.local(self._link, self._threads)
         return contextlib.nullcontext(cluster.OnDask(self._link, client))
 
-    def _report(self, progress: Callable[[Curve], object] | None) -> None:
+    def _report(self, save: Callable[[Checkpoint, Curve], None], progress: Callable[[Curve], object] | None) -> None:
         curve = self.curve()
         try:
             if self._checkpoint is not None and self._has_advanced:
-                curve.save(self._checkpoint)
+                save(self._checkpoint, curve)
         finally:
             if progress is not None:
                 progress(curve)
