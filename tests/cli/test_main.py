@@ -1,4 +1,8 @@
+import sys
+
 import pytest
+
+NO_SUCH_NAME = "Invalid argument" if sys.platform == "win32" else "No such file"  # for one with control characters
 
 
 @pytest.mark.parametrize("arguments", [(), ("--help",), ("loopback", "-h"), ("--version",)])
@@ -11,7 +15,7 @@ def test_help(mcrim, arguments):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (("loopback", "no\x1b[2J\nfile"), r"no\x1b[2J\nfile: No such file"),
+        (("loopback", "no\x1b[2J\nfile"), rf"no\x1b[2J\nfile: {NO_SUCH_NAME}"),
         (("loopback", "."), "Is a directory"),
         (("loopback", "--ebn0", "nan"), "got nan"),
         (("loopback", "--fading", "0.1"), "m must be from 0.5"),

@@ -11,7 +11,9 @@ from helpers import COMMAND
 
 from mcrim_fast import Curve
 
-pytestmark = pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a POSIX shell and /dev/full")
+pytestmark = pytest.mark.skipif(
+    os.name != "posix" or not os.path.exists("/dev/full"), reason="needs a POSIX shell and /dev/full"
+)
 
 
 def shell(line, **options):

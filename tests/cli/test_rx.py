@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from command_helpers import write_frames
-from helpers import COMMAND, hear_ctrl_c
+from signalling import Command
 
 from mcrim_fast import Modem, Transmitter, recordings
 
@@ -73,16 +73,13 @@ def test_a_failed_read_loses_nothing_before_it(run, monkeypatch):
     assert Path("copy").read_bytes() == b"kept"
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(
     ("ending", "status"), [("end of input", 0), ("SIGINT", 130), ("SIGTERM", 130), ("closed pipe", 0)]
 )
 def test_a_live_pipe(ending, status):
     burst = np.pad(Transmitter(Modem(), sample_rate=250e3).frame(b"live"), (0, 60_000)).tobytes()
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    with subprocess.Popen(
-        [*COMMAND, "rx", "-", "--json", "--sample-rate", "250e3"], bufsize=0, preexec_fn=hear_ctrl_c, **pipes
-    ) as process:
+    with Command(["rx", "-", "--json", "--sample-rate", "250e3"], bufsize=0, **pipes) as process:
         for part in (burst[:1001], burst[1001:]):
             process.stdin.write(part)
         assert json.loads(process.stdout.readline())["crc_ok"]  # while the input is still open
@@ -92,7 +89,7 @@ def test_a_live_pipe(ending, status):
             process.stdin.close()
         else:
             process.stdout.close()
-            with pytest.raises(BrokenPipeError):  # noqa: PT012
+            with pytest.raises(OSError if sys.platform == "win32" else BrokenPipeError):  # noqa: PT012
                 for _ in range(100):
                     process.stdin.write(burst)
         assert process.wait(60) == status

@@ -6,7 +6,7 @@ import subprocess
 import time
 
 import pytest
-from helpers import COMMAND, hear_ctrl_c
+from signalling import Command
 
 from mcrim_fast import Curve
 
@@ -14,7 +14,7 @@ from mcrim_fast import Curve
 def stopped(line, ready, *signals, **options):
     """Exit status and messages, once `ready(process)` has returned and the signals are sent."""
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    with subprocess.Popen(COMMAND + line.split(), text=True, preexec_fn=hear_ctrl_c, **pipes, **options) as process:
+    with Command(line.split(), text=True, **pipes, **options) as process:
         try:
             ready(process)
             for number in signals:

@@ -1,4 +1,5 @@
 import io
+import os
 import shutil
 import struct
 import subprocess
@@ -104,7 +105,8 @@ def tarred(members):
 
 
 def gnu_radio_python():
-    for python in (sys.executable, "/usr/bin/python3"):
+    of_the_system = ["/usr/bin/python3"] if os.name == "posix" else []
+    for python in (sys.executable, *of_the_system):
         if (
             shutil.which(python)
             and not subprocess.run([python, "-c", "import gnuradio.zeromq"], capture_output=True).returncode

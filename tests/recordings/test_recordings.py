@@ -1,4 +1,5 @@
 import contextlib
+import sys
 import warnings
 
 import numpy as np
@@ -67,6 +68,7 @@ def test_data_that_has_lost_its_metadata_is_raw(tmp_path, iq):
     assert_holds(tmp_path / "a.sigmf-data", iq, None, "cs16")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
 def test_a_replaced_file_keeps_its_permissions(tmp_path, iq):
     (tmp_path / "a.cf32").touch(0o600)
     recordings.write(tmp_path / "a.cf32", iq, RATE)

@@ -63,7 +63,7 @@ def test_a_killed_worker_changes_no_count(scheduler, worker, mcrim):
                 workers[0].kill()
 
         assert counts(simulate(**SWEEP, client=client, progress=kill_midway)) == counts(whole)
-    assert [one.poll() for one in workers] == [-signal.SIGKILL, None]
+    assert [one.poll() for one in workers] == [1 if sys.platform == "win32" else -signal.SIGKILL, None]
     out = mcrim("ber", "--ebn0", 3, "--fading", 3, "--scheduler", scheduler.address, "--json")[1]
     assert json.loads(out)["rows"][0]["bit_errors"] == whole.bit_errors[0]
 

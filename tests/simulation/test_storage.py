@@ -4,11 +4,11 @@ import csv
 import json
 import signal
 import subprocess
-import sys
 import time
 
 import pytest
-from helpers import counts, hear_ctrl_c
+from helpers import counts
+from signalling import Command
 
 from mcrim_fast import Curve, Modem, Nakagami, simulate
 from mcrim_fast.simulation import storage
@@ -34,20 +34,23 @@ def test_save_load_and_plot(whole, tmp_path):
     assert simulate(Modem(), [0, 30], max_symbols=100).plot().lines[0].get_xdata().tolist() == [0]
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
+@pytest.mark.parametrize("stop", ["ctrl-c", "kill"])
 @pytest.mark.slow
 def test_a_stopped_command_goes_on(whole, mcrim, tmp_path, stop):
     path = tmp_path / "checkpoint.json"
     command = [*COMMAND, "--checkpoint", path]
-    first = [sys.executable, "-m", "mcrim_fast", *command, "--threads", "1", "--output", tmp_path / "out.json"]
-    with subprocess.Popen(first, stdout=subprocess.PIPE, preexec_fn=hear_ctrl_c) as run:
+    first = [*command, "--threads", "1", "--output", tmp_path / "out.json"]
+    with Command(first, stdout=subprocess.PIPE) as run:
         while run.poll() is None and not (path.exists() and len(Curve.load(path)) == 2):
             time.sleep(0.01)
-        run.send_signal(stop)
+        if stop == "ctrl-c":
+            run.send_signal(signal.SIGINT)
+        else:
+            run.kill()
         printed = run.stdout.read()
     partial = Curve.load(path)
     assert partial.stopped_by.tolist() == ["errors", "unfinished"]
-    if stop == signal.SIGINT:
+    if stop == "ctrl-c":
         assert (run.returncode, printed.split()[-1]) == (130, b"unfinished")
         assert Curve.load(tmp_path / "out.json").rows() == partial.rows()
     assert mcrim(*command)[0] == 0
