@@ -106,9 +106,7 @@ def _others(results: Results) -> Iterator[tuple[str, str]]:
     yield "`WidebandReceiver`, 64 idle channels at 12.8 MS/s", cost("64_channels", "8 channels")
     yield "`Receiver`, 250 kS/s, 1 user, an idle band", live("narrow_receiver")
     yield "`Transmitter`, 2.4 MS/s", live("transmitter")
-    yield "first-ever `mcrim loopback`", f"{results['cold_start'].seconds:.1f} s"
     for job, title in [
-        ("loopback", "later ones"),
         ("first result", "import and first result"),
         ("help", "`mcrim --help`"),
     ]:

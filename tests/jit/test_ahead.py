@@ -74,7 +74,7 @@ if __name__ == "__main__":
     "obstacle",
     [
         "sys.executable += '-is-gone'",
-        "import os; os.environ['PYTHONHOME'] = os.devnull",  # the worker dies as it starts
+        "import os; os.environ['PYTHONHASHSEED'] = 'none'",  # the worker dies as it starts
         "import os; os.environ['NUMBA_BOUNDSCHECK'] = '1'; import numba; numba.config.reload_config = lambda: None",
     ],
     ids=["cannot start", "dies", "would compile otherwise"],

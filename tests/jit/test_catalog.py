@@ -51,7 +51,7 @@ def test_a_receiver_that_is_prepared_to_listen_needs_no_other_kernel(python):
 
         rng = np.random.default_rng(1)
         scenes = [(Modem(each.sf), conditions.stream(rng, each, 2)[1]) for each in conditions.CONDITIONS.values()]
-        for modem in (Modem(5), Modem(9, truncate=True), Modem(8, 8, 12), Modem(7, 1, 1, engine="fftw")):
+        for modem in (Modem(5), Modem(9, detector="peak"), Modem(8, 8, 12), Modem(7, 1, 1, engine="fftw")):
             frames = airwaves.collision(rng, 3, 20) + [airwaves.Sent(3, bytes(32), 0.4, 0, -9)]
             scenes.append((modem, np.pad(airwaves.scene(rng, modem, frames), 50_000)))
         ahead.prepare_to_listen()
