@@ -44,6 +44,8 @@ def public_interface():
                 yield from members(full_name, value) if inspect.isclass(value) else [f"{full_name}{signature(value)}"]
             seen.add(value)
     for name, command in typer.main.get_command(app).commands.items():
+        if not command.params:
+            yield f"mcrim {name}"
         for parameter in command.params:
             yield f"mcrim {name} {parameter.opts[0]}={parameter.default!r}"
 
