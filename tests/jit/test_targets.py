@@ -11,6 +11,7 @@ TESTS = Path(__file__).parent.parent
 KERNEL_TESTS = [
     str(TESTS / name)
     for name in (
+        "jit/test_simd.py",
         "kernels",
         "modem/test_detectors.py",
         "gateway",
@@ -42,6 +43,20 @@ def test_kernels(python, environment, lanes):
         raise SystemExit(pytest.main(["-q", "-x", "-p", "no:cacheprovider", *{KERNEL_TESTS}]))
     """
     assert "passed" in python(code, **environment)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="needs x86")
+def test_the_16_bit_engine_on_vectors_as_narrow_as_arms(python):
+    """The generic x86 CPU has vectors of this width too, but no such engine."""
+    names = ["jit/test_simd.py", "kernels/demod/test_coarse_pass.py::test_the_bins_are_those_of_float64"]
+    code = f"""
+        import pytest
+        from mcrim_fast.jit.simd import FIXED_POINT, LANES
+        assert (FIXED_POINT, LANES) == (True, 4)
+        raise SystemExit(pytest.main(["-q", "-x", "-p", "no:cacheprovider", *{[str(TESTS / name) for name in names]}]))
+    """
+    assert "passed" in python(code, NUMBA_CPU_NAME="core2", NUMBA_CPU_FEATURES="+ssse3")
 
 
 def test_vector_loads_obey_the_bounds_check(python):
