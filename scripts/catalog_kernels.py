@@ -93,7 +93,7 @@ JOBS: dict[str, Callable[[], object]] = {
     "round trip": lambda: _round_trip(Modem()),
     "loopback": lambda: _run("loopback"),
     "sweep": lambda: _run("ber --ebn0 0"),
-    "transmitting": lambda: _run("tx sent.txt again.sigmf"),
+    catalog.TRANSMITTING: lambda: _run("tx sent.txt again.sigmf"),
     "channel": lambda: _run("channel sent.sigmf again.wav --delay 0.01 --cfo-hz 3000 --snr 0"),
     "receiving": lambda: _run("rx clean.wav"),
     catalog.LISTENING: _listening,

@@ -1,6 +1,7 @@
 """The `mcrim` command: parses, calls the library, prints. Commands import the library late, to keep --help quick."""
 
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -74,4 +75,5 @@ def run() -> None:
     status = main()
     if stopping.asked() or threading.active_count() > 1:
         os._exit(status)
+    gc.freeze()  # or Python would search all of Numba for garbage as it ends, which takes tenths of a second
     sys.exit(status)

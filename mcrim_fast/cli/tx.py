@@ -38,17 +38,21 @@ def tx(
     import numpy as np
 
     from mcrim_fast import recordings
+    from mcrim_fast.jit import ahead, catalog
     from mcrim_fast.radio import Transmitter
     from mcrim_fast.radio.frame import FileCheck
     from mcrim_fast.recordings.recording import silence
     from mcrim_fast.support import checks
 
+    files.check_outputs(recordings.files_of(out), [file])
+    if str(file) != "-":
+        files.check_readable(file)
+    ahead.compile_job(catalog.TRANSMITTING)
     setup = link_setup.Setup(chosen.modem(), sample_rate, bandwidth, offset_hz, user + 1)
     transmitter = Transmitter(setup.modem, user, sample_rate, bandwidth, offset_hz, coding)
     gap_samples = round(checks.number("gap", gap, 0, 3600) * sample_rate)
     pad_samples = round(checks.number("pad", pad, 0, 3600) * sample_rate)
     gain = np.float32(10 ** (checks.number("level_db", level_db, -120, 0) / 20))
-    files.check_outputs(recordings.files_of(out), [file])
     frames = sent_bytes = samples = 0
     check = FileCheck()
 
@@ -69,8 +73,6 @@ def tx(
             payload = following
             samples += gap_samples
 
-    if str(file) != "-":
-        files.check_readable(file)
     padded = itertools.chain(silence(pad_samples), blocks(), silence(pad_samples))
     recordings.write(out, padded, sample_rate, format, setup.settings, captures=[recordings.Capture(0, center)])
     samples += 2 * pad_samples

@@ -78,6 +78,12 @@ def _load(tasks: Sequence[_Task]) -> None:
         compiling.interruptibly(task.load)
 
 
+def compile_job(job: str) -> None:
+    """Compile what this job of the catalog needs, all at once, where its first kernels would bring too few along."""
+    tasks = _tasks(catalog.of_job(job))
+    _compile_side_by_side(tasks, tasks)
+
+
 def prepare_to_listen() -> None:
     """Load every kernel that a receiver may come to need, so that none compiles while a radio waits."""
     _load(_tasks(catalog.of_job(catalog.LISTENING)))

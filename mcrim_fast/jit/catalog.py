@@ -14,6 +14,7 @@ from mcrim_fast.jit.pinning import PinnedType
 from mcrim_fast.support import sources
 
 PATH = sources.PACKAGE / "kernels" / "catalog.json"
+TRANSMITTING = "transmitting"
 LISTENING = "listening"  # the job that holds every kernel that a receiver may come to need
 
 

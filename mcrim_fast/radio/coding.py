@@ -53,8 +53,8 @@ class Block:
         self._none_erased = np.zeros(self._coded_bytes, np.uint8)
         mapping = self._core.mapping
         assert isinstance(mapping, Combinations)
-        is_parity = (np.arange(self._coded_bytes) >= size).view(np.uint8)
-        code = Code(_whitening(self._padded_bytes), is_parity, self._codewords, self._parity_bytes, mapping.binomials)
+        whitening = _whitening(self._padded_bytes)
+        code = Code(whitening, self._coded_bytes, self._codewords, self._parity_bytes, mapping.binomials)
         self._code = pinned(code)
 
     def encode(self, message: bytes) -> Indices:

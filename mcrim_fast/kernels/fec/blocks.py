@@ -13,7 +13,7 @@ from mcrim_fast.support.arrays import Bytes, Indices
 
 class Code(NamedTuple):
     whitening: Bytes  # as long as the block's whole symbols
-    is_parity: Bytes  # for each coded byte
+    coded_bytes: int  # of the message and its parity
     words: int  # codewords, interleaved byte by byte
     parity: int  # bytes in each codeword
     binomials: Binomials
@@ -25,8 +25,7 @@ def encode(message: Bytes, code: Code, out: Indices) -> None:
     block = np.empty_like(code.whitening)
     for n in range(block.size):
         block[n] = message[n] if n < message.size else 0
-    # Repairing the parity bytes as erasures is what computes them.
-    reed_solomon.correct(block[: code.is_parity.size], code.is_parity, code.words, code.parity)
+    reed_solomon.add_parity(block[: code.coded_bytes], code.words, code.parity)
     for n in range(block.size):
         block[n] ^= code.whitening[n]
     unranking.unrank(0, len(out), block, code.binomials, out)

@@ -5,7 +5,7 @@ A codeword's first byte is its highest coefficient. Other polynomials here have 
 
 import numpy as np
 
-from mcrim_fast.jit.options import inline, kernel, stage
+from mcrim_fast.jit.options import allocating, inline, kernel, stage
 from mcrim_fast.support.arrays import Bytes, Indices, Words
 
 _FIELD_POLYNOMIAL = 0x11D
@@ -34,6 +34,25 @@ def _times(a: int, b: int) -> int:
 @inline
 def _inverse(a: int) -> int:
     return int(_POWERS[255 - _LOGS[a] % 255])
+
+
+@allocating
+def add_parity(block: Bytes, words: int, parity: int) -> None:
+    """Write the last `parity` bytes of each codeword. Byte i belongs to codeword i mod `words`."""
+    generator = np.zeros(parity + 1, np.int64)  # Π (x - αⁱ), with its highest coefficient first
+    generator[0] = 1
+    for root in range(parity):
+        for i in range(root + 1, 0, -1):
+            generator[i] ^= _times(generator[i - 1], _POWERS[root])
+    for first in range(words):
+        size = (block.size - first + words - 1) // words
+        remainder = np.zeros(parity + 1, np.int64)  # highest first too; the last stays 0
+        for n in range(size - parity):
+            feedback = block[first + n * words] ^ remainder[0]
+            for i in range(parity):
+                remainder[i] = remainder[i + 1] ^ _times(feedback, generator[i + 1])
+        for i in range(parity):
+            block[first + (size - parity + i) * words] = remainder[i]
 
 
 @stage
