@@ -4,6 +4,7 @@ import signal
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 
 COMMAND = [sys.executable, "-m", "mcrim_fast"]
@@ -53,3 +54,8 @@ def samples(rng, size):
 def hear_ctrl_c():
     """For a child of tests that run in the background, where a shell has it ignored."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+def callable_from_python(stage):
+    """A kernel of the tests' own would stay in the disk cache when they change."""
+    return numba.njit(lambda *arguments: stage(*arguments))

@@ -1,17 +1,17 @@
 """Numba's front end, less the work that C-like code does not need."""
 
-import collections
 import copy
 import functools
 from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import compiler, datamodel, ir, lowering, typed_passes, untyped_passes
+from numba.core import compiler, datamodel, ir, typed_passes, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.extending import register_model
 
 from mcrim_fast.jit import light
+from mcrim_fast.jit.lowering import LeanLower
 
 # These serve what no kernel has: closures, `with`, `raise`, array expressions and inlining in Numba's own IR.
 _IDLE_PASSES = {
@@ -102,22 +102,10 @@ class _UseLightBuiltins(FunctionPass):  # type: ignore[misc]
         return True
 
 
-class _UncountedLower(lowering.Lower):  # type: ignore[misc]
-    """Where no references are counted, what the first block sets for good needs no copy on the stack."""
-
-    def _find_singly_assigned_variable(self) -> None:
-        super()._find_singly_assigned_variable()
-        statements = (statement for block in self.blocks.values() for statement in block.find_insts(ir.Assign))
-        assignments = collections.Counter(statement.target.name for statement in statements)
-        for statement in self.blocks[self.firstblk].find_insts(ir.Assign):
-            if assignments[statement.target.name] == 1:
-                self._singly_assigned_vars.add(statement.target.name)
-
-
 @register_pass(mutates_CFG=True, analysis_only=False)
-class _UncountedLowering(typed_passes.NativeLowering):  # type: ignore[misc]
-    _name = "mcrim_uncounted_lowering"
-    lowering_class = _UncountedLower
+class _LeanLowering(typed_passes.NativeLowering):  # type: ignore[misc]
+    _name = "mcrim_lean_lowering"
+    lowering_class = LeanLower
 
 
 class LeanCompiler(compiler.Compiler):  # type: ignore[misc]
@@ -127,10 +115,10 @@ class LeanCompiler(compiler.Compiler):  # type: ignore[misc]
         state.targetctx = with_whole_tuples(state.targetctx).subtarget(typing_context=state.typingctx)
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
         pipeline.add_pass_after(_UseLightBuiltins, untyped_passes.IRProcessing)
-        left_out = set(_IDLE_PASSES)
+        pipeline.add_pass_after(_LeanLowering, typed_passes.NativeLowering)
+        left_out = {*_IDLE_PASSES, typed_passes.NativeLowering}
         if not state.flags.nrt:
-            pipeline.add_pass_after(_UncountedLowering, typed_passes.NativeLowering)
-            left_out |= {typed_passes.NativeLowering, typed_passes.IRLegalization}  # the latter releases references
+            left_out.add(typed_passes.IRLegalization)  # it marks where references are released
         pipeline.passes = [(step, name) for step, name in pipeline.passes if step not in left_out]
         pipeline.finalize()
         return [pipeline]

@@ -2,21 +2,17 @@ import math
 
 import numpy as np
 import pytest
-from numba import TypingError, njit
+from helpers import callable_from_python
+from numba import TypingError
 
 from mcrim_fast.jit.options import allocating, stage
-
-
-def compiled(function):
-    """A kernel of the tests' own would stay in the disk cache when they change."""
-    return njit(lambda *arguments: function(*arguments))
 
 
 def test_min_max_and_int_agree_with_python():
     def numbers(a, b, count, unsigned):
         return min(a, b), max(a, b), max(count, a, 1), min(count, 2), int(a * 0 + count / 2), int(unsigned)
 
-    ours = compiled(stage(numbers))
+    ours = callable_from_python(stage(numbers))
     for a, b, count in [(1.5, -2.5, 7), (-2.5, 1.5, -7), (1.0, math.nan, 1)]:
         assert ours(a, b, count, np.uint64(2**63)) == numbers(a, b, count, np.uint64(2**63))
     assert all(map(math.isnan, ours(math.nan, 1.0, 1, np.uint64(0))[:2]))
@@ -27,7 +23,7 @@ def test_arrays_agree_with_numpy_and_start_on_a_cache_line():
         np.empty((rows, 5), np.complex64)[:] = 1  # so that the next one may get used memory
         return np.zeros((rows, 5), np.complex64), np.empty(rows, np.int16), np.empty_like(model)
 
-    ours = compiled(allocating(arrays))
+    ours = callable_from_python(allocating(arrays))
     model = np.ones((2, 3, 4), np.float32)
     for rows in range(1, 9):
         made = ours(rows, model)
@@ -41,4 +37,4 @@ def test_arrays_agree_with_numpy_and_start_on_a_cache_line():
 
 def test_an_array_without_a_dtype_is_refused():
     with pytest.raises(TypingError, match="a shape and a dtype"):
-        compiled(allocating(lambda: np.empty((2, 3))))()
+        callable_from_python(allocating(lambda: np.empty((2, 3))))()
