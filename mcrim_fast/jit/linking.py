@@ -18,15 +18,12 @@ from mcrim_fast.jit.pipeline import LeanCompiler
 
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
-        """Only tidy each function, since all of LLVM's passes follow when the kernel is whole."""
+        """Numba would set up its passes for each mere declaration too. Fewer passes here leave some loops scalar."""
         module.data_layout = self._codegen._data_layout
         for function in module.functions:
             if not function.is_declaration:
-                passes = llvm.create_new_function_pass_manager()
-                passes.add_sroa_pass()
-                passes.add_instruction_combine_pass()
-                passes.add_simplify_cfg_pass()
-                passes.run(function, self._codegen._pass_builder())
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
 
 
 class _Unfinished(_Library):
