@@ -57,22 +57,6 @@ def _with_memory(typing_context: Any) -> Any:
     return context
 
 
-class _ArgumentModels:
-    """It says how each type is passed. Numba would take a named tuple of tables apart into some hundred words."""
-
-    @staticmethod
-    def lookup(kind: Any) -> Any:
-        model = datamodel.default_manager.lookup(kind)
-        if isinstance(kind, types.BaseNamedTuple):
-            return datamodel.models.PrimitiveModel(datamodel.default_manager, kind, model.get_value_type())
-        return model
-
-
-def with_whole_tuples(target_context: Any) -> Any:
-    """Return a context whose calling convention is that of our functions."""
-    return target_context.subtarget(get_arg_packer=functools.partial(datamodel.ArgPacker, _ArgumentModels))
-
-
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _UseLightBuiltins(FunctionPass):  # type: ignore[misc]
     _name = "mcrim_light_builtins"
@@ -112,7 +96,7 @@ class LeanCompiler(compiler.Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         state = self.state
         state.typingctx = _with_memory(state.typingctx)
-        state.targetctx = with_whole_tuples(state.targetctx).subtarget(typing_context=state.typingctx)
+        state.targetctx = state.targetctx.subtarget(typing_context=state.typingctx)
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
         pipeline.add_pass_after(_UseLightBuiltins, untyped_passes.IRProcessing)
         pipeline.add_pass_after(_LeanLowering, typed_passes.NativeLowering)

@@ -17,7 +17,6 @@ from numba.np.ufunc import parallel
 
 from mcrim_fast.jit import halting
 from mcrim_fast.jit.options import parallel_kernel
-from mcrim_fast.jit.pipeline import with_whole_tuples
 from mcrim_fast.jit.simd import one_if
 
 # Threads split at multiples of this, so that they share no byte of packed bits and no SIMD batch.
@@ -67,10 +66,9 @@ def _call(_: Any, address: Any, first: Any, stop: Any, pointer: Any) -> Any:
     kinds = (types.intp, types.intp, *pointer.dtype)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        convention = with_whole_tuples(context).call_conv
-        function = builder.inttoptr(values[0], convention.get_function_type(types.intp, kinds).as_pointer())
+        function = builder.inttoptr(values[0], context.call_conv.get_function_type(types.intp, kinds).as_pointer())
         rest = cgutils.unpack_tuple(builder, context.unpack_value(builder, pointer.dtype, values[3]))
-        status, result = convention.call_function(builder, function, types.intp, kinds, [*values[1:3], *rest])
+        status, result = context.call_conv.call_function(builder, function, types.intp, kinds, [*values[1:3], *rest])
         return context.make_tuple(builder, signature.return_type, [result, status.is_error])
 
     return types.Tuple([types.intp, types.boolean])(types.intp, types.intp, types.intp, pointer), build
