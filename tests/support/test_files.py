@@ -35,16 +35,16 @@ def test_a_writable_file_in_a_read_only_folder_is_refused_at_once(python):
 
 
 @pytest.mark.parametrize(
-    ("refused", "job"),
+    ("refused", "job", "files_asked_for"),
     [
-        ("open", "files.check_writable(f'{folder}/a')"),
-        ("open", "print(all_ascending(np.array([[1, 2]]), 3))"),
-        ("os.mkdir", "recordings.write(f'{folder}/a.sigmf', np.ones(3), 1e6)"),
+        ("open", "files.check_writable(f'{folder}/a')", 1),
+        ("open", "print(all_ascending(np.array([[1, 2]]), 3))", 2),  # the kernel's claim, and its entry
+        ("os.mkdir", "recordings.write(f'{folder}/a.sigmf', np.ones(3), 1e6)", 1),
     ],
     ids=["an output", "the kernel cache", "an archive"],
 )
 @pytest.mark.slow
-def test_a_folder_that_refuses_is_asked_once(python, tmp_path, refused, job):
+def test_a_folder_that_refuses_is_asked_once_for_each_file(python, tmp_path, refused, job, files_asked_for):
     """The refusal is that of a Windows folder's access list, which `os.access` does not see."""
     code = f"""
         import os, sys
@@ -71,7 +71,7 @@ def test_a_folder_that_refuses_is_asked_once(python, tmp_path, refused, job):
         print(len(refusals))
     """
     (tmp_path / "closed").mkdir()
-    assert python(code, NUMBA_CACHE_DIR=str(tmp_path / "closed")).split() == ["True", "1"]
+    assert python(code, NUMBA_CACHE_DIR=str(tmp_path / "closed")).split() == ["True", str(files_asked_for)]
 
 
 def test_a_file_that_is_held_open_for_a_moment_is_waited_for(tmp_path, held_open, monkeypatch):
