@@ -93,7 +93,7 @@ def test_no_kernel_that_has_run_returns_an_array_inside_a_tuple(python):
     assert int(python(CALLS + textwrap.dedent(code))) > 20
 
 
-@pytest.mark.parametrize("result", ["np.zeros(2), 1", "Pair(1, 2)", "(1, Pair(1, 2))", "[1, 2]"])
+@pytest.mark.parametrize("result", ["np.zeros(2, np.float32), 1", "Pair(1, 2)", "(1, Pair(1, 2))", "[1, 2]"])
 def test_a_new_kernel_with_such_a_result_is_refused(python, tmp_path, result):
     code = f"""
         import collections

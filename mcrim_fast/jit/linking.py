@@ -26,11 +26,6 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
                 passes.run(function, builder)
 
 
-class _Unfinished(_Library):
-    def finalize(self) -> None:
-        self._finalized = True
-
-
 def _callers_first(libraries: list[Any]) -> list[Any]:
     """Return these and all that they call. The linker takes a function only if it has met a call to it."""
     callees_first: dict[Any, None] = {}
@@ -46,11 +41,30 @@ def _callers_first(libraries: list[Any]) -> list[Any]:
     return list(reversed(callees_first))
 
 
+def _link(libraries: list[Any], module: Any) -> None:
+    """Give the module each function that it needs of these libraries, and of those that they call."""
+    for library in _callers_first(libraries):
+        own_functions = codegen.JITCodeLibrary._get_module_for_linking(library)
+        module.link_in(own_functions, preserve=True)
+
+
+class _Unfinished(_Library):
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        """An ordinary Numba function calls this, and counts on getting the callees too."""
+        module = super()._get_module_for_linking().clone()
+        _link(self._linking_libraries, module)
+        return module
+
+
 class _Finished(_Library):
     body_name: str
 
     def finalize(self) -> None:
-        self._linking_libraries: list[Any] = _callers_first(self._linking_libraries)
+        _link(self._linking_libraries, self._final_module)
+        self._linking_libraries.clear()  # or Numba would link them again
         super().finalize()
 
     def _optimize_final_module(self) -> None:
