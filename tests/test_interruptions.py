@@ -4,10 +4,15 @@ import signal
 import subprocess
 import sys
 import textwrap
+import threading
 import time
 
 import pytest
 from helpers import hear_ctrl_c
+
+from mcrim_fast import Modem, simulate
+from mcrim_fast.jit import compiling
+from mcrim_fast.support import sharing
 
 CALLS = """
 import numpy as np
@@ -134,3 +139,27 @@ def test_real_signals_at_random_moments(rng):
             time.sleep(rng.uniform(0.01, 0.05))
             child.send_signal(signal.SIGINT)
     assert child.returncode == 0
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: simulate(Modem(), 3, max_symbols=100, threads=2),
+        lambda: compiling.interruptibly(int),
+        lambda: sharing.Task(int).offer(threads=2),
+    ],
+    ids=["a sweep", "the compiler", "a helper"],
+)
+def test_an_interruption_while_a_thread_starts(call, monkeypatch):
+    """In `threading`, Ctrl-C can land after a wait has given up its lock, and before it has taken it back."""
+
+    def wait(event, timeout=None):
+        with event._cond:
+            event._cond.release()
+            raise KeyboardInterrupt
+
+    simulate(Modem(), 3, max_symbols=100, threads=2)  # or the sweep would meet the compiler first
+    monkeypatch.setattr(sharing, "_helpers", sharing._helpers.__wrapped__)
+    monkeypatch.setattr(threading.Event, "wait", wait)
+    with pytest.raises(KeyboardInterrupt):
+        call()

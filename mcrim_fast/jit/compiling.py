@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mcrim_fast.jit import halting
+from mcrim_fast.support.sharing import starting_thread
 
 _POLL_SECONDS = 0.05  # the longest that a halted thread goes on waiting for the compiler
 
@@ -57,7 +58,8 @@ def interruptibly(compile_now: Callable[[], Any], meanwhile: Callable[[], None] 
         under_way.release()
 
     if threading.current_thread() is threading.main_thread() or halting.is_serial():
-        threading.Thread(target=work, name="mcrim compiler", daemon=False).start()
+        compiler = threading.Thread(target=work, name="mcrim compiler", daemon=False)
+        starting_thread(compiler.start)
     else:
         work()
     while not under_way.acquire(timeout=_POLL_SECONDS):

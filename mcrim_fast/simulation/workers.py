@@ -11,6 +11,7 @@ from typing import Any
 from mcrim_fast.jit.compiling import clock
 from mcrim_fast.simulation.link import Link
 from mcrim_fast.simulation.tally import Tally
+from mcrim_fast.support.sharing import starting_thread
 
 POLL_S = 0.05
 GRACE_S = 0.4  # past a deadline, a block may still run so long
@@ -90,7 +91,7 @@ class _OnThreads(Workers):
         return 1 if self._threads == 1 else 2 * self._threads
 
     def submit(self, ebn0_db: float, blocks: range, frames: int, deadline: float, halted: Callable[[], bool]) -> Any:
-        return self._pool.submit(self._link.run, ebn0_db, blocks, frames, halted)
+        return starting_thread(self._pool.submit, self._link.run, ebn0_db, blocks, frames, halted)
 
 
 @contextlib.contextmanager

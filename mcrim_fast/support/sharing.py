@@ -16,6 +16,16 @@ Result = TypeVar("Result")
 _Calls = queue.SimpleQueue[Callable[[], None] | None]
 
 
+def starting_thread(start: Callable[..., Result], *arguments: Any) -> Result:
+    """Make a call that may start a thread. Ctrl-C can break the lock on which that waits, and must still come out."""
+    try:
+        return start(*arguments)
+    except RuntimeError as error:
+        if isinstance(error.__context__, KeyboardInterrupt):
+            raise error.__context__ from None
+        raise
+
+
 def _serve(calls: _Calls) -> None:
     for call in iter(calls.get, None):
         call()
@@ -35,7 +45,7 @@ def _helpers(count: int, process: int) -> _Calls:
     calls: _Calls = queue.SimpleQueue()
     for _ in range(count):
         helper = threading.Thread(target=_serve, args=[calls], name="mcrim helper", daemon=True)
-        helper.start()
+        starting_thread(helper.start)
         atexit.register(_dismiss, calls, helper)
     return calls
 
