@@ -106,7 +106,7 @@ def _sum_lanes(vector: Any) -> Any:
     return halves.real + halves.imag
 
 
-@stage
+@inline
 def _lay_out(bins: Indices, y: Samples, scale: Any, overlaps: Overlaps, work: _Work) -> int:
     """Fill the table with the outsiders. Return the number of outsiders."""
     table = work.table
@@ -143,7 +143,7 @@ def _added_energy(member: int, overlaps: Overlaps, chosen: Indices) -> Any:
     return np.float32(2) * inner - overlaps.own
 
 
-@stage
+@inline
 def _double_swaps(
     total: Any, energy: Any, best: Any, min_exponent: Any, count: int, prior: Prior, overlaps: Overlaps, work: _Work
 ) -> Any:
@@ -229,7 +229,7 @@ def _write_llrs(all_weight: Any, common_weight: Any, octets: int, work: _Work, o
         out[bit] = llr if is_one else -llr
 
 
-@stage
+@inline
 def _one_symbol(
     bins: Indices,
     y: Samples,
