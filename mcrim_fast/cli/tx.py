@@ -47,8 +47,8 @@ def tx(
     files.check_outputs(recordings.files_of(out), [file])
     if str(file) != "-":
         files.check_readable(file)
-    ahead.compile_job(catalog.TRANSMITTING)
     setup = link_setup.Setup(chosen.modem(), sample_rate, bandwidth, offset_hz, user + 1)
+    ahead.compile_job(catalog.TRANSMITTING)
     transmitter = Transmitter(setup.modem, user, sample_rate, bandwidth, offset_hz, coding)
     gap_samples = round(checks.number("gap", gap, 0, 3600) * sample_rate)
     pad_samples = round(checks.number("pad", pad, 0, 3600) * sample_rate)
