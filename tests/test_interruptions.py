@@ -1,5 +1,6 @@
 """Ctrl-C ends every public call in KeyboardInterrupt, and in nothing else."""
 
+import io
 import signal
 import subprocess
 import sys
@@ -12,6 +13,8 @@ from helpers import hear_ctrl_c
 
 from mcrim_fast import Modem, simulate
 from mcrim_fast.jit import compiling
+from mcrim_fast.recordings.live.buffer import buffered
+from mcrim_fast.recordings.read_ahead import ReadAhead
 from mcrim_fast.support import sharing
 
 CALLS = """
@@ -147,8 +150,10 @@ def test_real_signals_at_random_moments(rng):
         lambda: simulate(Modem(), 3, max_symbols=100, threads=2),
         lambda: compiling.interruptibly(int),
         lambda: sharing.Task(int).offer(threads=2),
+        lambda: next(buffered(iter([]), 0)),
+        lambda: ReadAhead(io.BytesIO()).keeping(1, None).__enter__(),
     ],
-    ids=["a sweep", "the compiler", "a helper"],
+    ids=["a sweep", "the compiler", "a helper", "a live source", "a pipe"],
 )
 def test_an_interruption_while_a_thread_starts(call, monkeypatch):
     """In `threading`, Ctrl-C can land after a wait has given up its lock, and before it has taken it back."""

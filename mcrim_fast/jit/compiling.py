@@ -6,9 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mcrim_fast.jit import halting
-from mcrim_fast.support.sharing import starting_thread
-
-_POLL_SECONDS = 0.05  # the longest that a halted thread goes on waiting for the compiler
+from mcrim_fast.support import ctrl_c
 
 
 class _Clock:
@@ -44,28 +42,18 @@ clock = _Clock()
 
 def interruptibly(compile_now: Callable[[], Any], meanwhile: Callable[[], None] = lambda: None) -> Any:
     """Make the call. If the caller is interrupted or halted, the work goes on, and a later call finds it done."""
-    results: list[Any] = []
-    errors: list[BaseException] = []
-    under_way = threading.Lock()
-    under_way.acquire()
 
-    def work() -> None:
-        try:
-            with clock:
-                results.append(compile_now())
-        except BaseException as error:
-            errors.append(error)
-        under_way.release()
+    def work() -> Any:
+        with clock:
+            return compile_now()
 
-    if threading.current_thread() is threading.main_thread() or halting.is_serial():
-        compiler = threading.Thread(target=work, name="mcrim compiler", daemon=False)
-        starting_thread(compiler.start)
-    else:
-        work()
-    while not under_way.acquire(timeout=_POLL_SECONDS):
+    def between_waits() -> None:
         halting.check()
         meanwhile()
+
+    if threading.current_thread() is threading.main_thread() or halting.is_serial():
+        result = ctrl_c.on_new_thread(work, "mcrim compiler", daemon=False, meanwhile=between_waits)
+    else:
+        result = work()
     meanwhile()
-    if errors:
-        raise errors[0]
-    return results[0]
+    return result

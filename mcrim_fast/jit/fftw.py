@@ -13,6 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from mcrim_fast.jit.light import CACHE_LINE_BYTES
 from mcrim_fast.jit.simd import primitive
 from mcrim_fast.support.arrays import Samples
 
@@ -22,7 +23,6 @@ _BACKWARD = 1
 _ESTIMATE = 1 << 6
 _MEASURE = 0
 _WORTH_MEASURING = range(1 << 13, (1 << 16) + 1)  # sizes at which estimated plans run at about half the speed
-_ALIGNMENT_BYTES = 64  # that of every array that a kernel makes; a plan holds only for arrays aligned like its own
 _WINDOWS_LIBRARY = "libfftw3f-3.dll"  # beside pyFFTW's extension, which on Windows passes on none of its symbols
 
 
@@ -70,7 +70,8 @@ def plan(size: int, may_measure: bool = False, backward: bool = False) -> Plan:
     if "pyfftw" in sys.modules and hasattr(library, "fftwf_plan_with_nthreads"):
         library.fftwf_plan_with_nthreads(1)  # the count of the last pyFFTW plan would apply to ours too
     memory = np.empty(2 * size + 8, np.complex64)
-    source = memory.ctypes.data + (-memory.ctypes.data) % _ALIGNMENT_BYTES
+    # A plan holds only for arrays that are aligned like its own, and those of kernels start on a cache line.
+    source = memory.ctypes.data + (-memory.ctypes.data) % CACHE_LINE_BYTES
     target = source + size * memory.itemsize
     direction = _BACKWARD if backward else _FORWARD
     effort = _MEASURE if may_measure and size in _WORTH_MEASURING else _ESTIMATE

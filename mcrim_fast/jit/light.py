@@ -10,7 +10,7 @@ from numba.core.registry import cpu_target
 
 from mcrim_fast.jit.simd import primitive
 
-_CACHE_LINE_BYTES = 64  # arrays start on one, so that no vector straddles two, and as FFTW's plans assume
+CACHE_LINE_BYTES = 64  # arrays start on one, so that no vector straddles two, and as FFTW's plans assume
 
 
 def _extreme(beats: Any) -> Any:
@@ -45,7 +45,7 @@ def _emit_array(context: Any, builder: Any, kind: Any, shape: list[Any], zeroed:
     for length in reversed(shape):
         strides.insert(0, size_bytes)
         size_bytes = builder.mul(size_bytes, length)
-    memory = context.nrt.meminfo_alloc_aligned(builder, size_bytes, _CACHE_LINE_BYTES)
+    memory = context.nrt.meminfo_alloc_aligned(builder, size_bytes, CACHE_LINE_BYTES)
     data = builder.bitcast(context.nrt.meminfo_data(builder, memory), element.as_pointer())
     if zeroed:
         cgutils.memset(builder, data, size_bytes, 0)

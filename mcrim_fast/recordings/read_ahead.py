@@ -9,13 +9,14 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+from mcrim_fast.support import ctrl_c
+
 MAX_BYTES = 1 << 28  # 56 s of an RTL-SDR at 2.4 MS/s
 _PIECE_BYTES = 1 << 20
 # A source that is ahead of real time by more than this is no radio, and can wait. It covers what a radio's program
 # has queued before we start, and a clock that runs fast.
 _MAX_LEAD_S = 5.0
 _MAX_SPEED = 1.1
-_POLL_S = 0.05  # on Windows, Ctrl-C does not end a wait
 
 
 def _widen(pipe: Any) -> None:
@@ -41,9 +42,11 @@ class ReadAhead:
         kept_bytes = 0
         is_live = True
         while not is_over.is_set() and kept_bytes < MAX_BYTES:
-            if kept_bytes > bytes_per_s * (_MAX_SPEED * (time.monotonic() - began_s) + _MAX_LEAD_S):
+            elapsed_s = time.monotonic() - began_s
+            max_live_bytes = bytes_per_s * (_MAX_SPEED * elapsed_s + _MAX_LEAD_S)
+            if kept_bytes > max_live_bytes:
                 is_live = False
-                is_over.wait(_POLL_S)
+                is_over.wait(ctrl_c.POLL_S)
                 continue
             try:
                 piece = self._pipe.read1(min(_PIECE_BYTES, MAX_BYTES - kept_bytes))
@@ -68,7 +71,7 @@ class ReadAhead:
         _widen(self._pipe)
         is_over = threading.Event()
         self._thread = threading.Thread(target=self._keep, args=[bytes_per_s, is_over, owner], daemon=True)
-        self._thread.start()
+        ctrl_c.starting_thread(self._thread.start)
         try:
             yield
         finally:
@@ -81,7 +84,7 @@ class ReadAhead:
 
     def read1(self, size: int) -> bytes:
         while not self._kept and self._thread is not None and self._thread.is_alive():
-            self._thread.join(_POLL_S)  # its last read comes before ours
+            self._thread.join(ctrl_c.POLL_S)  # its last read comes before ours
         if not self._kept:
             return bytes(self._pipe.read1(size))
         piece = self._kept.popleft()

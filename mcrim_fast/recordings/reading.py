@@ -51,8 +51,10 @@ def keeping_up(recording: Recording) -> contextlib.AbstractContextManager[None]:
     pipe = recording._pipe  # noqa: SLF001
     if pipe is None:
         return contextlib.nullcontext()
-    sample_bytes = 2 * int(re.sub(r"\D", "", recording.datatype or "cf32")) // 8
-    return pipe.keeping(sample_bytes * (recording.sample_rate or DEFAULT_SAMPLE_RATE_HZ), recording)
+    component_bits = int(re.sub(r"\D", "", recording.datatype or "cf32"))  # of I, and of Q
+    sample_bytes = 2 * component_bits // 8
+    sample_rate = recording.sample_rate or DEFAULT_SAMPLE_RATE_HZ
+    return pipe.keeping(sample_bytes * sample_rate, recording)
 
 
 def _from_network(name: str, overrides: Overrides, gain_db: float | None) -> Recording:

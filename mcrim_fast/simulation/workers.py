@@ -11,7 +11,7 @@ from typing import Any
 from mcrim_fast.jit.compiling import clock
 from mcrim_fast.simulation.link import Link
 from mcrim_fast.simulation.tally import Tally
-from mcrim_fast.support.sharing import starting_thread
+from mcrim_fast.support.ctrl_c import starting_thread
 
 POLL_S = 0.05
 GRACE_S = 0.4  # past a deadline, a block may still run so long

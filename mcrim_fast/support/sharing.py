@@ -12,18 +12,10 @@ import threading
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Generic, TypeVar
 
+from mcrim_fast.support.ctrl_c import starting_thread
+
 Result = TypeVar("Result")
 _Calls = queue.SimpleQueue[Callable[[], None] | None]
-
-
-def starting_thread(start: Callable[..., Result], *arguments: Any) -> Result:
-    """Make a call that may start a thread. Ctrl-C can break the lock on which that waits, and must still come out."""
-    try:
-        return start(*arguments)
-    except RuntimeError as error:
-        if isinstance(error.__context__, KeyboardInterrupt):
-            raise error.__context__ from None
-        raise
 
 
 def _serve(calls: _Calls) -> None:

@@ -4,14 +4,13 @@ import contextlib
 import errno
 import io
 import os
-import queue
 import stat
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from typing import BinaryIO, TextIO, cast
 
-_POLL_S = 0.05  # the longest that Ctrl-C goes unnoticed
+from mcrim_fast.support import ctrl_c
 
 
 class _InterruptibleInput(io.BufferedIOBase):
@@ -34,22 +33,7 @@ class _InterruptibleInput(io.BufferedIOBase):
 def _in_short_waits(read: Callable[[], bytes]) -> bytes:
     if threading.current_thread() is not threading.main_thread():
         return read()
-    outcomes = queue.SimpleQueue[bytes | Exception]()
-
-    def work() -> None:
-        try:
-            outcomes.put(read())
-        except Exception as error:
-            outcomes.put(error)
-
-    threading.Thread(target=work, name="mcrim reader", daemon=True).start()
-    outcome = None
-    while outcome is None:
-        with contextlib.suppress(queue.Empty):
-            outcome = outcomes.get(timeout=_POLL_S)
-    if isinstance(outcome, Exception):
-        raise outcome
-    return outcome
+    return ctrl_c.on_new_thread(read, "mcrim reader", daemon=True)
 
 
 def binary_input() -> BinaryIO:

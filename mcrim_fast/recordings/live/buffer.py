@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 
 from mcrim_fast.recordings.recording import Capture, Event
+from mcrim_fast.support.ctrl_c import starting_thread
 
 MAX_SAMPLES = 1 << 24  # 128 MiB
 STALL_SECONDS = 10.0
@@ -103,7 +104,8 @@ def buffered(events: Iterator[Event], rate: float) -> Iterator[Event]:
     """When the buffer is full, a source that is ahead of `rate` samples a second waits. Any other loses samples."""
     buffer = _Buffer()
     gaps = 0
-    threading.Thread(target=buffer.fill, args=[events, rate], daemon=True).start()
+    reader = threading.Thread(target=buffer.fill, args=[events, rate], daemon=True)
+    starting_thread(reader.start)
     try:
         while True:
             event = buffer.take()
