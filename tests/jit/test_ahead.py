@@ -1,5 +1,6 @@
 """Compiling side by side, in real processes with a cold cache. The job is the smallest that gets a worker."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -101,8 +102,9 @@ def test_workers_are_limited_by_cores_memory_and_work(monkeypatch, cores, gibiby
 def worker_of(parent):
     while parent.poll() is None:
         for child in psutil.Process(parent.pid).children(recursive=True):
-            if "mcrim_fast.jit.worker" in child.cmdline():
-                return child
+            with contextlib.suppress(psutil.AccessDenied):  # on Windows, while the child is still starting
+                if "mcrim_fast.jit.worker" in child.cmdline():
+                    return child
         time.sleep(0.02)
     pytest.fail("no worker was started")
 
