@@ -28,7 +28,7 @@ MEANINGS = {
     Remedy.LIST: "of those, the ones decoded after list decoding was tried",
     Interference.IMPULSES: "blocks of samples in which impulses were blanked",
     Interference.NARROWBAND: "blocks from which a carrier or FSK was cut",
-    Interference.LORA: "blocks from which LoRa was subtracted",
+    Interference.SWEEPS: "blocks from which LoRa or another sweep was subtracted",
 }
 _ALWAYS_SHOWN = ("candidates", Outcome.DECODED)
 

@@ -45,7 +45,7 @@ class Interference(enum.StrEnum):
 
     IMPULSES = "blocks_with_impulses"
     NARROWBAND = "blocks_with_narrowband"
-    LORA = "blocks_with_lora"
+    SWEEPS = "blocks_with_sweeps"
 
 
 class Place(NamedTuple):

@@ -105,7 +105,7 @@ def test_noise_counts_nothing(rng):
     [
         (Impulses(RATE, 40), Interference.IMPULSES),
         (FSK(RATE, 25, 2e4), Interference.NARROWBAND),
-        (LoRaTraffic(RATE, 25, 3e3, 8), Interference.LORA),
+        (LoRaTraffic(RATE, 25, 3e3, 8), Interference.SWEEPS),
     ],
 )
 def test_interference_is_counted_by_its_kind(rng, interferer, key):

@@ -42,7 +42,7 @@ class Exciser:
         if self._narrowband.remove(block):
             return Interference.NARROWBAND
         if self._lora.remove(block):
-            return Interference.LORA
+            return Interference.SWEEPS
         return None
 
 
