@@ -18,7 +18,7 @@ import numba
 import numpy as np
 
 import mcrim_fast
-from mcrim_fast import Gateway, Modem, Receiver
+from mcrim_fast import Gateway, Modem, Receiver, Transmitter
 
 ROOT = Path(__file__).parent.parent
 
@@ -32,6 +32,12 @@ def _cases() -> Iterator[tuple[str, int, Any]]:
     short = [workloads.collision(case, Gateway(Modem(), 8), 20, 12) for case in rng.spawn(12)]
     yield '"joint", 8 users, 20 symbols', 41, (_joint, short)
     yield "Receiver, 1 user, idle", 41, (_receivers, airwaves.noise(rng, 5_000_000, 250e3), 250e3, 1, [7], [0])
+    for sf, snr_db in (7, 10), (7, -5), (12, 0):
+        period_s = 1.05 * Transmitter(Modem(sf)).air_time(32)
+        starts_s = np.arange(0.01, 10, period_s)
+        clean = [airwaves.Sent(0, rng.bytes(32), start_s, rng.uniform(-1e4, 1e4), snr_db) for start_s in starts_s]
+        iq = airwaves.scene(rng, Modem(sf), clean, 250e3)
+        yield f"Receiver, 1 user, clean frames at sf {sf} and {snr_db} dB", 21, (_receivers, iq, 250e3, 1, [sf], [0])
     frames = [sent for start in np.arange(0.01, 3.9, 0.1) for sent in airwaves.collision(rng, 8, 6, start)]
     yield (
         "Receiver, 8 users colliding",

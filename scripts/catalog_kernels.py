@@ -25,7 +25,7 @@ from mcrim_fast import Gateway, Modem, Multipath, Nakagami, Offsets, Transmitter
 from mcrim_fast.cli import main as mcrim
 from mcrim_fast.jit import cache, catalog, threads
 from mcrim_fast.jit.dispatcher import Kernel
-from mcrim_fast.kernels.estimation import symbol_gains
+from mcrim_fast.modem import core_of
 
 _WEAK_SNRS_DB = (-7, -8, -8.5, -9, -9.5)  # these call for list decoding and the other remedies
 _SCHEMES = ("mcr-im", "lora", "fscss-im", "gcss", "ics-lora", "psk-lora", "iq-lora", "layered-css", "orthora-model")
@@ -58,12 +58,10 @@ def _listening() -> None:
     options = ("", "--method pd-sic", "--method direct", "--detector peak", "--engine fftw --threads 1", "--conjugate")
     options += ("--offset-hz 1", "--offset-hz -150e3,0,150e3 --sf 7,8", "--sample-rate 125e3", "--plot rough.png")
     _run("rx clean.wav", *(f"rx rough.cf32 --sample-rate {conditions.RATE} {each}" for each in options))
-    # No scene is sure to call for these: a frame's last symbol, a digital silence, and a switch of paths.
-    for detector in ("glrt", "peak"):
-        for symbols in (1, 32):
-            Modem(detector=detector).detect(np.zeros(symbols * Modem().length, np.complex64))
-    one_symbol = np.ones((1, Modem().length), np.complex64)
-    symbol_gains.evidence(symbol_gains.snrs_against(one_symbol, one_symbol))
+    # No scene is sure to call for these: a frame's last symbol, and a digital silence.
+    for symbols in (1, 32):
+        Modem(detector="peak").detect(np.zeros(symbols * Modem().length, np.complex64))
+        core_of(Modem()).likelihood.shortlist(np.zeros((symbols, Modem().length), np.complex64))
 
 
 def _rest() -> None:

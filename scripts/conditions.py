@@ -8,13 +8,30 @@ import numpy as np
 from airwaves import BANDWIDTH, Sent, contents, good, receive, scene
 
 from mcrim_fast import Modem, Multipath, Transmitter
-from mcrim_fast.channel.effects import Effect, GainControl, PhaseNoise, Saturation, Sweep
+from mcrim_fast.channel.drops import Drop, with_drops
+from mcrim_fast.channel.effects import Effect, GainControl, PhaseNoise, Saturation, Sweep, Wander
 from mcrim_fast.channel.interferers import FSK, Carrier, Impulses, LoRaTraffic
 from mcrim_fast.support.arrays import AnyArray, Samples
 
 RATE = 5e5
 _SLOTS = 20  # frames, or collisions, in one stream
 _HILLS = Multipath(None, 20, RATE, delays_s=[0, 0.4e-6, 15e-6, 17.2e-6], gains_db=[0, -4, -6, -12])
+_THREE_PATHS = {"delays_s": [0, 19e-6, 45e-6], "gains_db": [0, 0, 0]}
+_CURVE_TIMES_S = np.linspace(0, 5, 101)
+
+
+def _curve(offsets_hz: AnyArray) -> Wander:
+    return Wander(RATE, _CURVE_TIMES_S.tolist(), offsets_hz.tolist())
+
+
+def dropping(samples: int) -> Effect:
+    """Lose so many samples, anywhere after the lead-in; or, if negative, repeat them."""
+
+    def drop(iq: Samples, rng: np.random.Generator) -> Samples:
+        at_sample = int(iq.shape[1] * rng.uniform(0.32, 1))
+        return np.concatenate(list(with_drops(iq, [Drop(at_sample, samples)])))[None]
+
+    return drop
 
 
 def _long_preamble(iq: Samples, rng: np.random.Generator) -> Samples:
@@ -28,15 +45,32 @@ class Condition(NamedTuple):
     sf: int = 7
     snr_db: float = 10
     users: int = 1  # that collide, at up to 20 dB above the weakest
+    size: int = 32  # of a payload, in bytes
 
 
 CONDITIONS = {
     "Rayleigh fading, Doppler 40 Hz": Condition([Multipath("flat", 40, RATE)], snr_db=20),
     "city (ETU), 120 Hz": Condition([Multipath("ETU", 120, RATE)], snr_db=20),
     "hills: echoes of 15 and 17 µs, 20 Hz": Condition([_HILLS], snr_db=20),
+    "three equal paths over 45 µs, 20 Hz": Condition([Multipath(None, 20, RATE, **_THREE_PATHS)], snr_db=20),
+    "three equal paths, 100 Hz": Condition([Multipath(None, 100, RATE, **_THREE_PATHS)], snr_db=20),
+    "three equal paths, 5 Hz": Condition([Multipath(None, 5, RATE, **_THREE_PATHS)], snr_db=0),
+    "one path, 5 Hz": Condition([Multipath("flat", 5, RATE)], snr_db=0),
     "Rayleigh fading, 4 Hz": Condition([Multipath("flat", 4, RATE)], sf=12, snr_db=5),
     "phase noise, linewidth 2 Hz": Condition([PhaseNoise(RATE, 2)], sf=12, snr_db=0),
     "sweep of 320 Hz/s": Condition([Sweep(RATE, 320)], sf=12, snr_db=-10),
+    "a crystal warms by 200 Hz, with a time constant of 1 s": Condition(
+        [_curve(200 * np.exp(-_CURVE_TIMES_S))], sf=12, snr_db=-15
+    ),
+    "a crystal wobbles by 20 Hz, once a second": Condition(
+        [_curve(20 * np.sin(2 * np.pi * _CURVE_TIMES_S + 1))], sf=12, snr_db=-10
+    ),
+    "a satellite passes overhead, at up to 320 Hz/s; 255 bytes": Condition(
+        [_curve(-960 * np.tanh((_CURVE_TIMES_S - 2) / 3))], sf=12, snr_db=-10, size=255
+    ),
+    "7 samples dropped": Condition([dropping(7)], snr_db=-3),
+    "600 samples dropped, over a symbol": Condition([dropping(600)]),
+    "100 samples repeated": Condition([dropping(-100)]),
     "gain control, 2 ms": Condition(band=[GainControl(RATE, 2e-3)], snr_db=30),
     "gain control in steps of 12 dB": Condition(band=[GainControl(RATE, 5e-3, 12)], snr_db=30),
     "preamble of 40 symbols": Condition([_long_preamble]),
@@ -50,6 +84,7 @@ CONDITIONS = {
     "LoRa sf 9, +25 dB": Condition(band=[LoRaTraffic(RATE, 25, 1500, 9)], sf=9, snr_db=5),
     "8 users, city, 4 Hz": Condition([Multipath("ETU", 4, RATE)], users=8),
     "8 users, city, 40 Hz": Condition([Multipath("ETU", 40, RATE)], users=8),
+    "8 users, hills, 20 Hz": Condition([_HILLS], users=8),
     "8 users, amplifiers 6 dB past saturation": Condition([Saturation(6)], users=8),
 }
 
@@ -63,13 +98,13 @@ def _through(effects: Sequence[Effect], iq: AnyArray, rng: np.random.Generator) 
 
 
 def stream(rng: np.random.Generator, condition: Condition, slots: int) -> tuple[list[Sent], Samples]:
-    """32-byte frames within ±10 kHz. Lone ones take turns among 4 users; colliding ones start within 10 ms."""
+    """Frames within ±10 kHz. Lone ones take turns among 4 users; colliding ones start within 10 ms."""
     modem, users = Modem(condition.sf), condition.users
-    period = 2 * Transmitter(modem).air_time(32) + 0.01
+    period = 2 * Transmitter(modem).air_time(condition.size) + 0.01
     frames = [
         Sent(
             number % (users if users > 1 else 4),
-            rng.bytes(32),
+            rng.bytes(condition.size),
             (number // users + 0.1) * period + rng.uniform(0, 0.01),
             rng.uniform(-1e4, 1e4),
             condition.snr_db + rng.uniform(0, 20) * (users > 1),
@@ -84,7 +119,7 @@ def delivered(rng: np.random.Generator, condition: Condition, count: int) -> flo
     """The share of about `count` frames."""
     arrived = total = 0
     while total < count:
-        frames, iq = stream(rng, condition, min(_SLOTS, -(-(count - total) // condition.users)))
+        frames, iq = stream(rng, condition, min(_SLOTS * 32 // condition.size, -(-(count - total) // condition.users)))
         heard = good(receive(iq, Modem(condition.sf), RATE))
         if len(set(heard) & set(contents(frames))) != len(heard):
             raise RuntimeError("a packet with a good CRC was never sent, or came twice")

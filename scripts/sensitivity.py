@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import itertools
 from collections.abc import Iterator
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -14,7 +15,7 @@ from mcrim_fast.kernels.sic import frame_iteration
 from mcrim_fast.kernels.sync.estimate import SyncEstimate
 from mcrim_fast.radio.receiver import acquisition
 from mcrim_fast.radio.receiver.search import Candidate, Search
-from mcrim_fast.support.arrays import Samples
+from mcrim_fast.support.arrays import Doubles, Samples
 
 _RATE = 2 * BANDWIDTH
 _STEP_DB = 0.25
@@ -30,11 +31,16 @@ def _told(sent: Sent) -> Iterator[None]:
         return [Candidate(0, search.acquirers[sent.user], sync)] if is_here else []
 
     track = frame_iteration.track
+
+    def measure_only(*arguments: Any) -> Doubles:
+        track(*arguments)
+        return np.array([*sync[:3], 0])  # packed, with no jump and no wander
+
     with (
         mock.patch.object(Search, "candidates", candidates),
         mock.patch.object(acquisition.Acquirer, "synchronise", return_value=sync),
         mock.patch.object(acquisition, "has_all_parts", return_value=True),
-        mock.patch.object(frame_iteration, "track", lambda *arguments: (sync, *track(*arguments)[1:])),
+        mock.patch.object(frame_iteration, "track", measure_only),
     ):
         yield
 

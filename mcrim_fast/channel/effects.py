@@ -1,7 +1,7 @@
 """What paths and radios do to a signal. Each is called as (iq, rng) -> iq on (frames, samples), frame by frame."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,6 +78,32 @@ class Sweep:
     def __call__(self, iq: Samples, rng: np.random.Generator) -> Samples:
         signed_halves = rng.choice([-0.5, 0.5], (len(iq), 1))
         return turned(iq, signed_halves * self.hz_per_s * seconds(iq, self.sample_rate) ** 2)
+
+
+@dataclasses.dataclass(frozen=True)
+class Wander:
+    """A carrier whose offset runs smoothly through these points. Before the first and after the last, it stays."""
+
+    sample_rate: float
+    times_s: Sequence[float]  # two or more, rising
+    offsets_hz: Sequence[float]
+
+    def cycles(self, time_s: Doubles) -> Doubles:
+        """Return the phase that the offset has built up since the first point."""
+        from scipy.interpolate import CubicSpline
+
+        offsets_hz = CubicSpline(self.times_s, self.offsets_hz, bc_type="natural")
+        inside_s = np.clip(time_s, self.times_s[0], self.times_s[-1])
+        return np.asarray(offsets_hz.antiderivative()(inside_s) + offsets_hz(inside_s) * (time_s - inside_s))
+
+    def __call__(self, iq: Samples, rng: np.random.Generator) -> Samples:
+        return turned(iq, self.cycles(seconds(iq, self.sample_rate)))
+
+    def stream(self, blocks: Iterable[Samples]) -> Iterator[Samples]:
+        first = 0
+        for block in blocks:
+            yield turned(block, self.cycles(first / self.sample_rate + seconds(block, self.sample_rate)))
+            first += block.size
 
 
 @dataclasses.dataclass(frozen=True)

@@ -136,15 +136,23 @@ def channel(
     format: Annotated[str | None, Option(help="Of a single input, or raw ones: cf32, cs16, cs8 or cu8.")] = None,
     output_format: options.Format = None,
     member: options.Member = None,
+    wander: Annotated[
+        str | None, Option(metavar="SECONDS:HZ,...", help="Each input's carrier runs smoothly through these offsets.")
+    ] = None,
+    drop: Annotated[
+        str | None,
+        Option(metavar="SECONDS:SAMPLES,...", help="The result loses samples; or, if negative, repeats them."),
+    ] = None,
 ) -> None:
-    """Mix recordings, with delay, gain, offsets, fading, multipath and noise."""
+    """Mix recordings, with delay, gain, offsets, fading, multipath, interference and noise."""
     import numpy as np
 
     from mcrim_fast import recordings
     from mcrim_fast.channel import multipath, propagation
+    from mcrim_fast.channel.drops import with_drops
     from mcrim_fast.channel.levels import DECIBEL_LIMIT
     from mcrim_fast.channel.noise import NoiseSource
-    from mcrim_fast.cli import mixing
+    from mcrim_fast.cli import faults, mixing
     from mcrim_fast.recordings.overrides import Overrides
     from mcrim_fast.support import checks
 
@@ -184,6 +192,8 @@ def channel(
             delays_s = [delay_s + extra_s for delay_s in delays_s]
 
         streams = [one.blocks() for one in inputs]
+        if wander is not None:
+            streams = list(map(faults.wander(wander, rate).stream, streams))
         headroom = _OVERSHOOT
         multipath_arguments = effects.multipath_arguments(rate)
         if multipath_arguments:
@@ -214,8 +224,11 @@ def channel(
             )
             for number in range(count)
         ]
-        captures = mixing.captures(surveys, routes, rate)
-        annotations = mixing.annotations(inputs, routes)
+        drops = [] if drop is None else faults.drops(drop, rate, max(route.end for route in routes))
+        captures = mixing.captures(surveys, routes, drops, rate)
+        annotations = mixing.annotations(inputs, routes, drops)
         noise = NoiseSource(variance * scale**2, rng) if variance else None
         mix = propagation.mixed(routes, noise)
+        if drops:
+            mix = with_drops(mix, drops)
         recordings.write(out, mix, rate, output_format, settings, captures=captures, annotations=annotations)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from mcrim_fast.channel import alignment, propagation
+from mcrim_fast.channel.drops import Drop, position_after
 from mcrim_fast.recordings import Capture, Recording
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Samples
@@ -66,7 +67,9 @@ def aligned(recording: Recording, rate: float, shift_hz: float) -> Recording:
     )
 
 
-def captures(surveys: Sequence[Survey], routes: Sequence[propagation.Route], rate: float) -> list[Capture]:
+def captures(
+    surveys: Sequence[Survey], routes: Sequence[propagation.Route], drops: Sequence[Drop], rate: float
+) -> list[Capture]:
     """Carry over the leader's captures. The mix starts when the leader does, so that a delay makes its samples late."""
     leader = _leader(surveys)
     route = routes[leader]
@@ -77,16 +80,22 @@ def captures(surveys: Sequence[Survey], routes: Sequence[propagation.Route], rat
         time = capture.time
         if time:
             time += route.delay / rate
-        moved.append(Capture(route.arrival(capture.sample), capture.center_hz, time))
+        moved.append(Capture(position_after(route.arrival(capture.sample), drops), capture.center_hz, time))
     return moved
 
 
-def annotations(inputs: Sequence[Recording], routes: Sequence[propagation.Route]) -> list[dict[str, Any]]:
+def annotations(
+    inputs: Sequence[Recording], routes: Sequence[propagation.Route], drops: Sequence[Drop]
+) -> list[dict[str, Any]]:
     moved = []
     for recording, route in zip(inputs, routes, strict=True):
         for note in recording.annotations:
-            moved.append({**note, "core:sample_start": route.arrival(note["core:sample_start"])})
+            arrival = route.arrival(note["core:sample_start"])
+            start = position_after(arrival, drops)
+            moved.append({**note, "core:sample_start": start})
             count = note.get("core:sample_count")
             if type(count) is int and 0 <= count < 2**63:
-                moved[-1]["core:sample_count"] = round(count / route.clock_ratio)
+                moved[-1]["core:sample_count"] = (
+                    position_after(arrival + round(count / route.clock_ratio), drops) - start
+                )
     return moved

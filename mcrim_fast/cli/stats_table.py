@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from mcrim_fast.cli import output
-from mcrim_fast.radio.receiver.stats import Interference, Outcome, Remedy
+from mcrim_fast.radio.receiver.stats import WANDERING, Interference, Outcome, Remedy
 
 MEANINGS = {
     "candidates": "places where a preamble seemed to start; a strong frame gives several",
@@ -23,9 +23,11 @@ MEANINGS = {
     Outcome.BODY_LOST: "a frame whose payload failed its CRC",
     Outcome.DECODED: "good packets",
     Remedy.NONE: "of those, the ones on which no remedy was tried",
-    Remedy.PATH_SWITCH: "of those, the ones decoded after another path was tried",
+    Remedy.RAKE: "of those, the ones decoded after their paths were combined",
     Remedy.REFIT: "of those, the ones decoded after a frame over them was fitted anew",
+    Remedy.JUMP: "of those, the ones decoded after a jump in timing was followed",
     Remedy.LIST: "of those, the ones decoded after list decoding was tried",
+    WANDERING: "good packets whose carrier moved within the frame",
     Interference.IMPULSES: "blocks of samples in which impulses were blanked",
     Interference.NARROWBAND: "blocks from which a carrier or FSK was cut",
     Interference.SWEEPS: "blocks from which LoRa or another sweep was subtracted",

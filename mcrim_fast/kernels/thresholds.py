@@ -26,7 +26,7 @@ def noise_limit(terms: int, false_alarm: float) -> int:
 # A frame that has not decoded is kept so long after its end, since the frames over it may yet decode.
 # Lower: chains of collisions lose frames. Higher: lost frames are reported later, and each step does more.
 GRACE_SYMBOLS = 48
-# Lower: large collisions are given up too soon. Higher: hopeless ones take longer.
+# Passes that reach no new symbol. Lower: large collisions are given up too soon. Higher: hopeless ones take longer.
 MAX_PASSES = 30
 # An iteration that brings a frame's noise below this share has made progress.
 # Lower: slow progress in a large collision is given up. Higher: hopeless ones take all passes.
@@ -202,14 +202,39 @@ CERTAIN_DELIMITER_SNR = noise_limit(DELIMITER_SYMBOLS, 1e-9)  # 27
 # So many of the delimiter's peaks are tried on the whole lead-in, down to this share of the highest.
 # Fewer peaks, or a higher share: multipath or a collision gives a wrong start. The other way: it takes longer.
 MAX_DELIMITER_HYPOTHESES = 4
-MIN_HYPOTHESIS_SHARE = 0.6
+MIN_HYPOTHESIS_SHARE = 0.7
+# Paths lie up to so far from the one that was found. The RAKE's taps reach as far, and half a chip more.
+# Lower: late paths give wrong carriers, and frames of their own. Higher: two senders with one user number merge.
+MAX_DELAY_SPREAD_CHIPS = 7
+# By the delimiter, a carrier may have left the preamble's course by up to so many bins, on a parabola from this symbol.
+# Fewer bins: a wobble gives wrong carriers at sf 11 and up. More: it takes longer. Another symbol fits wobbles worse.
+MAX_BEND_BINS = 2
+BEND_START_SYMBOLS = 6
+# Unless one steady gain holds this share of a lead-in's energy, its delimiter may have come by another path.
+# Lower: multipath gives wrong carriers. Higher: weak and colliding frames take longer.
+MIN_STEADY_LEAD_IN_SHARE = 0.86
 # When estimates are compared, a symbol counts by its SNR below this, and by its decibels above.
 # Lower: symbols of noise count too much. Higher: a few strong symbols outvote the rest.
 EVIDENCE_KNEE_SNR = 8
+# This share of a symbol's worth depends on its being in phase with the one before, and the rest on its paths alone.
+# Lower: wrong carriers win under multipath. Higher: they win under fast fading.
+EVIDENCE_PHASE_SHARE = 0.25
 # A frame without a header is reported only if its lead-in's symbols reach this SNR, but for so many of the preamble's.
 # A lower SNR, or more symbols: ghosts are reported as lost frames. The other way: lost frames go unreported.
 MIN_SYMBOL_SNR = noise_limit(1, 2.5e-3)  # 6
 MAX_MISSING_PREAMBLE_SYMBOLS = 1
+
+# --- 5. The RAKE: kernels/estimation/multipath.py
+
+# A frame has echoes if all but its main path have this share of its power.
+# Lower: frames take the RAKE's time for nothing. Higher: a path that is weak in the lead-in is missed when it rises.
+MIN_ECHO_SHARE = 0.02
+# Lower: two tones of one rate pass for an echo of each other. Higher: each iteration takes longer.
+PROFILE_ROUNDS = 2
+# Paths are foreseen while their error has less than this share of their power, and for at least so many symbols.
+# Lower: a frame takes more iterations. Higher: a path that has risen is taken for another, and symbols are lost.
+MAX_FORESEEN_PATH_ERROR = 0.2
+MIN_FORESEEN_PATH_SYMBOLS = 2
 
 # --- 6. Gain smoothing: kernels/estimation/gain_smoother.py, and kernels/sic/frame_iteration.py
 
@@ -242,12 +267,31 @@ TRACKING_FLOOR_SHARE = 0.05
 # Gains are steady if their coherent sum has this share of the sum of their amplitudes. Otherwise they fade.
 # Lower: a fading gain pulls the carrier to one of its Doppler lines. Higher: weak frames get the noisier estimate.
 MIN_COHERENCE = 0.7
-# A drift counts if it is so many standard deviations from 0.
-# Lower: fading passes for drift, which then misleads. Higher: a real drift is found too late.
-MIN_DRIFT_SIGMAS = 20**0.5
-# The fastest drift, in cycles a chip²: 700 Hz/s at 125 kHz, about twice that of a low satellite at 868 MHz.
-# Lower: faster drifts are ignored. Higher: fading at short symbols passes for drift.
-MAX_DRIFT_PER_CHIP2 = 4.5e-8
+# A curve must gain this much log-likelihood over a steady carrier.
+# Lower: noise and fading pass for wander, which then misleads. Higher: a real wander is found too late.
+WANDER_PENALTY_NATS = 4.0
+# The fastest drift that is expected: about twice that of a low satellite at 868 MHz. The curves' priors scale with it.
+# Lower: faster drifts are found late. Higher: fading at short symbols passes for wander.
+MAX_DRIFT_HZ_PER_S = 700
+# The same in bins a symbol, whatever the symbol's length. Lower: long symbols follow less. Higher: steps wrap around.
+MAX_DRIFT_BINS = 0.75
+# The deviation of the drift at a frame's start, as a share of the fastest. Lower or higher: as for the fastest.
+LIKELY_DRIFT_SHARE = 0.5
+# The curves that are tried: the variance that the drift gains each symbol, over the square of the fastest.
+# Without the low ones, a satellite's line is noisy. Without the high ones, a wobble is not followed.
+DRIFT_WALKS = (1e-5, 4e-5, 1.6e-4, 6.4e-4, 2.5e-3, 1e-2, 4e-2)
+# Fading turns a gain the same way for about so many symbols, so its steps are worth that much less.
+# Lower: fast fading passes for wander, which then misleads. Higher: a wander is found too late while the gain fades.
+FADING_MEMORY_SYMBOLS = 4
+# No phase step is trusted more closely. Lower: harmless wander takes more iterations. Higher: curves are coarse.
+MIN_STEP_JITTER_BINS = 0.002
+# A curve is foreseen while its deviation stays below this, for up to so many symbols.
+# Lower: a frame takes more iterations. Higher: symbols are decided a whole bin off, and the carrier is lost.
+MAX_FORESEEN_ERROR_BINS = 0.06
+MAX_FORESEEN_SYMBOLS = 16
+# The phase after a jump is compared with that before it over so many symbols on each side.
+# Lower: the symbol that was hit decides it. Higher: fading does.
+JUMP_PHASE_SYMBOLS = 3
 # The prior on the sender's clock, as a share of its rate: a cheap crystal's tolerance.
 # Lower: poor clocks are followed too late. Higher: the lead-in's noise gives a slip that spoils later symbols.
 LIKELY_CLOCK_ERROR = 30e-6
@@ -256,10 +300,9 @@ MAX_CLOCK_ERROR = 300e-6
 # No symbol's timing is trusted more closely, since fading paths move it.
 # Lower: that passes for a clock error. Higher: strong frames are timed less well, and leave more residue.
 MULTIPATH_JITTER_CHIPS = 0.05
-# One iteration decides up to so many times the symbols that the estimate rests on; fewer if the carrier drifts.
+# One iteration decides up to so many times the symbols that the estimate rests on.
 # Lower: a frame takes more iterations. Higher: the estimate is extrapolated too far, and wrong symbols mislead it.
 GROWTH_FACTOR = 4
-DRIFTING_GROWTH_FACTOR = 2
 # Until its header is read, a frame is taken to be no longer than this.
 # Lower: more of it stays in, over the frames that hide its header. Higher: ghosts take longer.
 MAX_HEADERLESS_SYMBOLS = 128
@@ -289,20 +332,28 @@ MIN_DISTORTION_SNR = 2 * AMPLIFIER_LEVELS
 # The first test for distortion takes one sample in so many. Lower: clean frames take longer. Higher: it misses more.
 FIRST_AMPLIFIER_STRIDE = 3
 
+# --- 10. Jumps in timing: kernels/sync/jumps.py
+
+# A weaker symbol counts for less, since noise agrees with itself at some delay.
+# Lower: jumps are found in noise. Higher: they are missed in frames that would decode.
+MIN_JUMP_SNR = 30
+# Any agreement below this counts as this. Lower: chance adds up to a jump. Higher: weak or fading frames miss theirs.
+MIN_AGREEMENT = 0.5
+# A jump must gain as much as so many symbols that agree fully.
+# Lower: wrong symbols give jumps. Higher: a jump near the end of a frame is missed.
+JUMP_PENALTY_SYMBOLS = 0.8
+# A jump tells no whole symbols. So these are added to it in turn: one symbol dropped, one repeated, and none again.
+# Fewer: longer jumps cost their frames. More: lost frames take longer, and use up their CRC tries.
+JUMP_RECOUNTS_SYMBOLS = (-1, 2, -1)
+
 # --- 10. Recovery: radio/receiver/recovery.py, radio/coding.py and radio/frame.py
 
 # How often each remedy is tried on one frame. Lower: fewer are saved. Higher: hopeless ones take longer.
-MAX_PATH_SWITCHES = 2
 MAX_PATH_FITS = 3
 MAX_LISTS = 3
-# A stuck frame whose symbols have this mean SNR is not stuck for noise, so another path is tried.
-# Lower: weak frames jump to a path of noise. Higher: frames stay on a path that has faded.
-MIN_PATH_SWITCH_SNR = 35
-# The other path lies within this delay. Lower: late paths are missed. Higher: it takes longer.
-MAX_PATH_DELAY_CHIPS = 6
-# After a switch, a symbol's LLR is this many times the log of the ratio of its SNRs on the two paths.
-# Lower: all symbols seem doubtful, and the frame is refused its list. Higher: wrong ones mislead the tracking.
-PATH_LLR_SCALE = 4
+# Echoes and jumps are sought anew once a frame's noise has fallen to this share, as when others over it decode.
+# Lower: those that a collision hid are missed. Higher: hopeless frames take longer.
+NEW_LOOK_NOISE_RATIO = 0.5
 # A list is tried if no more symbols seem wrong than the parity can erase, and so many more.
 # Lower: frames are given up that a list would save. Higher: hopeless ones take longer, and use up their CRC tries.
 LIST_GAIN_SYMBOLS = 3
@@ -327,9 +378,11 @@ MAX_CRC_TRIES = math.floor(MAX_FALSE_PACKETS_PER_FRAME * 2**32)  # 42
 
 # --- 11 and 12. Duplicates: duplicates.py, aliases.py and spurs.py, in radio/receiver/
 
-# Two finds of one user that are closer than this, in time and in frequency, are one frame.
-# Lower: each path of a frame is decoded on its own. Higher: two senders with one user number are taken for one.
+# Two channels that decode a frame agree on its start this closely.
+# Lower: copies are reported. Higher: a sender's frames on two channels are taken for one.
 SAME_START_CHIPS = 4
+# Two finds of one user that start together, and are closer than this in frequency, are one frame.
+# Lower: each path of a frame is decoded on its own. Higher: two senders with one user number are taken for one.
 SAME_CARRIER_BINS = 1.5
 # Subtracting a frame leaves a residue, which the search can take for a weak new frame. Ratios of amplitudes.
 # Lower: ghosts get through. Higher: a real frame is hidden that far below one of the same user.

@@ -1,7 +1,8 @@
 """The packet receiver in plain NumPy, stage by stage as docs/receiver.md describes it. Start reading at `receive`.
 
 It takes a whole recording of one channel at two samples a chip. Where the fast receiver prunes or recurses, this one
-tries every case or solves the whole system. It has no excision, no multipath fit and no remedies.
+tries every case or solves the whole system. It has no excision and no remedies: the twins of those stand in files of
+their own.
 """
 
 import dataclasses
@@ -13,12 +14,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from mcrim_fast.reference import carrier, smoothing
 from mcrim_fast.reference import frame as framing
+from mcrim_fast.reference.carrier import phasor
 from mcrim_fast.reference.frame import DELIMITER_SYMBOLS, LEAD_IN_SYMBOLS, PREAMBLE_SYMBOLS
 from mcrim_fast.reference.modem import Array, Modem
 
 # kernels/thresholds.py gives the reasons for the numbers in this file.
 SAMPLES_PER_CHIP = 2
+BANDWIDTH_HZ = 125e3
 MAX_LLR = 16.0
 PREAMBLE_SNR_CAP = 6
 MIN_PREAMBLE_SNR = 28
@@ -28,32 +32,32 @@ MAX_LATE_SYMBOLS = 6
 PREAMBLE_PULL_IN_BINS = 0.5
 MIN_DELIMITER_SNR = 14
 MAX_DELIMITER_HYPOTHESES = 4
+MIN_HYPOTHESIS_SHARE = 0.7
+MAX_DELAY_SPREAD_CHIPS = 7
+MAX_BEND_BINS = 2
+BEND_START_SYMBOLS = 6
+MIN_STEADY_LEAD_IN_SHARE = 0.86
 EVIDENCE_KNEE_SNR = 8
+EVIDENCE_PHASE_SHARE = 0.25
 MIN_SYNC_WORD_SNR = 7
 MIN_DELIMITER_SHARE = 0.2
 CERTAIN_DELIMITER_SNR = 27
 PULL_IN_BINS = 0.06
-MIN_COHERENCE = 0.7
-MIN_DRIFT_SIGMAS = 20**0.5
-MAX_DRIFT_PER_CHIP2 = 4.5e-8
+MAX_DRIFT_HZ_PER_S = 700
+MAX_DRIFT_BINS = 0.75
 LIKELY_CLOCK_ERROR = 30e-6
 MULTIPATH_JITTER_CHIPS = 0.05
 TRACKING_FLOOR_SHARE = 0.05
 SMOOTHER_FLOOR_SHARE = 0.01
 ROUNDING_NOISE = 1e-7
-PROCESS_NOISE = 0.75
-DOPPLERS_PER_SYMBOL = (0, 0.001, 0.003, 0.008, 0.02, 0.05, 0.12, 0.3)
 
 
 class Sync(NamedTuple):
     start_samples: float
     clock_ratio: float = 1.0
     cfo_per_sample: float = 0.0
-    drift_bins: float = 0.0
-
-
-def _phasor(cycles: Array | float) -> Array:
-    return np.asarray(np.exp(2j * np.pi * np.asarray(cycles)))
+    wander_bins: Array = carrier.STEADY
+    jumps: Array = np.zeros((0, 3))  # of each, the first symbol after it, and from there on the delay and the cycles
 
 
 def _power(values: Array) -> Array:
@@ -63,34 +67,40 @@ def _power(values: Array) -> Array:
 # The matched filter, and its inverse.
 
 
-def _pulses(sync: Sync, chips: int, size: int) -> tuple[Array, Array]:
+def _after_jumps(sync: Sync, symbols: int) -> tuple[Array, Array]:
+    """Return each symbol's delay in samples, and its turn in cycles."""
+    rows = np.vstack([np.zeros(3), sync.jumps])[np.searchsorted(sync.jumps[:, 0], np.arange(symbols), "right")]
+    return rows[:, 1], rows[:, 2]
+
+
+def _pulses(sync: Sync, symbols: int, length: int, size: int) -> tuple[Array, Array]:
     """Return, for each chip, the samples that its root raised cosine touches, and its values there on the carrier."""
-    centres = sync.start_samples + SAMPLES_PER_CHIP * sync.clock_ratio * np.arange(chips)[:, None]
+    centres = sync.start_samples + SAMPLES_PER_CHIP * sync.clock_ratio * np.arange(symbols * length)[:, None]
+    centres += _after_jumps(sync, symbols)[0].repeat(length)[:, None]
     places = np.floor(centres).astype(int) + np.arange(-15, 17)  # ±8 chips
     t = (places - centres) / SAMPLES_PER_CHIP
     edges = sum(np.sinc(t / 4 + side / 4) * np.cos(np.pi * (t + side / 4)) for side in (1, -1))
-    pulses = (0.75 * np.sinc(0.75 * t) + 0.25 * edges) * _phasor(sync.cfo_per_sample * (places - sync.start_samples))
+    pulses = (0.75 * np.sinc(0.75 * t) + 0.25 * edges) * phasor(sync.cfo_per_sample * (places - sync.start_samples))
     is_inside = (places >= 0) & (places < size)
     return places % size, pulses * is_inside
 
 
-def _drift(sync: Sync, symbols: int, length: int) -> Array:
-    time_symbols = np.arange(symbols * length).reshape(symbols, length) / length
-    return _phasor(sync.drift_bins * time_symbols**2 / 2)
+def _wander(sync: Sync, symbols: int, length: int) -> Array:
+    return phasor(carrier.cycles_of(sync.wander_bins, symbols, length) + _after_jumps(sync, symbols)[1][:, None])
 
 
 def matched_filter(stream: Array, sync: Sync, symbols: int, length: int) -> Array:
     """Return (symbols, length) chips."""
-    places, pulses = _pulses(sync, symbols * length, stream.size)
+    places, pulses = _pulses(sync, symbols, length, stream.size)
     chips = np.sum(stream[places] * pulses.conj(), axis=1) / SAMPLES_PER_CHIP
-    return np.asarray(chips.reshape(symbols, length) / _drift(sync, symbols, length))
+    return np.asarray(chips.reshape(symbols, length) / _wander(sync, symbols, length))
 
 
 def wave_of(chips: Array, sync: Sync, size: int) -> Array:
     """Return the stream of `size` samples that holds these (symbols, N) chips."""
-    places, pulses = _pulses(sync, chips.size, size)
+    places, pulses = _pulses(sync, len(chips), chips.shape[1], size)
     wave = np.zeros(size, complex)
-    np.add.at(wave, places, pulses * (chips * _drift(sync, *chips.shape)).reshape(-1, 1))
+    np.add.at(wave, places, pulses * (chips * _wander(sync, *chips.shape)).reshape(-1, 1))
     return wave
 
 
@@ -154,74 +164,22 @@ def measure(received: Array, sent: Array) -> Measurements:
     return Measurements(gains, _power(errors).sum(axis=1) / (sent.shape[1] - 1), lags_chips, slope_energies)
 
 
-def evidence(snrs: Array) -> float:
-    return float(np.log1p(snrs / EVIDENCE_KNEE_SNR).sum())
-
-
 def _noise_floor(gains: Array, noise_powers: Array, share: float) -> float:
     return float(np.mean(share * noise_powers + ROUNDING_NOISE * _power(gains))) + 1e-30
 
 
-def _derotated(gains: Array, offset_bins: Array | float, drift_bins: float) -> Array:
-    t = np.arange(gains.size) + 0.5
-    return np.asarray(gains * _phasor(-offset_bins * t - drift_bins * t**2 / 2))
-
-
-def _phase_steps(gains: Array, weights: Array) -> Array:
-    """Return the rotations from gain to gain, each as long as its angle is sure."""
-    scaled = gains * np.sqrt(weights)
-    steps = scaled[1:] * scaled[:-1].conj()
-    return np.asarray(steps * np.abs(steps) / (_power(scaled[1:]) + _power(scaled[:-1]) + 1))
-
-
-def _drift_near(rough_bins: float, gains: Array, weights: Array) -> tuple[float, float]:
-    """Return the variance and the value of the drift, from a line through the phase steps."""
-    steps = _phase_steps(_derotated(gains, 0, rough_bins), weights)
-    cycles = np.angle(steps * steps.sum().conj()) / (2 * np.pi)
-    times = np.arange(1, gains.size)
-    root_weights = np.sqrt(np.abs(steps)) + 1e-30
-    line, covariance = np.polyfit(times, cycles, 1, w=root_weights, cov="unscaled")
-    errors = (cycles - np.polyval(line, times)) * root_weights
-    correlation = errors[1:] @ errors[:-1] / (errors @ errors + 1e-30) + 3 / gains.size
-    scatter = errors @ errors / (gains.size - 3)
-    return scatter * covariance[0, 0] * (1 + correlation) / max(1 - correlation, 1e-6), rough_bins + line[0]
-
-
-def fit_carrier(
-    gains: Array, weights: Array, known_drift_bins: float, pull_in_bins: float, length: int
-) -> tuple[float, float]:
-    """Return what to add to the offset and to the drift, in bins."""
-    max_drift_bins = MAX_DRIFT_PER_CHIP2 * length**2
-    steps = _phase_steps(gains, weights)
-    rough_bins = [0.0]
-    if max_drift_bins * gains.size > 1:
-        rough_bins.append(np.angle(np.vdot(steps[:-1], steps[1:])) / (2 * np.pi))
-    variance, drift_bins = min(_drift_near(rough, gains, weights) for rough in rough_bins)
-    is_drifting = MIN_DRIFT_SIGMAS * np.sqrt(variance) < abs(known_drift_bins + drift_bins) < max_drift_bins
-    drift_bins = drift_bins if is_drifting else -known_drift_bins
-    centre_symbols = np.average(np.arange(1, gains.size), weights=np.abs(steps) + 1e-300)
-    offsets_bins = np.linspace(-pull_in_bins, pull_in_bins, 2 * int(200 * pull_in_bins * gains.size) + 1)
-
-    def peak(drift: float) -> tuple[float, float, float]:
-        offsets = offsets_bins - drift * centre_symbols
-        heights = np.abs(_derotated(gains, offsets[:, None], drift) @ weights)
-        return heights.max(), offsets[heights.argmax()], drift
-
-    height, offset_bins, _ = peak(drift_bins)
-    if height < MIN_COHERENCE * np.abs(gains) @ weights:  # the gain fades, so only neighbours can be compared
-        flat = _derotated(gains, -drift_bins * centre_symbols, drift_bins)
-        offset_bins = np.angle(_phase_steps(flat, weights).sum()) / (2 * np.pi)
-        return offset_bins - drift_bins * centre_symbols, drift_bins
-    if is_drifting:
-        _, offset_bins, drift_bins = max(map(peak, drift_bins + np.linspace(-1, 1, 41) / gains.size**2))
-    return offset_bins, drift_bins
+def _max_drift_bins(length: int) -> float:
+    return min(MAX_DRIFT_HZ_PER_S * (length / BANDWIDTH_HZ) ** 2, MAX_DRIFT_BINS)
 
 
 def track(sync: Sync, measured: Measurements, llrs: Array, pull_in_bins: float, length: int) -> tuple[Sync, Array]:
-    """Return the sync estimate that fits these symbols, and the gains that it would have given."""
+    """Return the sync estimate that fits these symbols, which hold no jump, and the gains that it would have given."""
     floor = _noise_floor(measured.gains, measured.noise_powers, TRACKING_FLOOR_SHARE)
-    weights = 1 / ((measured.noise_powers + floor) * (1 + np.exp(-llrs)))
-    offset_bins, drift_bins = fit_carrier(measured.gains, weights, sync.drift_bins, pull_in_bins, length)
+    doubts = 1 / (1 + np.exp(llrs))
+    weights = (1 - doubts) / (measured.noise_powers + floor)
+    offset_bins, wander_bins, gains = carrier.fit(
+        measured.gains, weights, doubts, sync.wander_bins, pull_in_bins, _max_drift_bins(length)
+    )
     # lag = delay + slip·t, by least squares. One more equation says that the clock's error is likely 0.
     lag_weights = 1 / (1 / (weights * measured.slope_energies) + MULTIPATH_JITTER_CHIPS**2)
     terms = np.array([*([1, s + 0.5] for s in range(llrs.size)), [0, 1]])
@@ -233,23 +191,86 @@ def track(sync: Sync, measured: Measurements, llrs: Array, pull_in_bins: float, 
         sync.start_samples + delay_samples,
         sync.clock_ratio + slip_chips / length,
         sync.cfo_per_sample + offset_bins / (SAMPLES_PER_CHIP * length),
-        sync.drift_bins + drift_bins,
+        wander_bins,
     )
-    return better, _derotated(measured.gains, offset_bins, drift_bins) * _phasor(sync.cfo_per_sample * delay_samples)
+    return better, gains * phasor(sync.cfo_per_sample * delay_samples)
 
 
 # Acquisition.
 
 
-def _fit_known(stream: Array, sync: Sync, sent: Array, pull_in_bins: float) -> tuple[Sync, Array]:
+class Peak(NamedTuple):
+    """Where a delimiter may be."""
+
+    score: float
+    window: int
+    bin: int
+
+
+def _fit_known(stream: Array, sync: Sync, sent: Array, pull_in_bins: float) -> tuple[Sync, Array, Array]:
+    """Return a better estimate, the gains that it would give, and each symbol's SNR."""
     measured = measure(matched_filter(stream, sync, *sent.shape), sent)
-    return track(sync, measured, np.full(len(sent), MAX_LLR), pull_in_bins, sent.shape[1])[0], measured.snrs
+    return *track(sync, measured, np.full(len(sent), MAX_LLR), pull_in_bins, sent.shape[1]), measured.snrs
 
 
-def _advanced(sync: Sync, symbols: float, length: int) -> Sync:
-    start_samples = sync.start_samples + symbols * SAMPLES_PER_CHIP * length * sync.clock_ratio
-    cfo_per_sample = sync.cfo_per_sample + sync.drift_bins * symbols / (SAMPLES_PER_CHIP * length)
-    return sync._replace(start_samples=start_samples, cfo_per_sample=cfo_per_sample)
+def _advanced(sync: Sync, symbols: float, further_bins: float, length: int) -> Sync:
+    symbol_samples = SAMPLES_PER_CHIP * length * sync.clock_ratio
+    wander_bins = carrier.wander_at(sync.wander_bins, symbols + np.arange(LEAD_IN_SYMBOLS + 1))
+    return Sync(
+        sync.start_samples + symbols * symbol_samples,
+        sync.clock_ratio,
+        sync.cfo_per_sample + (wander_bins[0] + further_bins) / symbol_samples,
+        wander_bins - wander_bins[0] if sync.wander_bins.size else carrier.STEADY,
+    )
+
+
+def lead_in_paths(received: Array, lead_in: Array) -> Array:
+    """Return each symbol's gain at each whole chip of delay, scaled so that its power is an SNR."""
+    length = received.shape[1]
+    used = (length - 2 * MAX_DELAY_SPREAD_CHIPS) // 8 * 8
+    lagged = sliding_window_view(received, used, axis=1)[:, : 2 * MAX_DELAY_SPREAD_CHIPS + 1]
+    paths = np.vecdot(lead_in[:, None, MAX_DELAY_SPREAD_CHIPS:][..., :used], lagged)
+    return np.asarray(paths * length / np.sqrt(used * _power(received).sum(axis=1, keepdims=True) + 1e-30))
+
+
+def evidence(paths: Array) -> float:
+    products = np.vecdot(paths[:-1], paths[1:])
+    snrs = (1 - EVIDENCE_PHASE_SHARE) * np.abs(products) + EVIDENCE_PHASE_SHARE * products.real
+    return float(np.log1p(snrs / EVIDENCE_KNEE_SNR).sum())
+
+
+Hypothesis = tuple[int, int, int]  # the delimiter's window, the offset, and the carrier's bend
+_BEND_SYMBOLS = LEAD_IN_SYMBOLS - DELIMITER_SYMBOLS / 2 - BEND_START_SYMBOLS
+
+
+def _likeliest(stream: Array, sync: Sync, hypotheses: list[Hypothesis], modem: Modem) -> tuple[Sync, Array]:
+    """Return the best hypothesis's estimate and paths."""
+    lead_in = framing.lead_in(modem)
+    tried = []
+    for window, bins, bend_bins in hypotheses:
+        later_symbols = window - MAX_LATE_SYMBOLS + _delay_chips(bins, modem) / modem.length
+        moved = _advanced(sync, later_symbols, bins, modem.length)
+        if bend_bins:
+            edges = np.arange(LEAD_IN_SYMBOLS + 1)
+            bend = bend_bins * (np.maximum(edges - BEND_START_SYMBOLS, 0) / _BEND_SYMBOLS) ** 2
+            moved = moved._replace(wander_bins=carrier.wander_at(moved.wander_bins, edges) + bend)
+        tried.append((moved, lead_in_paths(matched_filter(stream, moved, *lead_in.shape), lead_in)))
+    return max(tried, key=lambda trial: evidence(trial[1]))
+
+
+def _by_any_path(stream: Array, sync: Sync, hypotheses: list[Hypothesis], peak: Peak, modem: Modem) -> Sync:
+    """Allow that the highest peak came by another path or on a bent carrier, and move onto the steadiest path."""
+    half = modem.length // 2
+    lags_chips = np.arange(-MAX_DELAY_SPREAD_CHIPS, MAX_DELAY_SPREAD_CHIPS + 1)
+    max_bend_bins = min(int(_max_drift_bins(modem.length) * _BEND_SYMBOLS), MAX_BEND_BINS)
+    causes = [(lag, 0) for lag in lags_chips.tolist()] + [
+        (0, bend) for bend in range(-max_bend_bins, max_bend_bins + 1)
+    ]
+    own_bins = [((peak.bin - modem.first_rate * lag - bend + half) % modem.length - half, bend) for lag, bend in causes]
+    further = [(peak.window, own_bin // 2, bend) for own_bin, bend in own_bins if own_bin % 2 == 0]
+    best, paths = _likeliest(stream, sync, hypotheses + further, modem)
+    snrs = np.minimum(*(part.mean(axis=0) for part in np.split(_power(paths), [PREAMBLE_SYMBOLS])))
+    return _advanced(best, lags_chips[snrs.argmax()] / modem.length, 0, modem.length)
 
 
 def acquire(stream: Array, sync: Sync, modem: Modem) -> Sync | None:
@@ -257,57 +278,48 @@ def acquire(stream: Array, sync: Sync, modem: Modem) -> Sync | None:
     length = modem.length
     lead_in = framing.lead_in(modem)
     for _ in range(2 if length < 1000 else 4):
-        sync, _ = _fit_known(stream, sync, lead_in[:PREAMBLE_SYMBOLS], PREAMBLE_PULL_IN_BINS)
+        sync, _, _ = _fit_known(stream, sync, lead_in[:PREAMBLE_SYMBOLS], PREAMBLE_PULL_IN_BINS)
     # An offset of f whole bins has been taken for a delay, so the delimiter peaks at bin 2f.
-    first_window = _advanced(sync, LEAD_IN_SYMBOLS - DELIMITER_SYMBOLS - MAX_LATE_SYMBOLS, length)
+    first_window = _advanced(sync, LEAD_IN_SYMBOLS - DELIMITER_SYMBOLS - MAX_LATE_SYMBOLS, 0, length)
     windows = matched_filter(stream, first_window, MAX_LATE_SYMBOLS + DELIMITER_SYMBOLS + MAX_EARLY_SYMBOLS, length)
     powers = _power(np.fft.fft(windows * lead_in[-1].conj()))
     snrs = powers / (powers.mean(axis=1, keepdims=True) + 1e-300)
-    offsets_bins = range(-(length // 4) - 1, length // 4 + 2)
+    max_bin = 2 * (length // 4 + 1)
     peaks = [
-        (snrs[window : window + DELIMITER_SYMBOLS, 2 * bins % length].sum(), window, bins)
-        for window, bins in itertools.product(range(len(snrs) - DELIMITER_SYMBOLS + 1), offsets_bins)
+        Peak(snrs[window : window + DELIMITER_SYMBOLS, k % length].sum(), window, k)
+        for window, k in itertools.product(range(len(snrs) - DELIMITER_SYMBOLS + 1), range(-max_bin, max_bin + 2))
     ]
-    fits = []
-    for score, window, bins in sorted(peaks, reverse=True)[:MAX_DELIMITER_HYPOTHESES]:
-        if score > MIN_DELIMITER_SNR:
-            moved = _advanced(sync, window - MAX_LATE_SYMBOLS + _delay_chips(bins, modem) / length, length)
-            cfo_per_sample = moved.cfo_per_sample + bins / (SAMPLES_PER_CHIP * length * sync.clock_ratio)
-            fits.append(_fit_known(stream, moved._replace(cfo_per_sample=cfo_per_sample), lead_in, PULL_IN_BINS))
-    if not fits:
-        return None
-    sync, snrs = max(fits, key=lambda fit: evidence(fit[1]))
+    even = sorted((peak for peak in peaks if peak.bin % 2 == 0), reverse=True)[:MAX_DELIMITER_HYPOTHESES]
+    min_score = max(MIN_DELIMITER_SNR, MIN_HYPOTHESIS_SHARE * even[0].score)
+    hypotheses = [(peak.window, peak.bin // 2, 0) for peak in even if peak.score > min_score]
+    is_steady = False
+    if hypotheses:
+        fitted, gains, snrs = _fit_known(stream, _likeliest(stream, sync, hypotheses, modem)[0], lead_in, PULL_IN_BINS)
+        is_steady = (
+            _power(gains.mean()) >= MIN_STEADY_LEAD_IN_SHARE * _power(gains).mean() and not fitted.wander_bins.size
+        )
+    if not is_steady:
+        highest = max(peaks) if max(peaks).score > CERTAIN_DELIMITER_SNR else even[0]  # it may be in an odd bin
+        if highest.score <= MIN_DELIMITER_SNR:
+            return None
+        fitted, _, snrs = _fit_known(
+            stream, _by_any_path(stream, sync, hypotheses, highest, modem), lead_in, PULL_IN_BINS
+        )
     preamble, sync_word, delimiter = np.split(snrs, [PREAMBLE_SYMBOLS, -DELIMITER_SYMBOLS])
     has_preamble = np.minimum(preamble, PREAMBLE_SNR_CAP).sum() >= MIN_PREAMBLE_SNR
     has_sync_word = sync_word.sum() >= MIN_SYNC_WORD_SNR
     min_delimiter_snr = np.clip(MIN_DELIMITER_SHARE * preamble.sum(), MIN_DELIMITER_SNR, CERTAIN_DELIMITER_SNR)
-    return sync if has_preamble and has_sync_word and delimiter.sum() >= min_delimiter_snr else None
+    return fitted if has_preamble and has_sync_word and delimiter.sum() >= min_delimiter_snr else None
 
 
 # Gain smoothing.
 
 
 def gain_priors(gains: Array, noise_powers: Array, llrs: Array) -> tuple[Array, Array]:
-    """Return each gain's mean given all the others, and how many measurements that mean is worth.
-
-    The gain is a Gaussian process: a line with a slope that walks at random, at the likeliest of some Dopplers.
-    """
+    """Return each gain's mean given all the others, and how many measurements that mean is worth."""
     noise_powers = noise_powers + _noise_floor(gains, noise_powers, SMOOTHER_FLOOR_SHARE)
-    variances = noise_powers + _power(gains) / (1 + np.exp(llrs))
-    mean_power = (1 + np.sum(_power(gains) / variances)) / np.sum(1 / variances)
-    t = np.arange(gains.size)
-    earlier = np.minimum.outer(t, t)
-    later = np.maximum.outer(t, t)
-    fits = []
-    for number, doppler in enumerate(2 * np.pi * np.array(DOPPLERS_PER_SYMBOL)):
-        walk = earlier**2 * later / 2 - earlier**3 / 6
-        covariance = mean_power * (1 + doppler**2 / 2 * earlier * later + PROCESS_NOISE * doppler**3 * walk)
-        precision = np.linalg.inv(covariance + np.diag(variances))
-        likelihood = np.linalg.slogdet(precision)[1] - np.vdot(gains, precision @ gains).real
-        fits.append((likelihood - number, precision))
-    _, precision = max(fits, key=lambda fit: fit[0])
-    means = gains - precision @ gains / np.diag(precision)
-    return means, noise_powers / (1 / np.diag(precision) - variances)
+    smoothed = smoothing.smooth_gains(gains, noise_powers + _power(gains) / (1 + np.exp(llrs)))
+    return smoothed.means, noise_powers / smoothed.variances
 
 
 # Decisions.

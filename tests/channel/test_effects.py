@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import samples
 
-from mcrim_fast.channel.effects import GainControl, Offsets, PhaseNoise, Saturation, Sweep
+from mcrim_fast.channel.effects import GainControl, Offsets, PhaseNoise, Saturation, Sweep, Wander
 
 FRAMES = 4000
 SLACK = 4.5 / FRAMES**0.5
@@ -37,3 +37,12 @@ def test_gain_control_settles(rng, step_db, settled):
     out = GainControl(1000, 0.01, step_db)(np.repeat(np.complex64([1, 100]), 200)[None], rng)[0]
     assert out[[199, -1]] == pytest.approx([1, settled], rel=0.01)
     assert step_db or out[200] == pytest.approx(10**0.5, rel=0.01)  # a tenth of the time has passed
+
+
+def test_a_wander_passes_its_points_and_stays_outside_them_however_it_is_cut(rng):
+    wander, ones = Wander(1000, [0.1, 0.5, 0.6, 0.9], [3, -20, 0, 10]), np.ones(1200, np.complex64)
+    whole = wander(ones[None], rng)[0]
+    offsets_hz = np.angle(whole[2:] / whole[:-2]) / (4 * np.pi) * 1000
+    np.testing.assert_allclose(offsets_hz[[9, 99, 499, 599, 899, 1150]], [3, 3, -20, 0, 10, 10], atol=0.06)
+    assert np.abs(np.diff(offsets_hz)).max() < 0.3
+    np.testing.assert_allclose(np.concatenate(list(wander.stream(np.split(ones, [0, 7, 800])))), whole, atol=1e-6)

@@ -5,6 +5,7 @@ from airwaves import BANDWIDTH, collision, contents, receive, scene
 from mcrim_fast import Modem, reference
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.radio.frame import Framing, Header
+from mcrim_fast.reference import carrier, jumps, smoothing
 from mcrim_fast.reference import frame as twin_frame
 from mcrim_fast.reference import receiver as twin
 
@@ -12,8 +13,9 @@ RATE = 2 * BANDWIDTH
 
 
 def test_it_has_the_fast_receivers_thresholds():
-    shared = {name: value for name, value in vars(twin).items() if name.isupper() and hasattr(thresholds, name)}
-    assert len(shared) > 20
+    named = [item for module in (twin, carrier, jumps, smoothing) for item in vars(module).items()]
+    shared = {name: value for name, value in named if name.isupper() and hasattr(thresholds, name)}
+    assert len(shared) > 30
     assert shared == {name: getattr(thresholds, name) for name in shared}
 
 

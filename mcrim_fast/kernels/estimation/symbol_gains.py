@@ -1,6 +1,5 @@
 """Comparing received symbols with those that were sent: each one's gain, noise and timing error."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -121,19 +120,3 @@ def snrs(gains: Samples, noise_powers: Floats) -> Floats:
         energy = power(gains[s])
         out[s] = energy / (noise_powers[s] + thresholds.ROUNDING_NOISE * energy + 1e-30)
     return out
-
-
-@kernel
-def snrs_against(received: Samples, sent: Samples) -> Floats:
-    """Return the SNR of each received symbol, if these chips were sent."""
-    measured = measure(received, sent)
-    return snrs(measured.gains, measured.noise_powers)
-
-
-@kernel
-def evidence(symbol_snrs: Floats) -> float:
-    """Score a sync estimate. Symbols count by their decibels, so that no strong one outvotes the rest."""
-    total = 0.0
-    for snr in symbol_snrs:
-        total += math.log1p(snr / thresholds.EVIDENCE_KNEE_SNR)
-    return total

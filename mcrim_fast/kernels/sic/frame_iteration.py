@@ -18,8 +18,8 @@ from mcrim_fast.kernels.mapping import synthesis
 from mcrim_fast.kernels.mapping.synthesis import Tones
 from mcrim_fast.kernels.sic.soft_cancellation import estimate_softly
 from mcrim_fast.kernels.sync import tracking
-from mcrim_fast.kernels.sync.estimate import SyncEstimate, SyncFields, Timing, fields_of
-from mcrim_fast.support.arrays import Floats, Indices, Samples
+from mcrim_fast.kernels.sync.estimate import SyncEstimate, Timing, packed
+from mcrim_fast.support.arrays import Doubles, Floats, Indices, Samples
 
 _new_posteriors = allocating(soft_decisions.new_posteriors)
 
@@ -115,8 +115,8 @@ def track(
     timing: Timing,
     model: Samples,
     estimates: SymbolEstimates,
-) -> tuple[SyncFields, float]:
-    """Measure all symbols into `estimates`. Return the sync estimate that fits them, and their mean noise power.
+) -> Doubles:
+    """Measure all symbols into `estimates`, and return the sync estimate that fits them, packed.
 
     Unless `model` is empty, it takes the lead-in and the known symbols, at the old sync estimate.
     """
@@ -129,9 +129,7 @@ def track(
     for s in range(llrs.size):
         llrs[s] = MAX_LLR if s < first_decided else decided_llrs[s - first_decided]
     better, _ = tracking.refit(sync, measured, llrs, thresholds.PULL_IN_BINS, timing)
-    total_noise = 0.0
     for s in range(llrs.size):
         gains[s] = measured.gains[s]
         noise_powers[s] = measured.noise_powers[s]
-        total_noise += noise_powers[s]
-    return fields_of(better), total_noise / llrs.size
+    return packed(better)

@@ -1,7 +1,8 @@
 """Acquisition: fitting a candidate's preamble, and then finding its true start and carrier by its delimiter.
 
 With a delay of τ chips and an offset of f bins, a chirp of rate r peaks at bin f - r·τ and its conjugate at f + r·τ.
-So the preamble alone cannot tell whole bins of offset from a delay, and the delimiter can.
+So the preamble alone cannot tell whole bins of offset from a delay, and the delimiter can. But it must be
+heard by the same path as the preamble: one that is 2 chips later moves the offset by r bins.
 """
 
 import numpy as np
@@ -9,17 +10,21 @@ import numpy as np
 from mcrim_fast.jit.options import allocating, kernel, stage
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.demod.soft_decisions import MAX_LLR
-from mcrim_fast.kernels.estimation import matched_filter, symbol_gains
+from mcrim_fast.kernels.estimation import delay_line, matched_filter, symbol_gains
 from mcrim_fast.kernels.estimation.matched_filter import Waveform
-from mcrim_fast.kernels.sync import tracking
-from mcrim_fast.kernels.sync.estimate import SyncEstimate, SyncFields, advanced, fields_of
+from mcrim_fast.kernels.estimation.symbol_gains import Measurements
+from mcrim_fast.kernels.sync import lead_in_paths, tracking
+from mcrim_fast.kernels.sync.estimate import SyncEstimate, Timing, advanced, packed, wander_at
 from mcrim_fast.kernels.sync.lead_in import DELIMITER_SYMBOLS, LEAD_IN_SYMBOLS, PREAMBLE_SYMBOLS
 from mcrim_fast.kernels.vectors import power
-from mcrim_fast.support.arrays import Floats, Samples
+from mcrim_fast.support.arrays import Doubles, Floats, Indices, Samples
 
 # The symbols in which the delimiter is looked for.
 DELIMITER_WINDOWS = thresholds.MAX_LATE_SYMBOLS + DELIMITER_SYMBOLS + thresholds.MAX_EARLY_SYMBOLS
 _FIRST_DELIMITER_WINDOW = LEAD_IN_SYMBOLS - DELIMITER_SYMBOLS - thresholds.MAX_LATE_SYMBOLS
+# The columns of a hypothesis. A *bend* is how far the carrier has left the preamble's course by the delimiter's middle.
+_WINDOW, _OFFSET_BINS, _BEND_BINS = range(3)
+_BEND_SYMBOLS = LEAD_IN_SYMBOLS - DELIMITER_SYMBOLS / 2 - thresholds.BEND_START_SYMBOLS
 
 
 def delay_chips_of(bins: int, inverse_rate: int, symbol_chips: int) -> int:
@@ -33,43 +38,48 @@ _delay_chips_of = stage(delay_chips_of)
 
 @allocating
 def _fit_known(
-    stream: Samples, origin: int, sync: SyncEstimate, sent: Samples, pull_in_bins: float, form: Waveform
-) -> tuple[SyncEstimate, float, Floats]:
-    """Return a better estimate for these first symbols, their SNR added up coherently, and each one's SNR."""
-    received = matched_filter.receive(stream, origin, sync, len(sent), form)
+    received: Samples, sync: SyncEstimate, sent: Samples, pull_in_bins: float, form: Waveform
+) -> tuple[SyncEstimate, float, Measurements]:
+    """Return a better estimate for these first symbols, their SNR added up coherently, and what was measured."""
     measured = symbol_gains.measure(received, sent)
     certain = np.full(len(sent), MAX_LLR, np.float32)
     sync, coherent_snr = tracking.refit(sync, measured, certain, pull_in_bins, form.timing)
-    return sync, coherent_snr, symbol_gains.snrs(measured.gains, measured.noise_powers)
+    return sync, coherent_snr, measured
 
 
 @kernel
 def fit_preamble(
     stream: Samples, origin: int, sync: SyncEstimate, lead_in: Samples, form: Waveform, windows: Samples
-) -> tuple[SyncFields, bool]:
-    """Return a better estimate, and whether there is a preamble.
+) -> Doubles:
+    """Return a better estimate, packed; or an empty array, if there is no preamble.
 
-    If there is, `windows` takes the conjugates of the DELIMITER_WINDOWS symbols where the delimiter may be.
+    If there is one, `windows` takes the conjugates of the DELIMITER_WINDOWS symbols where the delimiter may be.
     """
     is_long = form.timing.symbol_chips >= thresholds.LONG_SYMBOL_CHIPS
     fits = thresholds.LONG_PREAMBLE_FITS if is_long else thresholds.PREAMBLE_FITS
     preamble = lead_in[:PREAMBLE_SYMBOLS]
     for _ in range(fits):
-        sync, coherent_snr, snrs = _fit_known(stream, origin, sync, preamble, thresholds.PREAMBLE_PULL_IN_BINS, form)
+        received = matched_filter.receive(stream, origin, sync, PREAMBLE_SYMBOLS, delay_line.one_path(), form)
+        sync, coherent_snr, measured = _fit_known(received, sync, preamble, thresholds.PREAMBLE_PULL_IN_BINS, form)
+        snrs = symbol_gains.snrs(measured.gains, measured.noise_powers)
         if coherent_snr < thresholds.MIN_COHERENT_PREAMBLE_SNR and snrs.sum() < thresholds.MIN_FADING_PREAMBLE_SNR:
-            return fields_of(sync), False
-    first_window = advanced(sync, float(_FIRST_DELIMITER_WINDOW), form.timing)
-    chips = matched_filter.receive(stream, origin, first_window, len(windows), form).reshape(-1)
+            return np.empty(0, np.float64)
+    first_window = advanced(sync, float(_FIRST_DELIMITER_WINDOW), 0.0, form.timing)
+    chips = matched_filter.receive(stream, origin, first_window, len(windows), delay_line.one_path(), form).reshape(-1)
     conjugates = windows.reshape(-1)
     for n in range(chips.size):
         conjugates[n] = chips[n].conjugate()
-    return fields_of(sync), True
+    return packed(sync)
 
 
-@stage
-def _score_delimiters(spectra: Samples, symbol_chips: int, scores: Floats) -> None:
-    """Add up scores[first window, offset]. Under the preamble's estimate, a delimiter peaks at twice the offset."""
-    max_offset_bins = scores.shape[1] // 2
+@allocating
+def _score_delimiters(spectra: Samples, symbol_chips: int, parity: int) -> Floats:
+    """Return scores[first window, offset]. Under the preamble's estimate, a delimiter peaks at twice the offset.
+
+    With a `parity` of 1, the scores are those of the next bins, in which only an echo or a bend can put it.
+    """
+    max_offset_bins = int(thresholds.MAX_CFO_BANDWIDTHS * symbol_chips) + 1
+    scores = np.zeros((len(spectra) - DELIMITER_SYMBOLS + 1, 2 * max_offset_bins + 1), np.float32)
     for window in range(len(spectra)):
         spectrum = spectra[window]
         energy = np.float32(0)
@@ -77,10 +87,11 @@ def _score_delimiters(spectra: Samples, symbol_chips: int, scores: Floats) -> No
             energy += power(spectrum[k])
         mean_power = energy / spectrum.size + 1e-30
         for column in range(scores.shape[1]):
-            k = 2 * (max_offset_bins - column)
+            k = 2 * (max_offset_bins - column) - parity
             snr = power(spectrum[k + symbol_chips if k < 0 else k]) / mean_power
             for first in range(max(window - DELIMITER_SYMBOLS + 1, 0), min(window + 1, len(scores))):
                 scores[first, column] += snr
+    return scores
 
 
 @stage
@@ -97,6 +108,94 @@ def _take_highest(scores: Floats) -> tuple[float, int, int]:
     return float(best), best_row, best_column
 
 
+@allocating
+def _take_peaks(scores: Floats, min_score: float) -> tuple[Indices, float]:
+    """Return the window and the offset of the highest scores, as far as they are worth a trial; and the highest."""
+    peaks = np.zeros((thresholds.MAX_DELIMITER_HYPOTHESES, 3), np.int64)
+    highest = 0.0
+    for number in range(len(peaks)):
+        score, window, column = _take_highest(scores)
+        highest = max(highest, score)
+        if score <= max(min_score, thresholds.MIN_HYPOTHESIS_SHARE * highest):
+            return peaks[:number], highest
+        peaks[number, _WINDOW] = window
+        peaks[number, _OFFSET_BINS] = column - scores.shape[1] // 2
+    return peaks, highest
+
+
+@allocating
+def _bent(sync: SyncEstimate, bend_bins: int) -> SyncEstimate:
+    wander_bins = np.empty(LEAD_IN_SYMBOLS + 1, np.float64)
+    for s in range(wander_bins.size):
+        share = max(s - thresholds.BEND_START_SYMBOLS, 0) / _BEND_SYMBOLS
+        wander_bins[s] = wander_at(sync.wander_bins, float(s)) + bend_bins * share * share
+    return SyncEstimate(sync.start_samples, sync.clock_ratio, sync.cfo_per_sample, wander_bins, sync.jumps)
+
+
+@allocating
+def _likeliest(
+    stream: Samples,
+    origin: int,
+    sync: SyncEstimate,
+    lead_in: Samples,
+    form: Waveform,
+    hypotheses: Indices,
+    inverse_rate: int,
+) -> tuple[SyncEstimate, Samples]:
+    """Return the estimate of the hypothesis with the most evidence, and the lead-in as it is received there."""
+    symbol_chips = form.timing.symbol_chips
+    best = sync
+    best_received = lead_in
+    best_evidence = -1.0
+    for number in range(len(hypotheses)):
+        offset_bins = hypotheses[number, _OFFSET_BINS]
+        delay_chips = _delay_chips_of(offset_bins, inverse_rate, symbol_chips)
+        later_symbols = hypotheses[number, _WINDOW] - thresholds.MAX_LATE_SYMBOLS + delay_chips / symbol_chips
+        moved = advanced(sync, later_symbols, float(offset_bins), form.timing)
+        if hypotheses[number, _BEND_BINS]:
+            moved = _bent(moved, hypotheses[number, _BEND_BINS])
+        received = matched_filter.receive(stream, origin, moved, LEAD_IN_SYMBOLS, delay_line.one_path(), form)
+        own_evidence = lead_in_paths.evidence(lead_in_paths.measure(received, lead_in)) if len(hypotheses) > 1 else 0.0
+        if own_evidence > best_evidence:
+            best = moved
+            best_received = received
+            best_evidence = own_evidence
+    return best, best_received
+
+
+@allocating
+def _widened(peaks: Indices, window: int, peak_bin: int, rate: int, timing: Timing) -> Indices:
+    """Add the hypotheses that this peak came by another path than the preamble, or on a carrier that has bent away."""
+    max_lag_chips = thresholds.MAX_DELAY_SPREAD_CHIPS
+    max_bend_bins = min(int(timing.max_drift_bins * _BEND_SYMBOLS), thresholds.MAX_BEND_BINS)
+    hypotheses = np.zeros((len(peaks) + 2 * (max_lag_chips + max_bend_bins), 3), np.int64)
+    for number in range(len(peaks)):
+        hypotheses[number, _WINDOW] = peaks[number, _WINDOW]
+        hypotheses[number, _OFFSET_BINS] = peaks[number, _OFFSET_BINS]
+    count = len(peaks)
+    half = timing.symbol_chips // 2
+    for lag_chips in range(-max_lag_chips, max_lag_chips + 1):
+        for bend_bins in range(-max_bend_bins, max_bend_bins + 1):
+            twice_offset_bins = (peak_bin - rate * lag_chips - bend_bins + half) % timing.symbol_chips - half
+            has_one_cause = (lag_chips == 0) != (bend_bins == 0)
+            if has_one_cause and twice_offset_bins % 2 == 0:
+                hypotheses[count, _WINDOW] = window
+                hypotheses[count, _OFFSET_BINS] = twice_offset_bins // 2
+                hypotheses[count, _BEND_BINS] = bend_bins
+                count += 1
+    return hypotheses[:count]
+
+
+@stage
+def _is_steady(gains: Samples) -> bool:
+    total = 0j
+    energy = 0.0
+    for gain in gains:
+        total += gain
+        energy += power(gain)
+    return bool(power(total) >= thresholds.MIN_STEADY_LEAD_IN_SHARE * gains.size * energy)
+
+
 @kernel
 def fit_delimiter(
     stream: Samples,
@@ -105,33 +204,32 @@ def fit_delimiter(
     lead_in: Samples,
     form: Waveform,
     spectra: Samples,
+    rate: int,
     inverse_rate: int,
-) -> tuple[SyncFields, bool]:
-    """Return the estimate that fits the whole lead-in best, and whether there is a delimiter at all.
+) -> Doubles:
+    """Return the estimate that fits the whole lead-in best, packed; or an empty array, if there is no delimiter.
 
     `spectra` are the dechirped windows from `fit_preamble`. Their highest peaks give the hypotheses that are tried.
     """
     symbol_chips = form.timing.symbol_chips
-    max_offset_bins = int(thresholds.MAX_CFO_BANDWIDTHS * symbol_chips) + 1
-    bin_per_sample = 1 / (symbol_chips * form.timing.samples_per_chip * sync.clock_ratio)
-    scores = np.zeros((len(spectra) - DELIMITER_SYMBOLS + 1, 2 * max_offset_bins + 1), np.float32)
-    _score_delimiters(spectra, symbol_chips, scores)
-    best = sync
-    best_evidence = -1.0
-    min_score = float(thresholds.MIN_DELIMITER_SNR)
-    for _ in range(thresholds.MAX_DELIMITER_HYPOTHESES):
-        score, window, column = _take_highest(scores)
-        if score <= min_score:
-            break
-        min_score = max(min_score, thresholds.MIN_HYPOTHESIS_SHARE * score)
-        offset_bins = column - max_offset_bins
-        delay_chips = _delay_chips_of(offset_bins, inverse_rate, symbol_chips)
-        moved = advanced(sync, window - thresholds.MAX_LATE_SYMBOLS + delay_chips / symbol_chips, form.timing)
-        cfo_per_sample = moved.cfo_per_sample + offset_bins * bin_per_sample
-        hypothesis = SyncEstimate(moved.start_samples, moved.clock_ratio, cfo_per_sample, moved.drift_bins)
-        fitted, _, snrs = _fit_known(stream, origin, hypothesis, lead_in, thresholds.PULL_IN_BINS, form)
-        evidence = symbol_gains.evidence(snrs)
-        if evidence > best_evidence:
-            best = fitted
-            best_evidence = evidence
-    return fields_of(best), best_evidence >= 0
+    peaks, score = _take_peaks(_score_delimiters(spectra, symbol_chips, 0), float(thresholds.MIN_DELIMITER_SNR))
+    if len(peaks):
+        best, received = _likeliest(stream, origin, sync, lead_in, form, peaks, inverse_rate)
+        fitted, _, measured = _fit_known(received, best, lead_in, thresholds.PULL_IN_BINS, form)
+        # Under a wrong carrier the lead-in's three parts differ in gain, which shows, or else passes for a wander.
+        if _is_steady(measured.gains) and fitted.wander_bins.size == 0:
+            return packed(fitted)
+    min_score = max(score, float(thresholds.CERTAIN_DELIMITER_SNR))
+    odd_peaks, _ = _take_peaks(_score_delimiters(spectra, symbol_chips, 1), min_score)
+    if len(peaks) == 0 and len(odd_peaks) == 0:
+        return np.empty(0, np.float64)
+    highest = odd_peaks[0] if len(odd_peaks) else peaks[0]
+    peak_bin = 2 * highest[_OFFSET_BINS] + min(len(odd_peaks), 1)
+    hypotheses = _widened(peaks, highest[_WINDOW], peak_bin, rate, form.timing)
+    if len(hypotheses) == 0:
+        return np.empty(0, np.float64)
+    best, received = _likeliest(stream, origin, sync, lead_in, form, hypotheses, inverse_rate)
+    lag_chips = lead_in_paths.steadiest_lag_chips(lead_in_paths.measure(received, lead_in))
+    best = advanced(best, lag_chips / symbol_chips, 0.0, form.timing)
+    received = matched_filter.receive(stream, origin, best, LEAD_IN_SYMBOLS, delay_line.one_path(), form)
+    return packed(_fit_known(received, best, lead_in, thresholds.PULL_IN_BINS, form)[0])

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.sync import acquisition
-from mcrim_fast.kernels.sync.estimate import SyncEstimate
+from mcrim_fast.kernels.sync.estimate import SyncEstimate, unpacked
 from mcrim_fast.kernels.sync.lead_in import DELIMITER_SYMBOLS, LEAD_IN_SYMBOLS, PREAMBLE_SYMBOLS
 from mcrim_fast.modem import tables
 from mcrim_fast.modem.engines import Dechirper
@@ -48,16 +48,15 @@ class Acquirer:
         lead_in = self.framing.lead_in
         form = residual.waveform
         windows = np.empty((acquisition.DELIMITER_WINDOWS, residual.symbol_chips), np.complex64)
-        fields, has_preamble = acquisition.fit_preamble(stream, origin, rough, lead_in, form, windows)
-        if not has_preamble:
+        fitted = acquisition.fit_preamble(stream, origin, rough, lead_in, form, windows)
+        if not fitted.size:
             return Outcome.NO_PREAMBLE
         spectra = np.empty((len(windows), self._bins), np.complex64)
         self._dechirper.spectrum(windows, spectra)
-        sync = SyncEstimate(*fields)
-        fields, has_delimiter = acquisition.fit_delimiter(
-            stream, origin, sync, lead_in, form, spectra, self.inverse_rate
+        fitted = acquisition.fit_delimiter(
+            stream, origin, unpacked(fitted), lead_in, form, spectra, self.framing.modem.first_rate, self.inverse_rate
         )
-        return SyncEstimate(*fields) if has_delimiter else Outcome.NO_DELIMITER
+        return unpacked(fitted) if fitted.size else Outcome.NO_DELIMITER
 
 
 def has_all_parts(snrs: Sequence[float]) -> bool:

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from mcrim_fast.kernels import thresholds
+from mcrim_fast.kernels.sync.lead_in import LEAD_IN_SYMBOLS
 from mcrim_fast.radio.receiver import duplicates
 from mcrim_fast.radio.receiver.decoding import FrameDecoder
 from mcrim_fast.support.arrays import Samples
@@ -31,6 +32,19 @@ def _is_alias(frame: FrameDecoder) -> bool:
         return False
     min_share = thresholds.MIN_BAND_SHARE_WITH_HEADER if frame.has_header else thresholds.MIN_BAND_SHARE
     return _emptiest_share(frame.received_lead_in, frame.framing.lead_in) < min_share
+
+
+def is_stronger_a_bandwidth_away(frame: FrameDecoder) -> bool:
+    """Return whether the gap in a frame's band is that of an alias, and not the work of echoes."""
+    residual = frame.residual
+    if residual.samples_per_chip == 1:  # the two carriers are one
+        return False
+    own = frame.acquired_sync
+    away = own._replace(cfo_per_sample=own.cfo_per_sample + 1 / residual.samples_per_chip)
+    with frame.added_back():
+        chips = np.array([residual.receive(sync, LEAD_IN_SYMBOLS) for sync in (own, away)])
+    own_energy, away_energy = np.sum(np.abs(np.vecdot(frame.framing.lead_in, chips)) ** 2, axis=1)
+    return bool(away_energy > own_energy)
 
 
 def is_out_of_range(frame: FrameDecoder, others: Iterable[FrameDecoder]) -> bool:

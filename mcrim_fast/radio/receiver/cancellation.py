@@ -18,11 +18,6 @@ from mcrim_fast.radio.receiver.decoding import NO_LLRS, FrameDecoder, strongest_
 from mcrim_fast.support.arrays import Floats, Indices, Samples
 
 
-def _receive_anew(frame: FrameDecoder, horizon_samples: float) -> Samples:
-    frame.add_back()
-    return frame.residual.receive(frame.sync, frame.trusted_symbols(horizon_samples))
-
-
 def decide_softly(
     frame: FrameDecoder, received: Samples, model: Samples
 ) -> tuple[Indices, Floats, ListCandidates | None]:
@@ -46,7 +41,7 @@ def decide_softly(
 def iterate(frame: FrameDecoder, horizon_samples: float) -> None:
     """Decide a frame's symbols anew, and subtract their expectation; or the frame itself, if it now decodes."""
     sync = frame.sync
-    received = _receive_anew(frame, horizon_samples)
+    received = frame.receive(horizon_samples)
     model = np.empty_like(received)
     llrs = frame.decode(*decide_softly(frame, received, model))
     frame.is_list_due = False
@@ -78,7 +73,9 @@ def run_jointly(
     frames = strongest_first(frame for frame in active if not frame.is_decoded)
     waiting = {frame for frame in changed if is_due(frame)}
     young = sorted((frame for frame in changed if frame not in waiting), key=lambda frame: frame.sync.start_samples)
-    for _ in range(thresholds.MAX_PASSES):
+    passes = 0  # those that reach new symbols do not count: there are only so many
+    while True:
+        reached_symbols = sum(frame.tracked_symbols for frame in frames)
         # A young frame joins before an iteration reaches it, or it would lead the other's sync estimate astray.
         while young and any(_will_reach(frame, young[0], horizon_samples) for frame in waiting):
             waiting.add(young.pop(0))
@@ -87,7 +84,8 @@ def run_jointly(
                 waiting.remove(frame)
                 if _makes_progress(frame, horizon_samples):
                     waiting.update(undecoded_over(frame, frames))
-        if not any(map(is_due, frames)):
+        passes += sum(frame.tracked_symbols for frame in frames) <= reached_symbols
+        if passes == thresholds.MAX_PASSES or not any(map(is_due, frames)):
             return
         if all(frame.is_decoded for frame in waiting):
             waiting = recovery.try_remedies(active)
@@ -114,7 +112,7 @@ def _decide_hard(frame: FrameDecoder, phases: int | None, horizon_samples: float
     while True:
         sync = frame.sync
         first = frame.first_decided
-        received = _receive_anew(frame, horizon_samples)
+        received = frame.receive(horizon_samples)
         model = np.empty_like(received)
         symbols = received[first:]
         rows = np.arange(len(symbols))

@@ -8,8 +8,9 @@ import numpy as np
 
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.estimation import symbol_gains
+from mcrim_fast.kernels.estimation.delay_line import ONE_PATH
 from mcrim_fast.kernels.sic import frame_iteration
-from mcrim_fast.kernels.sync.estimate import SyncEstimate
+from mcrim_fast.kernels.sync.estimate import JUMP_DELAY_SAMPLES, SyncEstimate, unpacked
 from mcrim_fast.kernels.sync.lead_in import LEAD_IN_SYMBOLS
 from mcrim_fast.modem.detectors import ListCandidates
 from mcrim_fast.radio.frame import Framing, Header
@@ -33,6 +34,12 @@ class FrameDecoder:
 
     header: Header  # from state BODY on
     content: bytes  # in state DECODED
+    # What `track` has measured of each symbol so far.
+    tracked_symbols: int
+    noise_power: float
+    gains: Samples
+    noise_powers: Floats
+    llrs: Floats
 
     def __init__(self, residual: Residual, user: int, framing: Framing, sync: SyncEstimate) -> None:
         self.residual = residual
@@ -48,10 +55,14 @@ class FrameDecoder:
         self.remedies: list[Remedy] = []  # those that were tried, in order
         self.is_list_due = False  # whether the next iteration is to use list decoding
         self.path_fits = 0
+        self.recounts = 0  # of the whole symbols in its jumps
+        self._noise_powers_seen: dict[tuple[Remedy, FrameState, bool], float] = {}
+        self.has_echoes = False  # whether each iteration is to estimate its paths
+        self.profile = ONE_PATH  # of the last iteration
         self._failed_words: set[bytes] = set()  # that the body's CRC has refused
         self._subtracted = NO_WAVE
         self.received_lead_in = residual.receive(sync, LEAD_IN_SYMBOLS)
-        self._lead_in_sync = sync
+        self.acquired_sync = sync
         self._lead_in_model = np.empty_like(self.received_lead_in)
         self.track(self.received_lead_in, NO_LLRS, self._lead_in_model)
         mean_gain = sum(map(abs, self.gains.tolist())) / LEAD_IN_SYMBOLS
@@ -82,7 +93,10 @@ class FrameDecoder:
         return symbol_gains.snrs(self.gains, self.noise_powers)
 
     def position_samples(self, symbols: float) -> float:
-        return self.sync.start_samples + symbols * self.symbol_samples * self.sync.clock_ratio
+        """Return where a symbol begins that lies after all jumps."""
+        sync = self.sync
+        delay_samples = sync.jumps[-1, JUMP_DELAY_SAMPLES].item() if sync.jumps.size else 0.0
+        return sync.start_samples + symbols * self.symbol_samples * sync.clock_ratio + delay_samples
 
     @property
     def end_samples(self) -> float:
@@ -91,7 +105,7 @@ class FrameDecoder:
 
     def available_symbols(self, horizon_samples: float) -> int:
         """Return how many of its symbols end before the horizon."""
-        symbols = int((horizon_samples - self.sync.start_samples) / (self.symbol_samples * self.sync.clock_ratio))
+        symbols = int((horizon_samples - self.position_samples(0)) / (self.symbol_samples * self.sync.clock_ratio))
         symbols = max(symbols, self.tracked_symbols)
         if self.has_header:
             return min(symbols, self.block_end_symbols)
@@ -99,8 +113,50 @@ class FrameDecoder:
 
     def trusted_symbols(self, horizon_samples: float) -> int:
         """Return how many of the available symbols the sync estimate can be extrapolated to."""
-        growth = thresholds.DRIFTING_GROWTH_FACTOR if self.sync.drift_bins else thresholds.GROWTH_FACTOR
-        return min(self.available_symbols(horizon_samples), growth * self.tracked_symbols)
+        symbols = min(self.available_symbols(horizon_samples), thresholds.GROWTH_FACTOR * self.tracked_symbols)
+        wander_edges = self.sync.wander_bins.size
+        return self._within_sight(symbols, wander_edges - 1) if wander_edges else symbols
+
+    def _within_sight(self, symbols: int, foreseen_symbols: int) -> int:
+        """Cut symbols down to those foreseen. Past a header that failed, the frame may be over, so steps grow."""
+        past_block = max(self.tracked_symbols - self.block_end_symbols, 0)
+        return min(symbols, max(foreseen_symbols, self.tracked_symbols + past_block // 2))
+
+    def receive(self, horizon_samples: float) -> Samples:
+        """Add the frame back, and return the chips of as many symbols as its carrier and paths can be foreseen for."""
+        self.add_back()
+        symbols = self.trusted_symbols(horizon_samples)
+        if self.has_echoes:
+            sent = self.chips_with(self.decided)
+            self.profile = self.residual.profile_of(self.sync, sent, symbols, self.gains, self.llrs)
+            symbols = self._within_sight(symbols, len(self.profile) - 2) if len(self.profile) else symbols
+        return self.residual.receive(self.sync, symbols, self.profile)
+
+    def has_news_for(self, remedy: Remedy) -> bool:
+        """Return True at the first call, and again once the frame has its header, its RAKE or far less noise."""
+        look = remedy, self.state, self.has_echoes
+        if self.noise_power >= thresholds.NEW_LOOK_NOISE_RATIO * self._noise_powers_seen.get(look, math.inf):
+            return False
+        self._noise_powers_seen[look] = self.noise_power
+        return True
+
+    @property
+    def sync_as_acquired(self) -> SyncEstimate:
+        """The lead-in's estimate, which no later echo or jump has led astray; but with all of a carrier's wander."""
+        acquired = self.acquired_sync
+        if not acquired.wander_bins.size:
+            return acquired
+        return self.sync._replace(start_samples=acquired.start_samples, clock_ratio=acquired.clock_ratio)
+
+    def resume(self, symbols: int, sync: SyncEstimate) -> None:
+        """Forget the decisions from this symbol on, and what they said of the carrier. Go on with this estimate."""
+        self.tracked_symbols = min(max(symbols, self.first_decided), self.tracked_symbols)
+        kept = slice(self.tracked_symbols)
+        self.gains = self.gains[kept]
+        self.noise_powers = self.noise_powers[kept]
+        self.llrs = self.llrs[kept]
+        self.decided = self.decided[: self.tracked_symbols - self.first_decided]
+        self.sync = sync._replace(wander_bins=sync.wander_bins[: self.tracked_symbols + 2])
 
     def decode(self, indices: Indices, llrs: Floats, candidates: ListCandidates | None = None) -> Floats:
         """Take new decisions for the symbols after the known ones, and decode what blocks they allow.
@@ -150,7 +206,7 @@ class FrameDecoder:
         self.gains = np.empty(self.tracked_symbols, np.complex64)
         self.noise_powers = np.empty(self.tracked_symbols, np.float32)
         self.llrs = np.empty(self.tracked_symbols, np.float32)
-        fields, self.noise_power = frame_iteration.track(
+        fitted = frame_iteration.track(
             received,
             self.framing.sender,
             self.known,
@@ -161,7 +217,8 @@ class FrameDecoder:
             model,
             (self.gains, self.noise_powers, self.llrs),
         )
-        self.sync = SyncEstimate(*fields)
+        self.sync = unpacked(fitted)
+        self.noise_power = sum(self.noise_powers.tolist()) / self.tracked_symbols
         self.tracked_end_samples = self.position_samples(self.tracked_symbols)
 
     def chips_with(self, decided: Indices) -> Samples:
@@ -169,11 +226,11 @@ class FrameDecoder:
         return frame_iteration.chips_of(self.framing.sender, self.known, decided)
 
     def subtract_lead_in(self) -> None:
-        self._subtracted = self.residual.subtract(self._lead_in_sync, self._lead_in_model)
+        self._subtracted = self.residual.subtract(self.acquired_sync, self._lead_in_model)
 
     def subtract_model(self, sync: SyncEstimate, model: Samples) -> None:
         """Subtract the expected chips of the tracked symbols. `sync` is the estimate at which they were received."""
-        self._subtracted = self.residual.subtract(sync, model[: self.tracked_symbols])
+        self._subtracted = self.residual.subtract(sync, model[: self.tracked_symbols], self.profile)
 
     def subtract_decoded(self) -> None:
         """Subtract the frame as it was sent, through a fit of its amplifier and its paths."""

@@ -26,7 +26,7 @@ def reason_to_refuse(frame: FrameDecoder, others: Iterable[FrameDecoder]) -> Out
     for other in nearby:
         apart_chips = abs(other.sync.start_samples - frame.sync.start_samples) / frame.residual.samples_per_chip
         apart_bins = abs(other.sync.cfo_per_sample - frame.sync.cfo_per_sample) * frame.symbol_samples
-        same_start = apart_chips < thresholds.SAME_START_CHIPS
+        same_start = apart_chips <= thresholds.MAX_DELAY_SPREAD_CHIPS
         if same_start and apart_bins < thresholds.SAME_CARRIER_BINS:
             return Outcome.FOUND_AGAIN
         max_residue = thresholds.MAX_RESIDUE_AT_SAME_START if same_start else thresholds.MAX_RESIDUE

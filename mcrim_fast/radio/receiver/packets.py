@@ -1,6 +1,7 @@
 """Packets: what is reported of a frame."""
 
 import dataclasses
+import statistics
 
 from mcrim_fast.radio.band import Band
 from mcrim_fast.radio.frame import parts_of
@@ -37,7 +38,8 @@ def _payload_and_check(frame: FrameDecoder) -> tuple[bytes, int | None]:
 def packet_of(frame: FrameDecoder, band: Band) -> Packet:
     sync = frame.sync
     payload, file_check = _payload_and_check(frame)
-    mean_cfo_per_sample = sync.cfo_per_sample + sync.drift_bins * (frame.tracked_symbols / 2) / frame.symbol_samples
+    wander_bins = sync.wander_bins[: frame.tracked_symbols + 1].tolist() or [0.0]
+    mean_cfo_per_sample = sync.cfo_per_sample + statistics.fmean(wander_bins) / frame.symbol_samples
     return Packet(
         user=frame.user,
         payload=payload,

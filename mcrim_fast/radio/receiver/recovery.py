@@ -5,82 +5,59 @@ It keeps these rules:
 
 - It notes itself in `frame.remedies`, and limits its own tries. Otherwise later remedies would never get their turn.
 - The residual does not hold a frame, unless it is inside `frame.added_back()`.
-- If it decodes a frame itself, it calls `frame.track` and then `frame.subtract_decoded`.
+- If it gives a frame a richer model of its channel, it calls `frame.resume`, and the iterations do the rest.
 
 A decoded frame is active only until the end of the step in which it was decoded.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
-
-import numpy as np
 
 from mcrim_fast.kernels import thresholds
-from mcrim_fast.kernels.estimation import symbol_gains
-from mcrim_fast.kernels.sync.estimate import SyncEstimate
-from mcrim_fast.modem import core_of
+from mcrim_fast.kernels.sync.estimate import JUMP_SYMBOL, NO_JUMPS
+from mcrim_fast.radio.receiver import aliases, jumps
 from mcrim_fast.radio.receiver.decoding import FrameDecoder, strongest_first, undecoded_over
 from mcrim_fast.radio.receiver.stats import Remedy
-from mcrim_fast.support.arrays import Floats, Indices, Samples
 
 Frames = Sequence[FrameDecoder]
 
 
-class _Path(NamedTuple):
-    """A frame as it is received at one delay."""
-
-    sync: SyncEstimate
-    received: Samples
-    indices: Indices  # of the symbols after the known ones
-    snrs: Floats  # of all symbols
-
-
-def _path_at(frame: FrameDecoder, delay_chips: int) -> _Path:
-    start_samples = frame.sync.start_samples + delay_chips * frame.residual.samples_per_chip
-    sync = frame.sync._replace(start_samples=start_samples)
-    received = frame.residual.receive(sync, frame.tracked_symbols)
-    indices = core_of(frame.framing.modem).likelihood.detect(received[frame.first_decided :])
-    return _Path(sync, received, indices, symbol_gains.snrs_against(received, frame.chips_with(indices)))
-
-
-def _strongest_other_path(frame: FrameDecoder, own: _Path) -> _Path:
-    """Try the delay at which the known symbols are strongest, and the two next to the present one."""
-    received = own.received[: frame.first_decided]
-    sent = frame.chips_with(frame.known[:0])
-    limit = thresholds.MAX_PATH_DELAY_CHIPS
-    delays = [delay for delay in range(-limit, limit + 1) if delay != 0]
-    likeliest = max(delays, key=lambda delay: symbol_gains.snrs_against(np.roll(received, -delay), sent).sum())
-    paths = [_path_at(frame, delay) for delay in {-1, 1, likeliest}]
-    return max(paths, key=lambda path: symbol_gains.evidence(path.snrs))
-
-
-def _switch_path(frame: FrameDecoder) -> None:
-    with frame.added_back():
-        own = _path_at(frame, 0)
-        other = _strongest_other_path(frame, own)
-    own_snrs = own.snrs[frame.first_decided :]
-    other_snrs = other.snrs[frame.first_decided :]
-    best = other if symbol_gains.evidence(other_snrs) > symbol_gains.evidence(own_snrs) else own
-    log_ratios = np.log((other_snrs + 1) / (own_snrs + 1))
-    indices = np.where(log_ratios[:, None] > 0, other.indices, own.indices)
-    frame.sync = best.sync
-    llrs = frame.decode(indices, thresholds.PATH_LLR_SCALE * np.abs(log_ratios))
-    frame.track(best.received, llrs)
-    if frame.is_decoded:
-        frame.subtract_decoded()
-
-
-def switch_paths(stuck: Frames, active: Frames) -> set[FrameDecoder]:
-    """In a fade, another path can become the strongest. Take each symbol from the better of two, and follow it."""
-    switched = []
+def combine_paths(stuck: Frames, active: Frames) -> set[FrameDecoder]:
+    """Where a frame's known symbols show echoes, decide the others anew, through a RAKE from now on."""
+    echoing = set()
     for frame in stuck:
-        if frame.remedies.count(Remedy.PATH_SWITCH) == thresholds.MAX_PATH_SWITCHES:
+        if frame.has_echoes or not frame.has_news_for(Remedy.RAKE):
             continue
-        if frame.snrs[frame.first_decided :].mean() >= thresholds.MIN_PATH_SWITCH_SNR:
-            frame.remedies.append(Remedy.PATH_SWITCH)
-            _switch_path(frame)
-            switched.append(frame)
-    return {other for frame in switched for other in undecoded_over(frame, active)}
+        sync = frame.sync_as_acquired
+        known = frame.first_decided
+        with frame.added_back():
+            sent = frame.chips_with(frame.decided[:0])
+            profile = frame.residual.profile_of(sync, sent, known, frame.gains[:known].copy(), frame.llrs[:known])
+        if len(profile) and not aliases.is_stronger_a_bandwidth_away(frame):
+            frame.remedies.append(Remedy.RAKE)
+            frame.has_echoes = True
+            frame.resume(known, sync)
+            echoing.add(frame)
+    return echoing
+
+
+def follow_jumps(stuck: Frames, active: Frames) -> set[FrameDecoder]:
+    """Where samples were dropped or repeated, decide the later symbols anew, at their own timing."""
+    jumping = set()
+    for frame in stuck:
+        sync = frame.sync_as_acquired
+        found = jumps.find(frame, sync) if frame.has_news_for(Remedy.JUMP) else NO_JUMPS
+        if found.size:
+            frame.recounts = 0
+        elif frame.sync.jumps.size and frame.recounts < len(thresholds.JUMP_RECOUNTS_SYMBOLS):
+            sync = frame.sync
+            found = jumps.lengthened(sync.jumps, thresholds.JUMP_RECOUNTS_SYMBOLS[frame.recounts], frame.symbol_samples)
+            frame.recounts += 1
+        else:
+            continue
+        frame.remedies.append(Remedy.JUMP)
+        frame.resume(int(found[0, JUMP_SYMBOL]), sync._replace(jumps=found))
+        jumping.add(frame)
+    return jumping
 
 
 def refit_decoded(stuck: Frames, active: Frames) -> set[FrameDecoder]:
@@ -111,7 +88,7 @@ def decode_by_list(stuck: Frames, active: Frames) -> set[FrameDecoder]:
     return hopeful
 
 
-REMEDIES = (switch_paths, refit_decoded, decode_by_list)
+REMEDIES = (combine_paths, refit_decoded, follow_jumps, decode_by_list)
 
 
 def try_remedies(active: Frames) -> set[FrameDecoder]:

@@ -47,7 +47,7 @@ class Scheduler:
         lengths_samples = [search.symbol_chips * self._samples_per_chip for search in searches]
         self._symbol_samples = max(lengths_samples)
         self._buffer = SampleBuffer(2 * MAX_DELAY_SYMBOLS * self._symbol_samples)
-        self._residuals = {search: Residual(self._buffer, band.pulse, search.symbol_chips) for search in searches}
+        self._residuals = {search: Residual(self._buffer, band, search.symbol_chips) for search in searches}
         self._longest = max(self._residuals.values(), key=lambda residual: residual.symbol_chips)
         # A frame that starts this far before the horizon still has the end of its lead-in within the lookback.
         self._lookback_samples = _LOOKBACK_SYMBOLS * self._symbol_samples + LEAD_IN_SYMBOLS * min(lengths_samples)

@@ -30,15 +30,17 @@ class Sighting(NamedTuple):
     amplitude: float
     state: FrameState
     remedy: Remedy
+    wanders: bool
     packet: Packet | None  # once it has ended
 
 
 def sighting_of(frame: FrameDecoder, band: Band) -> Sighting:
-    place = Place(frame.sync.start_samples / band.working_rate, band.offset_hz, frame.sf, frame.user)
-    cfo_hz = frame.sync.cfo_per_sample * band.working_rate
+    sync = frame.sync
+    place = Place(sync.start_samples / band.working_rate, band.offset_hz, frame.sf, frame.user)
+    cfo_hz = sync.cfo_per_sample * band.working_rate
     remedy = frame.remedies[-1] if frame.remedies else Remedy.NONE
     packet = packet_of(frame, band) if frame.state in _OUTCOMES else None
-    return Sighting(place, cfo_hz, frame.amplitude, frame.state, remedy, packet)
+    return Sighting(place, cfo_hz, frame.amplitude, frame.state, remedy, sync.wander_bins.size > 0, packet)
 
 
 def _have_same_contents(one: Packet, other: Packet | None) -> bool:
@@ -98,6 +100,8 @@ class SpurFilter:
                 self._held.append(sighting)
             else:
                 self._stats.count_outcome(_OUTCOMES[sighting.state], sighting.place, sighting.remedy)
+                if packet.crc_ok and sighting.wanders:
+                    self._stats.count_wandering()
                 self._reported[-1].append(sighting)
                 packets.append(packet)
         return sorted(packets, key=lambda packet: (packet.time_s, packet.offset_hz, packet.sf, packet.user))

@@ -35,9 +35,13 @@ class Remedy(enum.StrEnum):
     """What recovery.py last tried on a frame. Each value is the key of the decoded frames that it accounts for."""
 
     NONE = "decoded_without_remedy"
-    PATH_SWITCH = "decoded_after_path_switch"
+    RAKE = "decoded_after_rake"
     REFIT = "decoded_after_refit"
+    JUMP = "decoded_after_jump"
     LIST = "decoded_after_list"
+
+
+WANDERING = "decoded_with_wander"  # the key of the decoded frames whose carrier was not steady
 
 
 class Interference(enum.StrEnum):
@@ -74,6 +78,9 @@ class Stats:
             self.counts[remedy] += 1
         _LOG.debug("%.4f s, %+.0f Hz, sf %d, user %d: %s", *place, remedy if outcome is Outcome.DECODED else outcome)
 
+    def count_wandering(self) -> None:
+        self.counts[WANDERING] += 1
+
     def count_excised(self, kind: Interference) -> None:
         self.counts[kind] += 1
 
@@ -87,5 +94,5 @@ class Stats:
 
     def as_dict(self) -> dict[str, int]:
         counts = {**self.counts, "under_way": self._under_way()}
-        keys = ["candidates", "under_way", "interrupted", *Outcome, *Remedy, *Interference]
+        keys = ["candidates", "under_way", "interrupted", *Outcome, *Remedy, WANDERING, *Interference]
         return {str(key): counts.get(key, 0) for key in keys}

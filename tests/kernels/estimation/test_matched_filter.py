@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
-from twin_helpers import error_db, on_air, residual_of, twin
+from twin_helpers import COURSES, error_db, on_air, residual_of, twin
 
 
-@pytest.mark.parametrize(("clock_ppm", "drift_bins", "max_error_db"), [(0, 0, -45), (-80, 0, -45), (40, 0.02, -42)])
-def test_the_chips_are_the_twins(rng, clock_ppm, drift_bins, max_error_db):
+@pytest.mark.parametrize("course", COURSES)
+def test_the_chips_are_the_twins(rng, course):
     """The fast filter rounds times to 1/256 of a sample, and holds the frequency over each symbol."""
-    air = on_air(rng, 10, clock_ppm=clock_ppm, drift_bins=drift_bins)
+    air = on_air(rng, 10, **COURSES[course])
+    max_error_db = -42 if air.sync.wander_bins.size else -45
     chips = residual_of(air).receive(air.sync, len(air.sent))
     assert error_db(chips, twin.matched_filter(air.stream, air.sync, *air.sent.shape)) < max_error_db
 

@@ -1,5 +1,6 @@
+import numpy as np
 import pytest
-from twin_helpers import on_air, residual_of, sync_errors, twin
+from twin_helpers import on_air, residual_of, sync_errors, twin, with_echoes
 
 from mcrim_fast.kernels.sync.estimate import SyncEstimate
 from mcrim_fast.radio.receiver.acquisition import Acquirer
@@ -40,3 +41,43 @@ def test_what_the_twin_refuses_is_refused_by_name(rng, missing, outcome):
     rough = rough_estimate(air, 0)
     assert twin.acquire(air.stream, twin.Sync(*rough), air.twin_modem) is None
     assert Acquirer(1, air.framing).acquire(residual_of(air), rough) is outcome
+
+
+@pytest.mark.parametrize("user", [0, 2])
+@pytest.mark.parametrize("echo_chips", [-4, 2, 5, 6])
+def test_a_delimiter_that_comes_by_another_path_gives_the_true_carrier(rng, user, echo_chips):
+    """The preamble's path fades out within the lead-in, while the echo rises."""
+    air = on_air(rng, 0, user=user, size=0)
+    times = np.arange(len(air.sent))
+    air = with_echoes(
+        air, rng, {0: np.interp(times, [2, 12], [1, 0]), 2 * echo_chips: np.interp(times, [0, 10], [0, 1j])}
+    )
+    rough = rough_estimate(air, 0)
+    sync = Acquirer(user, air.framing).synchronise(residual_of(air), rough)
+    chips, bins = sync_errors(sync, twin.acquire(air.stream, twin.Sync(*rough), air.twin_modem), air, 13)
+    assert chips < 0.005
+    assert bins < 0.001
+    by_echo = air.sync._replace(start_samples=air.sync.start_samples + 2 * echo_chips)
+    chips, bins = sync_errors(sync, by_echo, air, 13)
+    assert chips < 0.2
+    assert bins < 0.05
+
+
+@pytest.mark.parametrize(("user", "bend_bins"), [(0, -1), (0, 1.9), (3, 0.8), (3, -2)])
+def test_a_carrier_that_bends_after_the_preamble_is_followed(rng, user, bend_bins):
+    air = on_air(rng, -10, 12, user, wander=lambda t: bend_bins * (np.maximum(t - 5, 0) / 6.5) ** 2.5, size=0)
+    rough = rough_estimate(air, 0)
+    sync = Acquirer(user, air.framing).synchronise(residual_of(air), rough)
+    chips, bins = sync_errors(sync, air.sync, air, 12)
+    assert chips < 0.1
+    assert bins < 0.2
+
+
+@pytest.mark.slow
+def test_a_bend_is_the_twins(rng):
+    air = on_air(rng, -10, 11, wander=lambda t: (np.maximum(t - 5, 0) / 6.5) ** 2.5, size=0)
+    rough = rough_estimate(air, 0)
+    sync = Acquirer(1, air.framing).synchronise(residual_of(air), rough)
+    chips, bins = sync_errors(sync, twin.acquire(air.stream, twin.Sync(*rough), air.twin_modem), air, 13)
+    assert chips < 0.005
+    assert bins < 0.005

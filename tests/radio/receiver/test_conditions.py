@@ -4,11 +4,17 @@ import pytest
 from conditions import CONDITIONS, delivered
 from scipy import stats
 
-LOWER = {"hills": 0.8, "city": 0.93, "LoRa": 0.95}  # all others must deliver 98%
+LOWER = {
+    "one path": 0.75,
+    "paths, 5 Hz": 0.93,
+    "hills": 0.96,
+    "city": 0.93,
+    "LoRa": 0.95,
+}  # all others must deliver 98%
 
 
 @pytest.mark.parametrize("name", CONDITIONS)
 def test_frames_arrive(rng, name):
     condition, share = CONDITIONS[name], next((share for word, share in LOWER.items() if word in name), 0.98)
-    count = 8 if condition.sf == 12 else 96 if condition.users > 1 else 40
+    count = 2 if condition.size > 32 else 8 if condition.sf == 12 else 96 if condition.users > 1 else 40
     assert delivered(rng, condition, count) * count >= stats.binom.ppf(1e-3, count, share)

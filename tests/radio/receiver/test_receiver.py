@@ -179,8 +179,8 @@ def test_a_file_cut_inside_a_frame(rng, symbols_left, length):
     assert [(len(packet.payload), packet.crc_ok) for packet in packets[2:]] == [(length, False)]
 
 
-@pytest.mark.parametrize("dropped", [37, 1000, 11_111])
-def test_dropped_samples_cost_one_frame(rng, dropped):
+@pytest.mark.parametrize("dropped", [2500, 11_111])
+def test_a_drop_of_several_symbols_costs_one_frame(rng, dropped):
     frames, iq = three_frames(rng)
     cut = int((frames[1].start_s + 0.031) * RATE)
     packets = receive(np.delete(iq, slice(cut, cut + dropped)), MODEM)

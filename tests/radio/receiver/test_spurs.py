@@ -9,7 +9,7 @@ from mcrim_fast.radio.receiver.stats import Place, Remedy, Stats
 def sighting(offset_hz, amplitude, has_ended=True):
     packet = Packet(0, b"same", True, 1.0, 0.0, 10.0, 0.05, 0, True, sf=7, offset_hz=offset_hz) if has_ended else None
     state = FrameState.DECODED if has_ended else FrameState.BODY
-    return Sighting(Place(1.0, offset_hz, 7, 0), 0.0, amplitude, state, Remedy.NONE, packet)
+    return Sighting(Place(1.0, offset_hz, 7, 0), 0.0, amplitude, state, Remedy.NONE, False, packet)
 
 
 @pytest.mark.parametrize(

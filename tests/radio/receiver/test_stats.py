@@ -8,9 +8,10 @@ import pytest
 from airwaves import at_snr, gateway_traffic, noise, shifted
 
 from mcrim_fast import Modem, Receiver, Transmitter, WidebandReceiver
+from mcrim_fast.channel.effects import Sweep
 from mcrim_fast.channel.interferers import FSK, Impulses, LoRaTraffic
 from mcrim_fast.radio.receiver.scheduling import Scheduler
-from mcrim_fast.radio.receiver.stats import Interference, Outcome, Remedy
+from mcrim_fast.radio.receiver.stats import WANDERING, Interference, Outcome, Remedy
 
 RATE = 5e5
 SYMBOL_SAMPLES = 4 * 131
@@ -28,8 +29,8 @@ def frame(missing=(), snr_db=5, hz=2e3, late_symbols=0):
     return shifted(np.pad(iq, (first, 100_000 - first - iq.size)), hz, RATE)
 
 
-def stats_of(rng, iq, offsets_hz=(0,)):
-    receiver = WidebandReceiver([Modem()], offsets_hz, sample_rate=RATE)
+def stats_of(rng, iq, offsets_hz=(0,), **options):
+    receiver = WidebandReceiver([Modem()], offsets_hz, sample_rate=RATE, **options)
     air = iq + noise(rng, iq.size, RATE)
     packets = receiver.feed(air) + receiver.flush()
     assert_adds_up(receiver.stats, packets)
@@ -76,7 +77,7 @@ def test_a_second_find_of_one_user_is_counted_as_a_duplicate(rng, second, outcom
 
 def test_the_second_path_of_a_lost_frame_is_found_again(rng):
     body = range(25, SYMBOLS)
-    stats = stats_of(rng, frame(body) + frame(body, snr_db=2, late_symbols=3 / 131))
+    stats = stats_of(rng, frame(body) + frame(body, snr_db=2, late_symbols=6 / 131), method="pd-sic")  # with no RAKE
     assert stats[Outcome.FOUND_AGAIN] >= 1
     assert [stats[key] for key in REPORTED] == [0, 1, 0]
 
@@ -94,6 +95,12 @@ def test_the_side_lobes_of_a_strong_frame_have_no_preamble(rng):
 def test_a_frame_that_two_channels_receive_is_counted_once_as_a_copy(rng):
     stats = stats_of(rng, frame(), offsets_hz=[0, 15e3])
     assert (stats[Outcome.DECODED], stats[Outcome.OTHER_CHANNEL]) == (1, 1)
+
+
+@pytest.mark.parametrize(("hz_per_s", "count"), [(0, 0), (2000, 1)])
+def test_a_carrier_that_moves_is_counted(rng, hz_per_s, count):
+    stats = stats_of(rng, Sweep(RATE, hz_per_s)(frame()[None], rng)[0])
+    assert (stats[Outcome.DECODED], stats[WANDERING]) == (1, count)
 
 
 def test_noise_counts_nothing(rng):

@@ -1,0 +1,50 @@
+"""The options of `mcrim channel` for a carrier that wanders, for lost samples, and for other systems' sweeps."""
+
+import itertools
+
+from mcrim_fast.channel.drops import Drop
+from mcrim_fast.channel.effects import Wander
+from mcrim_fast.support import checks
+
+_MAX_SECONDS = 1e6
+_MIN_APART_S = 1e-6  # between two points of a curve
+_MAX_DROP_SAMPLES = 1 << 20  # what is repeated must be kept in memory
+
+
+def _rows(option: str, text: str, form: str, sizes: range) -> list[list[float]]:
+    """Return the numbers of a text such as 1:2,3:4."""
+    try:
+        rows = [[float(part) for part in row.split(":")] for row in text.split(",")]
+    except ValueError:
+        rows = []
+    if not rows or any(len(row) not in sizes for row in rows):
+        raise ValueError(f"{option} must be {form}, with commas between several; got {checks.shown(text)}")
+    return rows
+
+
+def wander(text: str, rate: float) -> Wander:
+    rows = _rows("--wander", text, "SECONDS:HZ", range(2, 3))
+    times_s = [checks.number("--wander's time", time_s, 0, _MAX_SECONDS) for time_s, _ in rows]
+    offsets_hz = [checks.number("--wander's offset", hz, -rate / 2, rate / 2) for _, hz in rows]
+    if len(rows) < 2 or any(later - earlier < _MIN_APART_S for earlier, later in itertools.pairwise(times_s)):
+        raise ValueError(f"--wander needs two or more points, at rising times; got {checks.shown(text)}")
+    return Wander(rate, times_s, offsets_hz)
+
+
+def drops(text: str, rate: float, size: int) -> list[Drop]:
+    """Return the drops in a stream of `size` samples, in order."""
+    found = []
+    for time_s, samples in _rows("--drop", text, "SECONDS:SAMPLES", range(2, 3)):
+        checks.number("--drop's time", time_s, 0, size / rate, "the length of the result")
+        checks.number("--drop's samples", samples, -_MAX_DROP_SAMPLES, _MAX_DROP_SAMPLES)
+        if not samples.is_integer():
+            raise ValueError(f"--drop needs whole samples; got {samples:g}")
+        found.append(Drop(round(time_s * rate), int(samples)))
+    found.sort()
+    free_from = 0
+    for drop in found:
+        first, stop = sorted([drop.at_sample, drop.at_sample + drop.samples])
+        if first < free_from:
+            raise ValueError(f"each --drop needs samples of its own, after the start; got {checks.shown(text)}")
+        free_from = stop
+    return found
