@@ -60,12 +60,13 @@ def _variances(steps: Array, offsets_bins: Array, gains: Array, weights: Array, 
     amplitudes = np.abs(gains)
     trust = (1 - doubts[1:]) * (1 - doubts[:-1])
     beyond_noise = np.diff(amplitudes) ** 2 - 0.5 / weights[1:] - 0.5 / weights[:-1]
-    fading_power = max(np.sum(trust * beyond_noise, where=trust > 0.5) / (1 + trust.sum()), 0)
+    trusted = (trust * beyond_noise)[trust > 0.5]
+    fading_power = max((trusted.sum() - trusted.max(initial=0)) / (1 + trust.sum()), 0)
     of_noise = 1 / (2 * np.abs(steps) + 1e-30)
     of_fading = FADING_MEMORY_SYMBOLS * fading_power / (amplitudes[1:] * amplitudes[:-1] + 1e-300)
     variances = np.minimum((of_noise + of_fading) / (2 * np.pi) ** 2 + (doubts[1:] + doubts[:-1]) / 12, 1)
-    excess = np.mean(np.diff(offsets_bins, 2) ** 2 / np.convolve(variances, [1, 4, 1], "valid"))
-    return np.asarray(np.maximum(np.append(1, variances) * max(excess, 1), MIN_STEP_JITTER_BINS**2))
+    ratio = np.mean(np.diff(offsets_bins, 2) ** 2 / np.convolve(variances, [1, 4, 1], "valid"))
+    return np.asarray(np.maximum(np.append(1, variances) * max(1, ratio, 9 / 4 * (ratio - 1)), MIN_STEP_JITTER_BINS**2))
 
 
 def _curve(offsets_bins: Array, variances: Array, max_drift_bins: float) -> tuple[float, Array]:

@@ -22,6 +22,9 @@ _TWO_PI = 2 * math.pi
 _GRID_STEP = 0.25  # cycles over all symbols, between two trials: a quarter of the peak's half width
 _REFINEMENTS = 2  # parabolas through the peak, each on a grid that is four times finer
 _UNKNOWN = 1.0  # the variance, in bins², of a step that says nothing
+# Phase noise correlates neighbouring steps by 1/4. So they show 2/3 of their variance in second differences, and act on
+# a curve as if they had 3/2 of it.
+_PHASE_NOISE_FACTOR = 9 / 4
 
 _STEADY = 0  # the first model; in all others the carrier drifts, and the drift walks
 _MODELS = kalman.table_of(
@@ -114,15 +117,21 @@ def _offsets_of(steps: Samples, known_bins: Doubles, max_drift_bins: float) -> S
 
 @stage
 def _fading_power(gains: Samples, weights: Floats, doubts: Floats) -> float:
-    """Return the mean square of the steps in amplitude, less what noise explains."""
-    total = 0.0
+    """Return the mean square of the steps in amplitude, less what noise explains.
+
+    The largest is left out: one step alone is the edge of a preamble, or a radio's gain control.
+    """
+    total = largest = 0.0
     count = 1.0
     for s in range(1, gains.size):
         step = math.sqrt(power(gains[s])) - math.sqrt(power(gains[s - 1]))
         trust = (1 - doubts[s]) * (1 - doubts[s - 1])
-        total += trust * (step * step - 0.5 / weights[s] - 0.5 / weights[s - 1]) if trust > 0.5 else 0
+        if trust > 0.5:  # or a weight could be 0
+            beyond_noise = trust * (step * step - 0.5 / weights[s] - 0.5 / weights[s - 1])
+            total += beyond_noise
+            largest = max(largest, beyond_noise)
         count += trust
-    return max(total / count, 0)
+    return max((total - largest) / count, 0)
 
 
 @allocating
@@ -142,7 +151,8 @@ def _variances_of(steps: Samples, offsets_bins: Samples, gains: Samples, weights
     for s in range(2, steps.size - 1):
         bend = offsets_bins[s - 1].real - 2 * offsets_bins[s].real + offsets_bins[s + 1].real
         scatter += bend * bend / (variances[s - 1] + 4 * variances[s] + variances[s + 1])
-    excess = max(scatter / (steps.size - 3), 1)
+    ratio = scatter / (steps.size - 3)
+    excess = max(1, ratio, _PHASE_NOISE_FACTOR * (ratio - 1))
     for s in range(steps.size):
         variances[s] = max(variances[s] * excess, thresholds.MIN_STEP_JITTER_BINS**2)
     return variances
