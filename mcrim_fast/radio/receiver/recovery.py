@@ -40,6 +40,12 @@ def combine_paths(stuck: Frames, active: Frames) -> set[FrameDecoder]:
     return echoing
 
 
+def _may_recount(frame: FrameDecoder) -> bool:
+    """Under a RAKE each try takes dozens of iterations, and lost frames would not keep up with the air."""
+    has_tries = frame.recounts < len(thresholds.JUMP_RECOUNTS_SYMBOLS)
+    return has_tries and frame.sync.jumps.size > 0 and not frame.has_echoes
+
+
 def follow_jumps(stuck: Frames, active: Frames) -> set[FrameDecoder]:
     """Where samples were dropped or repeated, decide the later symbols anew, at their own timing."""
     jumping = set()
@@ -48,7 +54,7 @@ def follow_jumps(stuck: Frames, active: Frames) -> set[FrameDecoder]:
         found = jumps.find(frame, sync) if frame.has_news_for(Remedy.JUMP) else NO_JUMPS
         if found.size:
             frame.recounts = 0
-        elif frame.sync.jumps.size and frame.recounts < len(thresholds.JUMP_RECOUNTS_SYMBOLS):
+        elif _may_recount(frame):
             sync = frame.sync
             found = jumps.lengthened(sync.jumps, thresholds.JUMP_RECOUNTS_SYMBOLS[frame.recounts], frame.symbol_samples)
             frame.recounts += 1
