@@ -32,8 +32,8 @@ def _cases() -> Iterator[tuple[str, int, Any]]:
     short = [workloads.collision(case, Gateway(Modem(), 8), 20, 12) for case in rng.spawn(12)]
     yield '"joint", 8 users, 20 symbols', 41, (_joint, short)
     yield "Receiver, 1 user, idle", 41, (_receivers, airwaves.noise(rng, 5_000_000, 250e3), 250e3, 1, [7], [0])
-    for sf, snr_db in (7, 10), (7, -5), (12, 0):
-        period_s = 1.05 * Transmitter(Modem(sf)).air_time(32)
+    for sf, snr_db in (7, 10), (7, -5), (9, 10), (12, 0):
+        period_s = 2 * Transmitter(Modem(sf)).air_time(32)
         starts_s = np.arange(0.01, 10, period_s)
         clean = [airwaves.Sent(0, rng.bytes(32), start_s, rng.uniform(-1e4, 1e4), snr_db) for start_s in starts_s]
         iq = airwaves.scene(rng, Modem(sf), clean, 250e3)

@@ -10,7 +10,7 @@ from airwaves import BANDWIDTH, Sent, contents, good, receive, scene
 from mcrim_fast import Modem, Multipath, Transmitter
 from mcrim_fast.channel.drops import Drop, with_drops
 from mcrim_fast.channel.effects import Effect, GainControl, PhaseNoise, Saturation, Sweep, Wander
-from mcrim_fast.channel.interferers import FSK, Carrier, Impulses, LoRaTraffic
+from mcrim_fast.channel.interferers import FSK, Carrier, Impulses, LoRaTraffic, SweptCarrier
 from mcrim_fast.support.arrays import AnyArray, Samples
 
 RATE = 5e5
@@ -82,6 +82,14 @@ CONDITIONS = {
     "LoRa sf 8, +20 dB, 60 kHz off": Condition(band=[LoRaTraffic(RATE, 20, 60e3, 8)]),
     "LoRa sf 12, +30 dB": Condition(band=[LoRaTraffic(RATE, 30, 1500, 12)]),
     "LoRa sf 9, +25 dB": Condition(band=[LoRaTraffic(RATE, 25, 1500, 9)], sf=9, snr_db=5),
+    "LoRa sf 7 of 250 kHz, +20 dB": Condition(band=[LoRaTraffic(RATE, 20, 3e3, 7, 250e3)]),
+    "LoRa sf 11 of 500 kHz, +30 dB": Condition(band=[LoRaTraffic(RATE, 30, 0, 11, 500e3)]),
+    "LoRa sf 9 of 31.25 kHz, +20 dB": Condition(band=[LoRaTraffic(RATE, 20, -2e4, 9, 31.25e3)]),
+    "two LoRa senders, of 125 and 250 kHz, +20 and +15 dB": Condition(
+        band=[LoRaTraffic(RATE, 20, 3e3, 7), LoRaTraffic(RATE, 15, -1e4, 9, 250e3)]
+    ),
+    "a falling sawtooth, 200 kHz in 10 ms, +30 dB": Condition(band=[SweptCarrier(RATE, 30, 1e4, 2e5, -2e7)]),
+    "a triangle, 400 kHz in 1.3 ms, +30 dB": Condition(band=[SweptCarrier(RATE, 30, 0, 4e5, 3e8, triangle=True)]),
     "8 users, city, 4 Hz": Condition([Multipath("ETU", 4, RATE)], users=8),
     "8 users, city, 40 Hz": Condition([Multipath("ETU", 40, RATE)], users=8),
     "8 users, hills, 20 Hz": Condition([_HILLS], users=8),

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from mcrim_fast.support.arrays import Samples
 
 _EACH = "One value, or one for each input, with commas between."
+_INTERFERER = "DB is over the first input; :OFFSET_HZ may follow, and others after commas."
+_INTERFERER_BLOCK_SAMPLES = 1 << 16
 # Headroom in an integer format.
 _FADING_PEAK = 3  # times the mean amplitude
 _OVERSHOOT = 1.5  # of the interpolation between samples, times their peak
@@ -143,6 +145,10 @@ def channel(
         str | None,
         Option(metavar="SECONDS:SAMPLES,...", help="The result loses samples; or, if negative, repeats them."),
     ] = None,
+    lora: Annotated[str | None, Option(metavar="DB:SF:BANDWIDTH", help=f"Add LoRa traffic. {_INTERFERER}")] = None,
+    sweep: Annotated[
+        str | None, Option(metavar="DB:SPAN_HZ:HZ_PER_S", help=f"Add a sawtooth sweep. {_INTERFERER}")
+    ] = None,
 ) -> None:
     """Mix recordings, with delay, gain, offsets, fading, multipath, interference and noise."""
     import numpy as np
@@ -210,8 +216,17 @@ def channel(
             snr_ratio = 10 ** (checks.number("--snr", snr, -100, DECIBEL_LIMIT) / 10)
             variance = levels[0].power * oversampling / snr_ratio
 
+        interferers = [
+            *([] if lora is None else faults.loras(lora, rate)),
+            *([] if sweep is None else faults.sweeps(sweep, rate)),
+        ]
+        if interferers and not levels[0].power:
+            raise ValueError(f"--lora and --sweep need a signal to refer to; {sources[0]} is silent")
+        reference_amplitude = math.sqrt(levels[0].power)
+
         signal_peak = headroom * np.abs(gains) @ [level.peak for level in levels]
-        peak = signal_peak + _NOISE_PEAK * math.sqrt(variance)
+        interference_peak = reference_amplitude * sum(10 ** (one.level_db / 20) for one in interferers)
+        peak = signal_peak + interference_peak + _NOISE_PEAK * math.sqrt(variance)
         scale = 1 / peak if peak and output_format != "cf32" else 1
         routes = [
             propagation.Route(
@@ -224,9 +239,13 @@ def channel(
             )
             for number in range(count)
         ]
-        drops = [] if drop is None else faults.drops(drop, rate, max(route.end for route in routes))
+        size = max(route.end for route in routes)
+        drops = [] if drop is None else faults.drops(drop, rate, size)
         captures = mixing.captures(surveys, routes, drops, rate)
         annotations = mixing.annotations(inputs, routes, drops)
+        for interferer in interferers:
+            blocks = interferer.blocks(_INTERFERER_BLOCK_SAMPLES, *rng.spawn(1))
+            routes.append(propagation.Route(blocks, size, 0.0, 1.0, 0.0, reference_amplitude * scale))
         noise = NoiseSource(variance * scale**2, rng) if variance else None
         mix = propagation.mixed(routes, noise)
         if drops:

@@ -4,11 +4,14 @@ import itertools
 
 from mcrim_fast.channel.drops import Drop
 from mcrim_fast.channel.effects import Wander
+from mcrim_fast.channel.interferers import LoRaTraffic, SweptCarrier
+from mcrim_fast.channel.levels import DECIBEL_LIMIT
 from mcrim_fast.support import checks
 
 _MAX_SECONDS = 1e6
 _MIN_APART_S = 1e-6  # between two points of a curve
 _MAX_DROP_SAMPLES = 1 << 20  # what is repeated must be kept in memory
+_MAX_SPAN_RATES = 64  # an interferer's width, over the sample rate
 
 
 def _rows(option: str, text: str, form: str, sizes: range) -> list[list[float]]:
@@ -47,4 +50,28 @@ def drops(text: str, rate: float, size: int) -> list[Drop]:
         if first < free_from:
             raise ValueError(f"each --drop needs samples of its own, after the start; got {checks.shown(text)}")
         free_from = stop
+    return found
+
+
+def _level_and_offset(option: str, row: list[float], rate: float) -> tuple[float, float]:
+    level_db = checks.number(f"{option}'s level", row[0], -DECIBEL_LIMIT, DECIBEL_LIMIT)
+    offset_hz = checks.number(f"{option}'s offset", row[3] if len(row) > 3 else 0, -rate, rate)
+    return level_db, offset_hz
+
+
+def loras(text: str, rate: float) -> list[LoRaTraffic]:
+    found = []
+    for row in _rows("--lora", text, "DB:SF:BANDWIDTH or DB:SF:BANDWIDTH:OFFSET_HZ", range(3, 5)):
+        sf = checks.integer("--lora's sf", int(row[1]) if row[1].is_integer() else row[1], 5, 12)
+        bandwidth = checks.number("--lora's bandwidth", row[2], 1, _MAX_SPAN_RATES * rate)
+        found.append(LoRaTraffic(rate, *_level_and_offset("--lora", row, rate), sf, bandwidth))
+    return found
+
+
+def sweeps(text: str, rate: float) -> list[SweptCarrier]:
+    found = []
+    for row in _rows("--sweep", text, "DB:SPAN_HZ:HZ_PER_S or DB:SPAN_HZ:HZ_PER_S:OFFSET_HZ", range(3, 5)):
+        span_hz = checks.number("--sweep's span", row[1], 1, _MAX_SPAN_RATES * rate)
+        hz_per_s = checks.number("--sweep's slope", row[2], -(rate**2), rate**2, "a sweep must last a sample")
+        found.append(SweptCarrier(rate, *_level_and_offset("--sweep", row, rate), span_hz, hz_per_s))
     return found

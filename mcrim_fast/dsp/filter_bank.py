@@ -15,8 +15,8 @@ from mcrim_fast.kernels.frontend import filter_bank
 from mcrim_fast.support.arrays import Doubles, Samples
 
 # A channel is flat to 7/16 of its rate, and 85 dB down from a half on. Its response fades as far within the margin.
-_EDGE = 15 / 32  # where the gain is a half, as a share of the channel's rate
-_EDGE_DEVIATION = 0.008  # of the Gaussian that smooths that edge, as such a share
+EDGE = 15 / 32  # where the gain is a half, as a share of the channel's rate
+EDGE_DEVIATION = 0.008  # of the Gaussian that smooths that edge, as such a share
 _MARGIN_SAMPLES = 64  # at the channel's rate, dropped from each end of a transform
 _MIN_CHANNEL_BINS = 1024  # so that the margins are a small part of each transform
 _MAX_NUMERATOR = 256  # of a ratio of rates that is met exactly
@@ -52,7 +52,7 @@ class _Transforms:
         self._lowest = np.rint(self._frequencies * self._size).astype(np.int64) - self._width // 2
         self._rest = (self._lowest - self._frequencies * self._size) / self._width
         distances = np.abs(np.arange(self._width) / self._width - 0.5)
-        weights = erfc((distances - _EDGE) / (_EDGE_DEVIATION * math.sqrt(2))) / (2 * self._size)
+        weights = erfc((distances - EDGE) / (EDGE_DEVIATION * math.sqrt(2))) / (2 * self._size)
         self._weights = weights.repeat(2).astype(np.float32)
         self._block = block
         self._margin = margin * down

@@ -102,54 +102,170 @@ LINE_GUARD_WINDOWS = 6
 # Lower: our signal is cut too. Higher: the line's skirts stay in.
 MIN_RAISED_RATIO = 3
 
-# --- 2. Excision of LoRa: radio/receiver/excision/lora.py and kernels/frontend/lora.py
+# --- 2. Excision of sweeps, finding slopes: radio/receiver/excision/slopes.py
 
-# One window in so many is tried at every LoRa slope. Lower: it takes longer. Higher: short bursts are missed.
-LORA_PROBE_WINDOWS = 16
-# A dechirped window with such a peak may hold LoRa.
-# Lower: noise and our own chirps cause work. Higher: weaker LoRa stays in.
-MIN_LORA_PEAK_SNR = 20
-# Where no chirp of ours is alike, a burst with this median peak is LoRa.
-# Lower: our frames are eaten where they pass that slope. Higher: weaker LoRa stays in.
-MIN_LORA_MEDIAN_SNR = 40
-# A burst has so many windows with a peak. Lower: single symbols of ours are eaten. Higher: short bursts stay in.
-MIN_BURST_WINDOWS = 6
-# A longer gap, or a greater step in power, ends a burst.
-# Lower: LoRa falls into bursts that are too short. Higher: a frame of ours is judged together with LoRa beside it.
-MAX_BURST_GAP_WINDOWS = 3
-MAX_BURST_POWER_STEP = 4
-# A chirp of ours that strays less from LoRa's over one window could pass for it. Then the *kurtosis test* decides:
-# it asks whose slope gives the more peaked spectrum.
-# Lower: users with such chirps are eaten. Higher: the test runs more often, and spares more LoRa.
-MAX_ALIKE_BINS = 20
-# One that strays more over a whole symbol must win that test clearly.
-# Lower: users whose slope is all but LoRa's are eaten. Higher: more LoRa stays in.
-MIN_DISTINCT_BINS = 4
-# The test looks at so many of our symbols, up to so many chips.
-# Lower: chance decides it. Higher: it takes longer, and reaches past a short burst.
-KURTOSIS_SYMBOLS = 14
-MAX_KURTOSIS_CHIPS = 3072
-# Our chirp gets the benefit of the doubt, by this much kurtosis and by this share of its own.
-# Lower: our frames are eaten. Higher: LoRa of nearly our slope stays in.
-KURTOSIS_MARGIN = 0.3
-KURTOSIS_MARGIN_SHARE = 0.012
-# To win clearly, our chirp must beat LoRa's by its rate to this power.
-# Lower: LoRa stays in, since a fast chirp of ours fits pieces of it. Higher: users with fast chirps are eaten.
-KURTOSIS_RATE_EXPONENT = 0.1
-# So many pieces are subtracted from one window. Lower: the pieces after a wrap stay in. Higher: it takes longer.
-MAX_PIECES = 6
+# A short lag shows a fast sweep, and a long one a slow sweep.
+# Fewer: slopes at the ends of the range, or in short pieces, are missed. More: every searched block takes longer.
+SLOPE_LAGS_SAMPLES = (2, 6, 18, 54, 162, 486)
+# A lag counts for a slope that it shows between these bins.
+# A wider range: lines at 0 Hz, and lags longer than a piece, disturb the score. A narrower one: fewer lags agree.
+MIN_LAG_BINS = 1.5
+MAX_LAG_BINS = 100
+# A slope's peak is summed over so many windows times the slope to each side, in bins. It must be below the least lag.
+# Lower: a fast sweep that repeats, and so has only lines, is missed. Higher: its slope is found less exactly.
+LAG_PEAK_WIDTH = 0.7
+# Each bin is raised by this share of the mean.
+# Lower: a strong sweep's side lobes outscore its peak. Higher: weak sweeps score less.
+LAG_FLOOR_SHARE = 0.2
+# Each slope that is tried is steeper than the last by this share. Lower: it takes longer. Higher: peaks fall between.
+SLOPE_STEP = 0.012
+# Each stretch of a block is searched in so many windows.
+# Lower: noise and our own frames give high scores. Higher: it takes longer.
+SLOPE_PROBES = 8
+# A block has up to so many stretches, of at least this length.
+# Fewer or longer ones: short bursts are missed. The other way: it takes longer.
+MAX_SLOPE_STRETCHES = 4
+MIN_SLOPE_STRETCH_CHIPS = 5120
+# A slope with this score is examined. Lower: noise and collisions cause work. Higher: weaker sweeps stay in.
+MIN_SLOPE_SCORE = 25
+# So many are examined, which differ by at least this ratio.
+# Fewer, or a lower ratio: a frame of ours hides a sweep in its block. The other way: our frames take longer.
+MAX_SLOPES = 2
+MIN_SLOPE_RATIO = 1.3
+
+# --- 2. Excision of sweeps, fitting pieces: radio/receiver/excision/dechirped.py and kernels/frontend/pieces.py
+
+# A window is the shortest power of two in which the sweep moves this far.
+# Lower: pieces are cut, and show their slope less clearly. Higher: a window holds many, which hide each other.
+MIN_WINDOW_BANDWIDTHS = 0.9
+# But it is no shorter and no longer than this. The slopes are sought in the longest too.
+# Lower: weak sweeps give no peak. Higher: a rough slope gives none, and a sweep that fades leaves a residue.
+MIN_WINDOW_SAMPLES = 16
+MAX_WINDOW_SAMPLES = 256
+# A window is a *hit* if its peak has an SNR of this many times the root of its samples: 20 in the longest.
+# Lower: noise and our own chirps cause work. Higher: weaker sweeps stay in.
+MIN_HIT_RATIO = 1.25
 # A piece's ends and frequency are fitted in turn, up to so often, until its halves differ by less than this phase.
-# Fewer rounds, or a higher tolerance: strong LoRa leaves a residue. The other way: it takes longer.
+# Fewer rounds, or a higher tolerance: pieces come out too short. The other way: it takes longer.
 MAX_PIECE_ROUNDS = 4
-PIECE_TOLERANCE_RAD = 0.03
+PIECE_TOLERANCE_RAD = 0.1
 # Lower: a piece fits any noise. Higher: short pieces stay in, as impulses.
-MIN_PIECE_SAMPLES = 4
-# A piece has this share of its burst's power.
-# Lower: our frames under the LoRa are subtracted too. Higher: LoRa that fades stays in.
-MIN_PIECE_SHARE = 0.2
-# A piece that our own slope fits better, by this ratio, is ours.
-# Lower: pieces of LoRa are spared by chance. Higher: a strong frame of ours inside a burst is eaten.
-MIN_OWN_CHIRP_GAIN = 1.03
+MIN_PIECE_CELLS = 4
+# An end is trimmed where the error exceeds so many times that in the piece's middle, plus this share of its power.
+# Lower: noise trims pieces, and leaves gaps between them. Higher: a piece spoils the start of the next.
+TRIM_NOISE_RATIO = 4
+TRIM_SHARE = 0.01
+# Pieces are fitted up to this frequency. *Cycles*, here and below, are cycles a sample.
+# Lower: wide sweeps show their slope less clearly. Higher: the edge of the channel's filter bends them.
+FLAT_CYCLES = 0.42
+
+# --- 2. Excision of sweeps, measuring bursts: radio/receiver/excision/bursts.py and kernels/frontend/bursts.py
+
+# A burst is sought in so many of a block's windows, and measured in so many of the hits.
+# Lower: short bursts are missed, and slopes are less exact. Higher: our own frames take longer.
+MAX_TRIED_WINDOWS = 80
+MAX_MEASURED_PIECES = 24
+# For that, a region is averaged into so many cells. Lower: short pieces are not seen. Higher: it takes longer.
+REGION_CELLS = 64
+# The pieces of a burst have its power within this ratio.
+# Lower: a sweep that fades falls apart. Higher: a frame of ours is judged, and subtracted, with a sweep beside it.
+MAX_LEVEL_RATIO = 4
+# Lower: a few symbols of ours, or their echoes, pass for a sweep. Higher: short bursts stay in.
+MIN_BURST_PIECES = 5
+# A sweep's mean piece has this SNR, and its pieces' shares of all power in their time add up to this.
+# Lower: collisions, and the strands of our own chirps, pass for sweeps. Higher: weaker sweeps stay in.
+MIN_BURST_SNR = 35
+MIN_BURST_SHARES = 3.5
+# Scatter and ripple raise that sum, with this weight.
+# Lower: a few chance pieces of our frames pass for a sweep. Higher: short bursts with echoes stay in.
+ROUGHNESS_WEIGHT = 6
+# Lower: a sweep whose pieces are short or have echoes stays in. Higher: what is no linear sweep is cut up.
+MAX_SCATTER = 0.08
+# The ripple is measured in so many parts of the channel. Lower: that of late echoes is missed. Higher: noise adds more.
+RIPPLE_BINS = 32
+# A slope is measured anew, up to so often, until its last change was worth less than this share of the energy.
+# Fewer rounds, or a lower share: sweeps in short pieces stay in. The other way: a rough slope passes for ours.
+MAX_SLOPE_ROUNDS = 4
+SLOPE_TOLERANCE_SHARE = 0.02
+# A slow sweep's slope is then measured in windows up to this long.
+# Lower: weak LoRa of sf 11 or 12 passes for ours. Higher: our slow chirps take longer.
+LONG_WINDOW_SAMPLES = 1024
+
+# --- 2. Excision of sweeps, sparing our frames: radio/receiver/excision/own_chirps.py
+
+# A piece is *wide* if it sweeps so far, as ours cannot. A dominant burst with this share in such pieces is foreign.
+# Lower: noise lengthens our pieces enough. Higher: LoRa of twice our bandwidth and nearly our slope stays in.
+MIN_WIDE_CYCLES = 0.66
+MIN_WIDE_SHARE = 0.15
+# But not with more ripple than this. Lower: such LoRa stays in. Higher: a piece of ours that spans two wraps is wide.
+MAX_WIDE_RIPPLE = 0.01
+# A chirp of ours is *alike* if its slope is so near the burst's that sharpness·difference² is within so many energies.
+# Lower: our frames are eaten where echoes bend their slope. Higher: more chirps are tried.
+MAX_ALIKE_MISFIT = 8
+# One of q strands has up to this gain over 1/q of its chirp's power, as when the others fade.
+# Lower: users with fast chirps are eaten. Higher: more chirps are tried, and a weak sweep may pass for a strand.
+MAX_STRAND_GAIN = 2.2
+# Tones are measured in up to so many symbols and so many chips, each at the best of so many timings.
+# Lower: chance decides whose a burst is. Higher: our own frames take longer.
+MAX_TONE_SYMBOLS = 8
+MAX_TONE_CHIPS = 16384
+TONE_TIMINGS = 4
+# A burst is ours if our chirps' tones have a share of its level, and fall short of those at its own slope by less than
+# a margin. That allows for clocks and for aliasing. The burst's measures add to it, with these weights.
+# Lower: our frames are eaten. Higher: sweeps of nearly our slope stay in.
+TONE_MARGIN = 0.06
+NOISE_MARGIN_WEIGHT = 0.03
+SPREAD_MARGIN_WEIGHT = 0.5
+SQUARED_SCATTER_MARGIN_WEIGHT = 25
+RIPPLE_MARGIN_WEIGHT = 4
+MIN_TONE_SHARE = 0.3
+# Tones that beat the burst's by this ratio need only this part of that share.
+# Lower: sweeps in short pieces are spared by chance. Higher: our frames are eaten where they have many echoes.
+CLEAR_TONE_RATIO = 1.3
+CLEAR_TONE_PART = 0.4
+# Pieces that differ in power or slope ask for a lower share, with this weight; and so does a burst of fewer symbols.
+# Lower: our frames are eaten where they fade, or begin. Higher: fast sweeps that fade stay in.
+UNEVENNESS_WEIGHT = 14
+MIN_WHOLE_SYMBOLS = 2
+# A burst is *steady* if this share of its windows are hits, for so many symbols: longer than our preamble and sync
+# word. Lower: our frames count as steady. Higher: fewer sweeps do.
+MIN_STEADY_DUTY = 0.85
+MIN_STEADY_SYMBOLS = 14
+# Our data changes its rate with every symbol, so a steady burst gets less benefit of the doubt.
+# A lower margin, or a higher share: long preambles are eaten. The other way: LoRa of sf 7 and 8 stays in at sf 8.
+STEADY_TONE_MARGIN = 0.003
+STEADY_SPREAD_MARGIN_WEIGHT = 0.1
+MIN_STEADY_TONE_SHARE = 0.6
+
+# --- 2. Excision of sweeps, subtracting: radio/receiver/excision/sweeps.py and kernels/frontend/piece_subtraction.py
+
+# Where a block has both lines and sweeps, the lines are cut instead if that leaves less than this share of the energy.
+# Lower: a fast sweep that repeats, and so is a few lines, leaves a residue. Higher: our band is cut for slow sweeps.
+MAX_CUT_ENERGY_SHARE = 0.5
+# So many sweeps are taken off a block. Lower: a further one stays in. Higher: residues cause work.
+MAX_SWEEPS = 3
+# If there are several, each is fitted anew so often. Lower: strong ones leave a residue. Higher: it takes longer.
+SWEEP_REFITS = 2
+# Before a sweep is subtracted, its slope is measured so often on trimmed pieces.
+# Lower: a strong sweep leaves a residue. Higher: it takes longer.
+TRIMMED_SLOPE_ROUNDS = 2
+# So many pieces are subtracted from one window. Lower: the pieces after a jump stay in. Higher: it takes longer.
+MAX_PIECES = 6
+# A piece has its burst's level within this ratio. The spread of the burst's powers widens that, with this weight.
+# Lower: a sweep that fades stays in. Higher: our frames under it, and beside it, are subtracted too.
+MAX_PIECE_RATIO = 4
+FADING_WEIGHT = 6
+# Lower: our frames are subtracted in a sweep's gaps. Higher: short pieces stay in.
+MIN_PIECE_SNR = 10
+# A gap of up to so many samples between two subtracted pieces is set to 0.
+# Lower: a sweep's jumps stay in, as impulses. Higher: our signal is lost where a sweep leaves the channel.
+MAX_GAP_SAMPLES = 4
+# A burst with this share of the power is *dominant*. Its pieces are compared with our nearest slope, others' with all.
+# Lower: our frames are eaten in the gaps of a sweep of their power. Higher: a strong sweep's bent pieces stay in.
+MIN_DOMINANT_SHARE = 0.8
+# A piece that our slope fits better, by this share of its energy, is ours.
+# Lower: pieces of a sweep are spared by chance. Higher: a frame of ours beside a sweep of its power is eaten.
+MIN_OWN_SLOPE_GAIN = 0.012
 
 # --- 3. The search: kernels/sync/search.py
 

@@ -104,3 +104,61 @@ def test_among_several_inputs_the_format_is_for_the_raw_ones(run):
     recordings.write("b.wav", np.full(4000, 0.25), 1e6, "cf32")
     run("channel a.bin b.wav mix.cf32 --format cs16")
     assert np.median(np.fromfile("mix.cf32", np.complex64).real) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("condition", "counter"),
+    [
+        ("--multipath 0:0,19e-6:0,45e-6:0 --doppler-hz 20", "decoded_after_rake"),
+        ("--wander 0:0,0.1:150,0.2:200", "decoded_with_wander"),
+        ("--drop 0.05:34,0.12:-5", "decoded_after_jump"),
+        ("--lora 15:7:250e3", "blocks_with_sweeps"),
+        ("--sweep 20:300e3:-7e7:1e4", "blocks_with_sweeps"),
+    ],
+)
+def test_channel_makes_each_condition_and_rx_overcomes_and_counts_it(run, condition, counter):
+    Path("file").write_bytes(bytes(range(255)))
+    run("tx file sent.sigmf --frame-bytes 255")
+    run(f"channel sent.sigmf heard.sigmf --snr 15 {condition} --output-format cs16")
+    assert counter in run("rx heard.sigmf --stats --output copy")[1]
+    assert Path("copy").read_bytes() == Path("file").read_bytes()
+
+
+def test_an_interferer_has_its_level_over_the_first_input(run):
+    np.full(100_000, 0.1, np.complex64).tofile("in.cf32")
+    run("channel in.cf32 out.cf32 --lora 20:8:125e3,20:9:62.5e3:2e5 --sweep 23:1e5:1e8")
+    assert np.mean(np.abs(np.fromfile("out.cf32", np.complex64) - 0.1) ** 2) == pytest.approx(4, rel=0.02)
+
+
+def test_annotations_follow_their_samples_past_a_drop(run):
+    notes = [{"core:sample_start": 100, "core:sample_count": 400}, {"core:sample_start": 700, "core:sample_count": 50}]
+    recordings.write("in.sigmf", np.arange(1000, dtype=np.complex64), 1e3, annotations=notes)
+    run("channel in.sigmf out.sigmf --drop 0.2:30")
+    result = recordings.read("out.sigmf")
+    assert [(note["core:sample_start"], note["core:sample_count"]) for note in result.annotations] == [
+        (100, 370),
+        (670, 50),
+    ]
+    np.testing.assert_allclose(np.concatenate(list(result.blocks())), np.r_[:200, 230:1000], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("--wander 0:1", "two or more points"),
+        ("--wander 1:0,0:5", "rising times"),
+        ("--wander 0:0,1:nan", "--wander's offset"),
+        ("--drop 5", "SECONDS:SAMPLES"),
+        ("--drop 9:5", "the length of the result"),
+        ("--drop 0.0001:2.5", "whole samples"),
+        ("--drop 0:-5", "samples of its own"),
+        ("--drop 0.0001:500,0.0002:1", "samples of its own"),
+        ("--lora 10:7", "DB:SF:BANDWIDTH"),
+        ("--lora 10:7.5:125e3", "--lora's sf"),
+        ("--sweep 10:0:1e6", "--sweep's span"),
+    ],
+)
+def test_a_bad_condition_is_refused_by_name(run, option, message):
+    np.ones(1000, np.complex64).tofile("in.cf32")
+    assert message in run(f"channel in.cf32 out.cf32 {option}", 2)[1]
+    assert not Path("out.cf32").exists()

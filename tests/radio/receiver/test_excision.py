@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from airwaves import Sent, contents, good, noise, receive, scene
+from airwaves import Sent, contents, good, noise, receive, scene, stretched
 
 from mcrim_fast import Modem, Receiver, Transmitter
-from mcrim_fast.channel.effects import GainControl
-from mcrim_fast.channel.interferers import FSK, Carrier, Impulses, LoRaTraffic
+from mcrim_fast.channel.effects import GainControl, Saturation
+from mcrim_fast.channel.interferers import FSK, Carrier, Impulses, LoRaTraffic, SweptCarrier
 from mcrim_fast.dsp.fourier import Fourier
 from mcrim_fast.modem import for_users
 from mcrim_fast.radio.receiver.excision import Exciser, ExcisionStream
@@ -20,8 +20,8 @@ FOREIGN = {
 }
 
 
-def excised(iq, modem):
-    exciser = Exciser(for_users(modem, 8), 2, Fourier(may_use_fftw=True))
+def excised(iq, modem, users=8, samples_per_chip=2):
+    exciser = Exciser(for_users(modem, users), samples_per_chip, Fourier(may_use_fftw=True))
     return np.concatenate(ExcisionStream(exciser, Stats()).feed(iq, last=True))
 
 
@@ -77,3 +77,109 @@ def test_symbols_far_longer_than_their_sf_says_pass_untouched(rng, sf, length):
     modem = Modem(sf, length=length)
     iq = scene(rng, modem, [Sent(0, rng.bytes(20), 0.05, 3e3, 20)], RATE)
     np.testing.assert_array_equal(excised(iq, modem), iq)
+
+
+def delivers_all(rng, interferers, modem, rate=1e6, count=4):
+    """Users 0 to 3 take turns at 10 dB. User 0 has the rates that lie nearest to LoRa's slopes."""
+    period = 1.2 * Transmitter(modem).air_time(16)
+    frames = [Sent(n % 4, rng.bytes(16), 0.02 + n * period, rng.uniform(-1e4, 1e4)) for n in range(count)]
+    iq = scene(rng, modem, frames, rate, 0.04 + count * period)[None]
+    for interferer in interferers:
+        iq = interferer(iq, rng)
+    return good(receive(iq[0], modem, rate)) == contents(frames)
+
+
+def in_bursts(interferer, on_s, period_s):
+    def gated(iq, rng):
+        is_on = np.arange(iq.size) / interferer.sample_rate % period_s < on_s
+        return iq + is_on * interferer(np.zeros_like(iq), rng)
+
+    return gated
+
+
+SWEEPS = {
+    "LoRa 7 of 250 kHz": [LoRaTraffic(1e6, 35, 3e3, 7, 250e3)],
+    "LoRa 8 of 500 kHz": [LoRaTraffic(1e6, 40, -5e4, 8, 500e3)],
+    "LoRa 11 of 500 kHz": [LoRaTraffic(1e6, 50, 0, 11, 500e3)],
+    "LoRa 7 of 203 kHz": [LoRaTraffic(1e6, 35, 4e4, 7, 203e3)],
+    "LoRa 9 of 31.25 kHz": [LoRaTraffic(1e6, 40, -2e4, 9, 31.25e3)],
+    "LoRa 5": [LoRaTraffic(1e6, 30, 3e3, 5)],
+    "falling sawtooth": [SweptCarrier(1e6, 50, 1e4, 2e5, -2e7)],
+    "triangle": [SweptCarrier(1e6, 45, 0, 4e5, 3e8, triangle=True)],
+    "bursts": [in_bursts(LoRaTraffic(1e6, 40, 3e3, 8, 250e3), 0.025, 0.06)],
+    "two at once": [LoRaTraffic(1e6, 40, 3e3, 7), SweptCarrier(1e6, 35, 0, 3e5, -5e7)],
+}
+
+
+@pytest.mark.parametrize("name", SWEEPS)
+def test_frames_arrive_under_any_sweep(rng, name):
+    assert delivers_all(rng, SWEEPS[name], Modem())
+
+
+@pytest.mark.parametrize("rate", [125e3, 250e3, 2.4e6])
+def test_frames_arrive_under_a_wide_sweep_at_any_sample_rate(rng, rate):
+    assert delivers_all(rng, [LoRaTraffic(rate, 35, 3e3, 8, 250e3)], Modem(), rate)
+
+
+@pytest.mark.parametrize("hz_per_s", np.geomspace(1e5, 1e11, 13), ids="{:.0e}".format)
+def test_no_slope_falls_between_lines_sweeps_and_impulses(rng, hz_per_s):
+    """The span grows with the slope, so that a slow sweep stays in the channel and a fast one is mostly outside it."""
+    span_hz = np.clip(4e-4 * hz_per_s, 1e5, 2e7)
+    assert delivers_all(rng, [SweptCarrier(2.4e6, 30, 7e3, span_hz, hz_per_s)], Modem(), 2.4e6, count=2)
+
+
+def test_a_sweep_that_differs_from_ours_only_in_width_is_removed(rng):
+    sweep = SweptCarrier(RATE, 30, 0, 240e3, 125e3**2 / 131)
+    iq = sweep(noise(rng, 50_000)[None], rng)[0]
+    assert np.mean(np.abs(excised(iq, Modem())[5000:-5000]) ** 2) < 0.01 * np.mean(np.abs(iq) ** 2)
+
+
+def with_echoes(rng, samples_per_chip):
+    """Up to three more paths of any strength, within 6 chips."""
+    taps = np.zeros(6 * samples_per_chip + 1, complex)
+    taps[0] = 1
+    taps[rng.integers(1, taps.size, 3)] = rng.random(3) ** 2 * np.exp(2j * np.pi * rng.random(3))
+    return lambda iq: np.convolve(iq, taps)
+
+
+def sweeps_found_in_our_frames(rng):
+    """It draws a modem, its users, a way of sampling and a fault, and sends up to three frames that may collide."""
+    modem = Modem(rng.choice([6, 7, 7, 8, 9]), *rng.choice([(4, 2), (1, 1), (1, 2), (2, 1), (8, 3)]))
+    users = min(rng.choice([1, 8, 32]), modem.max_users)
+    samples_per_chip = int(rng.choice([1, 2, 2]))
+    faults = [
+        with_echoes(rng, samples_per_chip),
+        lambda iq: Saturation(6)(iq[None].astype(np.complex64), rng)[0],
+        lambda iq: stretched(iq, 100),
+    ]
+    snr_db = rng.choice([-10, 0, 10, 30, 70])
+    frames = [
+        Sent(rng.choice([0, rng.integers(users)]), rng.bytes(8), rng.uniform(0, 0.05), rng.uniform(-3e4, 3e4), snr_db)
+        for _ in range(rng.integers(1, 4))
+    ]
+    iq = scene(rng, modem, frames, samples_per_chip * 125e3, distort=faults[rng.integers(len(faults))])
+    stats = Stats()
+    exciser = Exciser(for_users(modem, users), samples_per_chip, Fourier(may_use_fftw=True))
+    ExcisionStream(exciser, stats).feed(iq, last=True)
+    return stats.as_dict()["blocks_with_sweeps"]
+
+
+@pytest.mark.parametrize("scenes", [150, pytest.param(1500, marks=pytest.mark.slow)])
+def test_our_frames_are_no_sweeps_whatever_befalls_them(rng, scenes):
+    assert not any(sweeps_found_in_our_frames(each) for each in rng.spawn(scenes))
+
+
+@pytest.mark.parametrize("rate", [26, 33, 44, 65, 87])
+def test_the_strands_of_a_fast_chirp_pass_untouched(rng, rate):
+    """These rates lie near 1/5, 1/4, 1/3, 1/2 and 2/3 of a symbol's 131 chips."""
+    modem = Modem(7, 1, 1, first_rate=rate)
+    frames = [Sent(0, rng.bytes(32), 0.11 * n, rng.uniform(-2e4, 2e4), 30) for n in range(4)]
+    iq = scene(rng, modem, frames, RATE)
+    np.testing.assert_array_equal(excised(iq, modem, users=1), iq)
+
+
+def test_a_long_preamble_passes_untouched(rng):
+    """It is as steady as LoRa of sf 7, and has nearly its slope."""
+    symbol = Transmitter(Modem(), 0, RATE).frame(b"")[2 * 262 : 3 * 262]
+    iq = noise(rng, 200 * 262, RATE) + 10 / np.std(symbol) * np.tile(symbol, 200)
+    np.testing.assert_array_equal(excised(iq, Modem()), iq)

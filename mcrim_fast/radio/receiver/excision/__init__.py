@@ -1,4 +1,4 @@
-"""Interference excision: taking impulses, narrowband signals and LoRa off the stream, and leaving all else as it is."""
+"""Interference excision: taking impulses, narrowband signals and sweeps off the stream, and leaving all else alone."""
 
 from mcrim_fast.radio.receiver.excision.exciser import Exciser, ExcisionStream
 

@@ -9,8 +9,8 @@ from mcrim_fast.dsp.fourier import Fourier
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.frontend import impulses
 from mcrim_fast.modem import Modem
-from mcrim_fast.radio.receiver.excision.lora import LoRaRemover
 from mcrim_fast.radio.receiver.excision.narrowband import NarrowbandRemover
+from mcrim_fast.radio.receiver.excision.sweeps import SweepRemover
 from mcrim_fast.radio.receiver.stats import Interference, Stats
 from mcrim_fast.support.arrays import Samples
 
@@ -21,6 +21,10 @@ _NO_PROFILE = -1.0, -1.0  # unlike that of any block
 def _rough_symbol_chips(modem: Modem) -> int:
     """Return the power of two nearest to a symbol's length, which may be far above 2**sf."""
     return 1 << round(math.log2(modem.length))
+
+
+def _energy(samples: Samples) -> float:
+    return float(np.vecdot(samples, samples).real)
 
 
 class Exciser:
@@ -35,15 +39,19 @@ class Exciser:
         span_chips = max(min(symbol_chips), thresholds.MIN_EXCISION_CHIPS) // 2
         self.span_slices = span_chips * samples_per_chip // impulses.SLICE_SAMPLES
         self._narrowband = NarrowbandRemover(max(symbol_chips), samples_per_chip, fourier)
-        self._lora = LoRaRemover(modems, samples_per_chip, fourier)
+        self._sweeps = SweepRemover(modems, (_BLOCK_MARGINS + 2) * margin_chips, samples_per_chip, fourier)
 
     def remove_one(self, block: Samples) -> Interference | None:
-        """Remove the first kind of lasting interference that the block has, in place, and return that kind."""
-        if self._narrowband.remove(block):
-            return Interference.NARROWBAND
-        if self._lora.remove(block):
+        """Remove one kind of lasting interference from the block, in place, and return that kind."""
+        without_lines = self._narrowband.without_lines(block)
+        has_sweeps = self._sweeps.remove(block)
+        if without_lines is None:
+            return Interference.SWEEPS if has_sweeps else None
+        # A sweep that is narrow, slow or periodic passes for lines too. Cutting those takes a part of our band away.
+        if has_sweeps and _energy(without_lines) > thresholds.MAX_CUT_ENERGY_SHARE * _energy(block):
             return Interference.SWEEPS
-        return None
+        block[:] = without_lines
+        return Interference.NARROWBAND
 
 
 class ExcisionStream:

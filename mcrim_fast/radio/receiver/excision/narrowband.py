@@ -50,19 +50,19 @@ class NarrowbandRemover:
         narrowband.find_lines(spectra.view(np.float32), self._band_bins, powers, floors, line_ages)
         return _Spectrogram(spectra, powers, floors, line_ages)
 
-    def remove(self, block: Samples) -> bool:
-        """Remove any lines in place, and return whether there were any."""
+    def without_lines(self, block: Samples) -> Samples | None:
+        """Return a copy of the block with its lines cut out, or None if it has none."""
         hop_samples = self._window_samples // 2
         sparse = self._analyse(block, thresholds.MIN_LINE_WINDOWS // 2 * hop_samples)
         if sparse.line_ages.max() < 2:  # any line would show in two of these windows
-            return False
+            return None
         spectra, powers, floors, line_ages = self._analyse(block, hop_samples)
         if line_ages.max() < thresholds.MIN_LINE_WINDOWS:
-            return False
+            return None
         narrowband.keep_excess(spectra.view(np.float32), powers, floors, _around_lines(line_ages))
         excess = self._fourier.inverse(spectra) * (self._signs / np.float32(self._window_samples))
-        halves = block.reshape(-1, hop_samples)
+        halves = block.reshape(-1, hop_samples).copy()
         halves[:-1] -= excess[:, :hop_samples]
         halves[1:] -= excess[:, hop_samples:]
         halves[0] = halves[-1] = 0  # no second window covers these
-        return True
+        return halves.reshape(-1)
