@@ -44,7 +44,7 @@ MIN_DC_JUMP_SNR = noise_limit(1, 1e-7)  # 16
 # Lower: it takes on a part of each strong frame, which then hides weak ones. Higher: it lags a DC that wanders.
 DC_MEMORY_BLOCKS = 16
 
-# --- 2. Excision, in general: radio/receiver/excision/exciser.py
+# --- 2. Excision, in general: exciser.py and skipping.py, in radio/receiver/excision/
 
 # Blocks and their margins are sized as if a symbol were at least this long.
 # Lower: a block at sf 7 is too short to tell an interferer from a frame. Higher: packets come later.
@@ -61,6 +61,11 @@ PROFILE_SLICES = 256
 # Lower: blocks of noise are searched. Higher: the start of a weak interferer is skipped.
 MAX_ENERGY_CHANGE = 0.12
 MAX_VARIANCE_CHANGE = 0.4
+# A signal is loud if it stands this far over the lowest level of so many searched blocks. While it goes on, blocks are
+# skipped, unless one of those had interference.
+# Lower: an interferer that gain control or a frame of ours hides is noticed later. Higher: our own frames take longer.
+MIN_LOUD_RATIO = 1.5
+CALM_SEARCHES = 8
 
 # --- 2. Excision of impulses: kernels/frontend/impulses.py
 
@@ -512,6 +517,9 @@ MAX_UNDECODED_NEIGHBOURS = 3
 # Lower: aliases are reported as lost frames. Higher: lost frames with strong multipath go unreported.
 MIN_BAND_SHARE = 0.38
 MIN_BAND_SHARE_WITH_HEADER = 0.08
+# A frame is tried a bandwidth away if its lead-in has this share one chip later too. Half a band gives 0.4.
+# Lower: weak frames take longer. Higher: aliases that decode are shown at a wrong offset.
+MIN_ALIAS_LATE_SHARE = 0.25
 # A find in another channel is a spur below this ratio of amplitudes; the higher one holds if the two spectra overlap.
 # Lower: spurs are reported. Higher: a weak frame goes unreported that began with a strong one of the same user.
 MAX_SPUR = 0.05

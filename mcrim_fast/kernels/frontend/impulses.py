@@ -6,12 +6,14 @@ from mcrim_fast.jit.options import inline, kernel, stage
 from mcrim_fast.jit.simd import LANES, Vector, complex_sum, load, pair_evens, pair_odds
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.frontend.quantiles import GROUPS, MEDIAN, ranked
-from mcrim_fast.support.arrays import Floats, Samples
+from mcrim_fast.support.arrays import Doubles, Floats, Samples
 
 SLICE_SAMPLES = 8  # a whole vector, on every CPU
 
 # A block's mean energy, and the variance of its slices' energies over their squared mean. Interference changes these.
 Profile = tuple[float, float]
+# The energies of a block's parts: the lowest, the upper quartile, the highest, and that of the last.
+Levels = tuple[float, float, float, float]
 
 
 @inline
@@ -67,10 +69,13 @@ def _blank_span(parts: Floats, energies: Floats, first: int, stop: int, level: n
 
 
 @stage
-def _compare_profile(energies: Floats, known: Profile) -> tuple[bool, Profile]:
-    """Return whether every part of the block has the known profile; and the profile of the whole."""
+def _compare_profile(energies: Floats, known: Profile, totals: Doubles) -> tuple[bool, Profile]:
+    """Return whether every part of the block has the known profile; and the profile of the whole.
+
+    `totals` takes the parts' energies.
+    """
     known_energy, known_variance = known
-    parts = energies.size // thresholds.PROFILE_SLICES
+    parts = totals.size
     is_unchanged = True
     mean_energy = mean_variance = 0.0
     for part in range(parts):
@@ -82,14 +87,29 @@ def _compare_profile(energies: Floats, known: Profile) -> tuple[bool, Profile]:
         variance = squares * thresholds.PROFILE_SLICES / (total * total + 1e-200) - 1
         is_unchanged &= abs(total - known_energy) <= thresholds.MAX_ENERGY_CHANGE * known_energy
         is_unchanged &= abs(variance - known_variance) <= thresholds.MAX_VARIANCE_CHANGE * abs(known_variance)
+        totals[part] = total
         mean_energy += total / parts
         mean_variance += variance / parts
     return is_unchanged, (mean_energy, mean_variance)
 
 
+@stage
+def _levels_of(totals: Doubles) -> Levels:
+    lowest = highest = totals[0]
+    quartile = 0.0
+    for total in totals:
+        lowest = min(lowest, total)
+        highest = max(highest, total)
+        as_high = 0
+        for other in totals:
+            as_high += other >= total
+        quartile = max(quartile, total if 4 * as_high >= totals.size else 0.0)
+    return lowest, quartile, highest, totals[-1]
+
+
 @kernel
-def blank(samples: Samples, span_slices: int, known: Profile) -> tuple[bool, bool, Profile]:
-    """Blank impulses in place. Return whether there were any, whether the profile is the known one, and the profile."""
+def blank(samples: Samples, span_slices: int, known: Profile) -> tuple[bool, bool, Profile, Levels]:
+    """Blank impulses in place. Return whether there were any, whether the profile is known, the profile, the levels."""
     parts = samples.view(np.float32)
     energies = np.empty(samples.size // SLICE_SAMPLES, np.float32)
     _measure_slices(parts, energies)
@@ -102,5 +122,6 @@ def blank(samples: Samples, span_slices: int, known: Profile) -> tuple[bool, boo
         for near in range(first_near, min(span + thresholds.IMPULSE_GUARD_SPANS + 1, levels.size)):
             level = max(level, levels[near])
         has_impulses |= _blank_span(parts, energies, span * span_slices, (span + 1) * span_slices, level)
-    is_unchanged, profile = _compare_profile(energies, known)
-    return has_impulses, is_unchanged, profile
+    totals = np.empty(energies.size // thresholds.PROFILE_SLICES, np.float64)
+    is_unchanged, profile = _compare_profile(energies, known, totals)
+    return has_impulses, is_unchanged, profile, _levels_of(totals)

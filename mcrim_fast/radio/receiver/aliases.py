@@ -34,17 +34,29 @@ def _is_alias(frame: FrameDecoder) -> bool:
     return _emptiest_share(frame.received_lead_in, frame.framing.lead_in) < min_share
 
 
-def is_stronger_a_bandwidth_away(frame: FrameDecoder) -> bool:
-    """Return whether the gap in a frame's band is that of an alias, and not the work of echoes."""
+def bandwidths_off(frame: FrameDecoder) -> int:
+    """Return how far above its estimate a frame's carrier really lies: one bandwidth, minus one, or mostly none.
+
+    The chips are the same at all three, so only their strength tells. The residual must still hold the frame's time.
+    """
     residual = frame.residual
-    if residual.samples_per_chip == 1:  # the two carriers are one
-        return False
+    lead_in = frame.framing.lead_in
+    # A frame that fills only a part of the band also matches one chip later. That is quick to see.
+    late_gains = np.vecdot(lead_in[:, :-1], frame.received_lead_in[:, 1:])
+    late_energy = np.vdot(late_gains, late_gains).real
+    is_narrow = (
+        late_energy > thresholds.MIN_ALIAS_LATE_SHARE * LEAD_IN_SYMBOLS * residual.symbol_chips * frame.amplitude**2
+    )
+    if not is_narrow or residual.samples_per_chip == 1:  # at one sample a chip, the three are one
+        return 0
     own = frame.acquired_sync
     away = own._replace(cfo_per_sample=own.cfo_per_sample + 1 / residual.samples_per_chip)
     with frame.added_back():
         chips = np.array([residual.receive(sync, LEAD_IN_SYMBOLS) for sync in (own, away)])
-    own_energy, away_energy = np.sum(np.abs(np.vecdot(frame.framing.lead_in, chips)) ** 2, axis=1)
-    return bool(away_energy > own_energy)
+    own_energy, away_energy = np.sum(np.abs(np.vecdot(lead_in, chips)) ** 2, axis=1)
+    if away_energy <= own_energy:
+        return 0
+    return 1 if own.cfo_per_sample < 0 else -1
 
 
 def is_out_of_range(frame: FrameDecoder, others: Iterable[FrameDecoder]) -> bool:

@@ -158,7 +158,9 @@ class Scheduler:
         ending.sort(key=lambda frame: (not frame.is_decoded, -frame.amplitude))  # of duplicates, the first is kept
         reported = []
         for frame in ending:
-            if not frame.is_decoded:
+            if frame.is_decoded:
+                frame.bandwidths_off = aliases.bandwidths_off(frame)
+            else:
                 frame.time_out()
             reason = self._reason_to_drop(frame, everyone)
             if reason is None:

@@ -183,3 +183,17 @@ def test_a_long_preamble_passes_untouched(rng):
     symbol = Transmitter(Modem(), 0, RATE).frame(b"")[2 * 262 : 3 * 262]
     iq = noise(rng, 200 * 262, RATE) + 10 / np.std(symbol) * np.tile(symbol, 200)
     np.testing.assert_array_equal(excised(iq, Modem()), iq)
+
+
+def test_a_long_frame_is_not_searched_in_every_block_but_a_sweep_that_joins_it_is_found_at_once(rng, monkeypatch):
+    searches = []
+    remove_one = Exciser.remove_one
+    monkeypatch.setattr(Exciser, "remove_one", lambda *arguments: searches.append(1) or remove_one(*arguments))
+    iq = scene(rng, Modem(9), [Sent(0, rng.bytes(255), 0.04, 0, 15)], RATE)
+    excised(iq, Modem(9))
+    assert len(searches) < iq.size / 8192 / 3
+    for first in range(50_000, 100_000, 7000):
+        hit = iq.copy()
+        hit[first:] = LoRaTraffic(RATE, 30, 5e3, 7)(iq[None, first:], rng)[0]
+        left = (excised(hit, Modem(9)) - iq)[first + 4000 : -4000]
+        assert np.mean(np.abs(left) ** 2) < 0.02 * np.mean(np.abs(hit - iq)[first:] ** 2)

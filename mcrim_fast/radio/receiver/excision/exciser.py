@@ -10,12 +10,12 @@ from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.frontend import impulses
 from mcrim_fast.modem import Modem
 from mcrim_fast.radio.receiver.excision.narrowband import NarrowbandRemover
+from mcrim_fast.radio.receiver.excision.skipping import NO_PROFILE, Skipping
 from mcrim_fast.radio.receiver.excision.sweeps import SweepRemover
 from mcrim_fast.radio.receiver.stats import Interference, Stats
 from mcrim_fast.support.arrays import Samples
 
 _BLOCK_MARGINS = 8  # the length of a block, so that its two margins add a quarter to the work
-_NO_PROFILE = -1.0, -1.0  # unlike that of any block
 
 
 def _rough_symbol_chips(modem: Modem) -> int:
@@ -63,8 +63,7 @@ class ExcisionStream:
         self._margin_samples = exciser.margin_samples
         self._block = np.zeros((_BLOCK_MARGINS + 2) * exciser.margin_samples, np.complex64)
         self._filled_samples = exciser.margin_samples
-        self._clean_profile = _NO_PROFILE  # of the last block that was searched and had no interference
-        self._skipped_blocks = 0
+        self._skipping = Skipping()
 
     def feed(self, samples: Samples, last: bool = False) -> list[Samples]:
         """Return the blocks that these samples complete; if they are the `last`, all that is left."""
@@ -95,18 +94,15 @@ class ExcisionStream:
     def _excise(self, block: Samples) -> set[Interference]:
         """Excise in place, and return what was found."""
         span_slices = self._exciser.span_slices
-        has_impulses, is_unchanged, profile = impulses.blank(block, span_slices, self._clean_profile)
+        has_impulses, is_unchanged, profile, levels = impulses.blank(block, span_slices, self._skipping.clean_profile)
         found = {Interference.IMPULSES} if has_impulses else set()
-        if is_unchanged and self._skipped_blocks < thresholds.MAX_SKIPPED_BLOCKS:
-            self._skipped_blocks += 1
+        if self._skipping.skips(is_unchanged, levels):
             return found
-        self._skipped_blocks = 0
-        self._clean_profile = profile
         for _ in range(thresholds.MAX_EXCISION_ROUNDS):
             kind = self._exciser.remove_one(block)
             if kind is None:
                 break
             found.add(kind)
-            self._clean_profile = _NO_PROFILE
-            impulses.blank(block, span_slices, _NO_PROFILE)  # what a remover leaves of a signal's edges is impulsive
+            impulses.blank(block, span_slices, NO_PROFILE)  # what a remover leaves of a signal's edges is impulsive
+        self._skipping.note_search(found <= {Interference.IMPULSES}, profile, levels)
         return found
