@@ -61,11 +61,12 @@ PROFILE_SLICES = 256
 # Lower: blocks of noise are searched. Higher: the start of a weak interferer is skipped.
 MAX_ENERGY_CHANGE = 0.12
 MAX_VARIANCE_CHANGE = 0.4
-# A signal is loud if it stands this far over the lowest level of so many searched blocks. While it goes on, blocks are
-# skipped, unless one of those had interference.
-# Lower: an interferer that gain control or a frame of ours hides is noticed later. Higher: our own frames take longer.
-MIN_LOUD_RATIO = 1.5
+# After interference, no block is skipped until so many searches have found none.
+# Lower: a search that misses an interferer lets it through for several blocks. Higher: a busy band takes longer.
 CALM_SEARCHES = 8
+# A signal is loud if it stands this far over the lowest level in that many searched blocks.
+# Lower: an interferer that gain control hides is noticed later. Higher: our own weak frames take longer.
+MIN_LOUD_RATIO = 1.5
 
 # --- 2. Excision of impulses: kernels/frontend/impulses.py
 

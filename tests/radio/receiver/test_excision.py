@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from airwaves import Sent, contents, good, noise, receive, scene, stretched
@@ -197,3 +199,14 @@ def test_a_long_frame_is_not_searched_in_every_block_but_a_sweep_that_joins_it_i
         hit[first:] = LoRaTraffic(RATE, 30, 5e3, 7)(iq[None, first:], rng)[0]
         left = (excised(hit, Modem(9)) - iq)[first + 4000 : -4000]
         assert np.mean(np.abs(left) ** 2) < 0.02 * np.mean(np.abs(hit - iq)[first:] ** 2)
+
+
+def test_one_search_that_misses_an_interferer_costs_one_block(rng, monkeypatch):
+    numbers = itertools.count()
+    remove_one = Exciser.remove_one
+    monkeypatch.setattr(
+        Exciser, "remove_one", lambda *arguments: None if next(numbers) == 6 else remove_one(*arguments)
+    )
+    iq = FOREIGN["LoRa 9"](noise(rng, 14 * 8192)[None], rng)[0]
+    powers = np.mean(np.abs(excised(iq, Modem()).reshape(14, -1)) ** 2, axis=1)
+    assert np.count_nonzero(powers > 500) == 1

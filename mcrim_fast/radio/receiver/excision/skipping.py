@@ -32,10 +32,12 @@ class Skipping:
 
     def note_search(self, was_clean: bool, profile: Profile, levels: Levels) -> None:
         self._skipped_blocks = 0
-        self.clean_profile = profile if was_clean else NO_PROFILE
         self._calm_searches = self._calm_searches + 1 if was_clean else 0
+        # Soon after interference, a search may only have missed it, as under a frame of ours.
+        is_calm = self._calm_searches >= thresholds.CALM_SEARCHES
+        self.clean_profile = profile if is_calm else NO_PROFILE
         lowest, quartile, _, last = levels
         self._floors.append(lowest)
-        # Under gain control all levels are alike, and say nothing. After interference, our frame may be hiding it.
+        # Under gain control all levels are alike, and say nothing.
         is_loud = min(quartile, last) > thresholds.MIN_LOUD_RATIO * min(self._floors)
-        self._clean_level = quartile if is_loud and self._calm_searches >= thresholds.CALM_SEARCHES else 0.0
+        self._clean_level = quartile if is_loud and is_calm else 0.0
