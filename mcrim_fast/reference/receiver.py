@@ -267,6 +267,8 @@ def _by_any_path(stream: Array, sync: Sync, hypotheses: list[Hypothesis], peak: 
         (0, bend) for bend in range(-max_bend_bins, max_bend_bins + 1)
     ]
     own_bins = [((peak.bin - modem.first_rate * lag - bend + half) % modem.length - half, bend) for lag, bend in causes]
+    if peak.bin % 2:  # the carrier may be out of range
+        own_bins.append((peak.bin - modem.length * int(np.sign(peak.bin)), 0))
     further = [(peak.window, own_bin // 2, bend) for own_bin, bend in own_bins if own_bin % 2 == 0]
     best, paths = _likeliest(stream, sync, hypotheses + further, modem)
     snrs = np.minimum(*(part.mean(axis=0) for part in np.split(_power(paths), [PREAMBLE_SYMBOLS])))

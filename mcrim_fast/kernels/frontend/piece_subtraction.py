@@ -30,6 +30,14 @@ def _is_foreign(tone: Samples, start: int, stop: int, limits: Limits, sign: int,
 
 
 @stage
+def _is_mostly_set(flags: Bytes) -> bool:
+    count = 0
+    for flag in flags:
+        count += flag
+    return 2 * count > flags.size
+
+
+@stage
 def _fill_with_response(response: Samples, first_frequency: float, slope: float, model: Samples) -> None:
     for n in range(model.size):
         place = min(abs(first_frequency + slope * n), 1.0) * (response.size - 2)
@@ -69,12 +77,13 @@ def subtract_pieces(
     flat_cycles: float,
     limits: Limits,
     own_slopes: Doubles,
+    covered: Bytes,
 ) -> Bytes:
     """Subtract the piece at each region's peak, if it is the burst's. Return for each region whether it was.
 
     A peak is chirp·window + bin, where chirp 1 is the mirror image of chirp 0. `responses` are the gains of the
     channel's filter for both, from 0 to one step past 1 cycle a sample. A piece that fits one of `own_slopes`
-    better is ours.
+    better is ours. `covered` flags the samples that the burst's pieces have been taken from.
     """
     size = conjugates.shape[1]
     window = size // 2
@@ -99,6 +108,9 @@ def subtract_pieces(
         )
         if not _is_foreign(tone, flat_start, flat_stop, limits, sign, own_errors):
             continue
+        region_covered = covered[starts[number] :]
+        if _is_mostly_set(region_covered[flat_start:flat_stop]):  # a sweep is one piece at a time
+            continue
         _fill_with_response(responses[chirp], first_frequency, sign * slope, model)
         start, stop = _fit_gain(tone, flat_start, flat_stop, model, work)
         # Where the piece meets the channel's edge, it may go on through the filter's skirt.
@@ -109,6 +121,7 @@ def subtract_pieces(
         mix(conjugates[1 - chirp], 0.0, frequency, work)
         for n in range(start, stop):
             region[n] -= model[n] * work[n]
+            region_covered[n] = 1
         subtracted[number] = 1
     return subtracted
 

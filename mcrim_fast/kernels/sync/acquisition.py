@@ -76,7 +76,7 @@ def fit_preamble(
 def _score_delimiters(spectra: Samples, symbol_chips: int, parity: int) -> Floats:
     """Return scores[first window, offset]. Under the preamble's estimate, a delimiter peaks at twice the offset.
 
-    With a `parity` of 1, the scores are those of the next bins, in which only an echo or a bend can put it.
+    With a `parity` of 1, the scores are those of the next bins, which need another cause; see `_widened`.
     """
     max_offset_bins = int(thresholds.MAX_CFO_BANDWIDTHS * symbol_chips) + 1
     scores = np.zeros((len(spectra) - DELIMITER_SYMBOLS + 1, 2 * max_offset_bins + 1), np.float32)
@@ -165,10 +165,10 @@ def _likeliest(
 
 @allocating
 def _widened(peaks: Indices, window: int, peak_bin: int, rate: int, timing: Timing) -> Indices:
-    """Add the hypotheses that this peak came by another path than the preamble, or on a carrier that has bent away."""
+    """Add the hypotheses that this peak came by another path, on a carrier that has bent away, or from out of range."""
     max_lag_chips = thresholds.MAX_DELAY_SPREAD_CHIPS
     max_bend_bins = min(int(timing.max_drift_bins * _BEND_SYMBOLS), thresholds.MAX_BEND_BINS)
-    hypotheses = np.zeros((len(peaks) + 2 * (max_lag_chips + max_bend_bins), 3), np.int64)
+    hypotheses = np.zeros((len(peaks) + 2 * (max_lag_chips + max_bend_bins) + 1, 3), np.int64)
     for number in range(len(peaks)):
         hypotheses[number, _WINDOW] = peaks[number, _WINDOW]
         hypotheses[number, _OFFSET_BINS] = peaks[number, _OFFSET_BINS]
@@ -183,6 +183,11 @@ def _widened(peaks: Indices, window: int, peak_bin: int, rate: int, timing: Timi
                 hypotheses[count, _OFFSET_BINS] = twice_offset_bins // 2
                 hypotheses[count, _BEND_BINS] = bend_bins
                 count += 1
+    twice_offset_bins = peak_bin - timing.symbol_chips if peak_bin > 0 else peak_bin + timing.symbol_chips
+    if peak_bin % 2 == 1 and twice_offset_bins % 2 == 0:
+        hypotheses[count, _WINDOW] = window
+        hypotheses[count, _OFFSET_BINS] = twice_offset_bins // 2
+        count += 1
     return hypotheses[:count]
 
 

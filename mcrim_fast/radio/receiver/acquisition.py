@@ -17,6 +17,7 @@ from mcrim_fast.radio.receiver.residual import Residual
 from mcrim_fast.radio.receiver.stats import Outcome
 
 _TILE_BINS = 16  # the engines write whole tiles; bins past N repeat the first ones
+_EDGE_BINS = 3  # past the range, where the delimiter is still sought, and the preamble's fit may add a part of a bin
 
 
 class Acquirer:
@@ -39,7 +40,11 @@ class Acquirer:
         if isinstance(sync, Outcome):
             return sync
         frame = FrameDecoder(residual, self.user, self.framing, sync)
-        return frame if has_all_parts(frame.snrs.tolist()) else Outcome.WEAK_LEAD_IN
+        if not has_all_parts(frame.snrs.tolist()):
+            return Outcome.WEAK_LEAD_IN
+        offset_bins = abs(sync.cfo_per_sample) * residual.symbol_samples
+        max_offset_bins = thresholds.MAX_CFO_BANDWIDTHS * residual.symbol_chips + _EDGE_BINS
+        return frame if offset_bins <= max_offset_bins else Outcome.OUT_OF_RANGE
 
     def synchronise(self, residual: Residual, rough: SyncEstimate) -> SyncEstimate | Outcome:
         """Return the estimate that fits the whole lead-in, from a `rough` one that fits the preamble alone."""

@@ -20,7 +20,7 @@ class Outcome(enum.StrEnum):
     FOUND_AGAIN = "duplicate_found_again"
     RESIDUE = "duplicate_residue"
     CROWDED = "rejected_crowded"
-    # After decoding: in acquisition.py, duplicates.py, aliases.py and spurs.py.
+    # After decoding: in acquisition.py, duplicates.py, aliases.py and spurs.py. Acquisition finds most out of range.
     UNCONFIRMED = "rejected_unconfirmed"
     SAME_SENDER = "duplicate_same_sender"
     OUT_OF_RANGE = "out_of_range"

@@ -15,6 +15,14 @@ def test_a_carrier_out_of_range_is_counted_and_never_shown_at_a_wrong_offset(rng
     assert receiver.stats["out_of_range"] >= 5
 
 
+@pytest.mark.parametrize("cfo_hz", [36e3, -41e3, 47e3])
+def test_a_carrier_just_out_of_range_is_always_counted(rng, cfo_hz):
+    for user in (0, 5):
+        receiver = Receiver(Modem(), sample_rate=5e5)
+        assert receiver.feed(scene(rng, Modem(), [Sent(user, b"far off", 0.01, cfo_hz, 5)])) + receiver.flush() == []
+        assert receiver.stats["out_of_range"] >= 1
+
+
 def test_a_frame_that_is_too_weak_to_read_is_still_shown(rng):
     frames = [Sent(0, bytes(32), 0.2 * number, rng.uniform(-2e4, 2e4), -11) for number in range(30)]
     receiver = Receiver(Modem(), sample_rate=5e5)

@@ -210,3 +210,9 @@ def test_one_search_that_misses_an_interferer_costs_one_block(rng, monkeypatch):
     iq = FOREIGN["LoRa 9"](noise(rng, 14 * 8192)[None], rng)[0]
     powers = np.mean(np.abs(excised(iq, Modem()).reshape(14, -1)) ** 2, axis=1)
     assert np.count_nonzero(powers > 500) == 1
+
+
+@pytest.mark.parametrize(("sf", "lora"), [(10, (3, 3e3, 10)), (8, (0, 3e3, 9, 250e3))], ids=["narrow", "wide"])
+def test_a_sweep_of_our_slope_and_level_does_not_take_our_tones_with_it(rng, sf, lora):
+    count = 6 if sf == 10 else 20
+    assert delivered(rng, Condition(band=[LoRaTraffic(5e5, *lora)], sf=sf), count) >= 0.8

@@ -39,6 +39,7 @@ def subtract(block: Samples, burst: Burst, own_slopes: Doubles, channel: Channel
     limits = burst.level / level_ratio, burst.level * level_ratio, thresholds.MIN_PIECE_SNR * burst.noise
     starts = window_starts(block.size, window_samples)
     is_due = dechirped.hits(starts, mirrored_too=True) >= 0
+    covered = np.zeros(block.size, np.uint8)
     for _ in range(thresholds.MAX_PIECES):
         gave_piece = np.zeros(starts.size, bool)
         # Regions overlap, so a peak is out of date once a neighbour's piece is gone. Even and odd windows take turns.
@@ -57,6 +58,7 @@ def subtract(block: Samples, burst: Burst, own_slopes: Doubles, channel: Channel
                     channel.flat_cycles,
                     limits,
                     own_slopes,
+                    covered,
                 )
         is_due = np.convolve(gave_piece, np.ones(3, bool), "same")
     blank_gaps(block, before)
