@@ -34,33 +34,28 @@ def _is_alias(frame: FrameDecoder) -> bool:
     return _emptiest_share(frame.received_lead_in, frame.framing.lead_in) < min_share
 
 
-def bandwidths_off(frame: FrameDecoder) -> int:
-    """Return how far above its estimate a frame's carrier really lies: one bandwidth, minus one, or mostly none.
-
-    The chips are the same at all three, so only their strength tells. The residual must still hold the frame's time.
-    """
+def is_a_bandwidth_off(frame: FrameDecoder) -> bool:
+    """Return whether the carrier lies a bandwidth from its estimate. The chips are the same there, but stronger."""
     residual = frame.residual
     lead_in = frame.framing.lead_in
     # A frame that fills only a part of the band also matches one chip later. That is quick to see.
     late_gains = np.vecdot(lead_in[:, :-1], frame.received_lead_in[:, 1:])
-    late_energy = np.vdot(late_gains, late_gains).real
-    is_narrow = (
-        late_energy > thresholds.MIN_ALIAS_LATE_SHARE * LEAD_IN_SYMBOLS * residual.symbol_chips * frame.amplitude**2
-    )
-    if not is_narrow or residual.samples_per_chip == 1:  # at one sample a chip, the three are one
-        return 0
+    lead_in_energy = LEAD_IN_SYMBOLS * residual.symbol_chips * frame.amplitude**2
+    is_narrow = np.vdot(late_gains, late_gains).real > thresholds.MIN_ALIAS_LATE_SHARE * lead_in_energy
+    if not is_narrow or residual.samples_per_chip == 1:  # at one sample a chip, the two carriers are one
+        return False
     own = frame.acquired_sync
     away = own._replace(cfo_per_sample=own.cfo_per_sample + 1 / residual.samples_per_chip)
     with frame.added_back():
         chips = np.array([residual.receive(sync, LEAD_IN_SYMBOLS) for sync in (own, away)])
     own_energy, away_energy = np.sum(np.abs(np.vecdot(lead_in, chips)) ** 2, axis=1)
-    if away_energy <= own_energy:
-        return 0
-    return 1 if own.cfo_per_sample < 0 else -1
+    return bool(away_energy > own_energy)
 
 
 def is_out_of_range(frame: FrameDecoder, others: Iterable[FrameDecoder]) -> bool:
-    """Return whether a frame was lost because it is an alias."""
+    """Return whether a frame is an alias."""
+    if frame.is_decoded:  # a band with a gap may be the work of echoes, so that is not enough to drop a good packet
+        return is_a_bandwidth_off(frame)
     if frame.has_header:
         return _is_alias(frame)
     # Subtracting an alias fills the whole band, so what is found beside one does not give itself away.

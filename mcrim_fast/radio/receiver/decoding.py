@@ -55,7 +55,6 @@ class FrameDecoder:
         self.remedies: list[Remedy] = []  # those that were tried, in order
         self.is_list_due = False  # whether the next iteration is to use list decoding
         self.path_fits = 0
-        self.bandwidths_off = 0  # by which its carrier lies above the estimate, if it is an alias that decoded
         self.recounts = 0  # of the whole symbols in its jumps
         self._noise_powers_seen: dict[tuple[Remedy, FrameState, bool], float] = {}
         self.has_echoes = False  # whether each iteration is to estimate its paths
@@ -92,10 +91,6 @@ class FrameDecoder:
     @property
     def snrs(self) -> Floats:
         return symbol_gains.snrs(self.gains, self.noise_powers)
-
-    @property
-    def cfo_per_sample(self) -> float:
-        return self.sync.cfo_per_sample + self.bandwidths_off / self.residual.samples_per_chip
 
     def position_samples(self, symbols: float) -> float:
         """Return where a symbol begins that lies after all jumps."""

@@ -39,7 +39,7 @@ def packet_of(frame: FrameDecoder, band: Band) -> Packet:
     sync = frame.sync
     payload, file_check = _payload_and_check(frame)
     wander_bins = sync.wander_bins[: frame.tracked_symbols + 1].tolist() or [0.0]
-    mean_cfo_per_sample = frame.cfo_per_sample + statistics.fmean(wander_bins) / frame.symbol_samples
+    mean_cfo_per_sample = sync.cfo_per_sample + statistics.fmean(wander_bins) / frame.symbol_samples
     return Packet(
         user=frame.user,
         payload=payload,

@@ -32,7 +32,7 @@ def combine_paths(stuck: Frames, active: Frames) -> set[FrameDecoder]:
         with frame.added_back():
             sent = frame.chips_with(frame.decided[:0])
             profile = frame.residual.profile_of(sync, sent, known, frame.gains[:known].copy(), frame.llrs[:known])
-        if len(profile) and aliases.bandwidths_off(frame) == 0:  # the gap in an alias's band looks like echoes
+        if len(profile) and not aliases.is_a_bandwidth_off(frame):  # the gap in an alias's band looks like echoes
             frame.remedies.append(Remedy.RAKE)
             frame.has_echoes = True
             frame.resume(known, sync)

@@ -158,9 +158,7 @@ class Scheduler:
         ending.sort(key=lambda frame: (not frame.is_decoded, -frame.amplitude))  # of duplicates, the first is kept
         reported = []
         for frame in ending:
-            if frame.is_decoded:
-                frame.bandwidths_off = aliases.bandwidths_off(frame)
-            else:
+            if not frame.is_decoded:
                 frame.time_out()
             reason = self._reason_to_drop(frame, everyone)
             if reason is None:

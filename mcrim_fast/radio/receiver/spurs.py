@@ -37,7 +37,7 @@ class Sighting(NamedTuple):
 def sighting_of(frame: FrameDecoder, band: Band) -> Sighting:
     sync = frame.sync
     place = Place(sync.start_samples / band.working_rate, band.offset_hz, frame.sf, frame.user)
-    cfo_hz = frame.cfo_per_sample * band.working_rate
+    cfo_hz = sync.cfo_per_sample * band.working_rate
     remedy = frame.remedies[-1] if frame.remedies else Remedy.NONE
     packet = packet_of(frame, band) if frame.state in _OUTCOMES else None
     return Sighting(place, cfo_hz, frame.amplitude, frame.state, remedy, sync.wander_bins.size > 0, packet)

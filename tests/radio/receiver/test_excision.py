@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from airwaves import Sent, contents, good, noise, receive, scene, stretched
+from conditions import Condition, delivered
 
 from mcrim_fast import Modem, Receiver, Transmitter
 from mcrim_fast.channel.effects import GainControl, Saturation
