@@ -272,6 +272,9 @@ MIN_DOMINANT_SHARE = 0.8
 # A piece that our slope fits better, by this share of its energy, is ours.
 # Lower: pieces of a sweep are spared by chance. Higher: a frame of ours beside a sweep of its power is eaten.
 MIN_OWN_SLOPE_GAIN = 0.012
+# A piece cannot tell a chirp of ours that strays from it by fewer bins in a window. Then no two pieces may overlap.
+# Lower: our tones are subtracted with a sweep of their level. Higher: a second sender of one slope leaves more behind.
+MIN_DISTINCT_BINS = 1
 
 # --- 3. The search: kernels/sync/search.py
 

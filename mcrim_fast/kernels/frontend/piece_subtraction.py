@@ -83,7 +83,8 @@ def subtract_pieces(
 
     A peak is chirp·window + bin, where chirp 1 is the mirror image of chirp 0. `responses` are the gains of the
     channel's filter for both, from 0 to one step past 1 cycle a sample. A piece that fits one of `own_slopes`
-    better is ours. `covered` flags the samples that the burst's pieces have been taken from.
+    better is ours.
+    Unless `covered` is empty, it flags the samples of the pieces so far, and no piece lies over another.
     """
     size = conjugates.shape[1]
     window = size // 2
@@ -109,7 +110,7 @@ def subtract_pieces(
         if not _is_foreign(tone, flat_start, flat_stop, limits, sign, own_errors):
             continue
         region_covered = covered[starts[number] :]
-        if _is_mostly_set(region_covered[flat_start:flat_stop]):  # a sweep is one piece at a time
+        if _is_mostly_set(region_covered[flat_start:flat_stop]):
             continue
         _fill_with_response(responses[chirp], first_frequency, sign * slope, model)
         start, stop = _fit_gain(tone, flat_start, flat_stop, model, work)
@@ -121,6 +122,7 @@ def subtract_pieces(
         mix(conjugates[1 - chirp], 0.0, frequency, work)
         for n in range(start, stop):
             region[n] -= model[n] * work[n]
+        for n in range(start, min(stop, region_covered.size)):
             region_covered[n] = 1
         subtracted[number] = 1
     return subtracted

@@ -73,7 +73,7 @@ def test_subtraction(sweep):
     for start in window_starts(block.size, window, 12)[:, None]:
         left = block.copy()
         peak = dechirped.peaks(start, mirrored_too=False)
-        if subtract_pieces(left, start, slope, peak, *tables, limits, np.empty(0), np.zeros(block.size, np.uint8))[0]:
+        if subtract_pieces(left, start, slope, peak, *tables, limits, np.empty(0), np.empty(0, np.uint8))[0]:
             region = slice(start[0], start[0] + 2 * window)
             expected = twin.piece_wave(block[region], slope)
             errors.append(np.linalg.norm((block - left)[region] - expected) / np.linalg.norm(expected))

@@ -23,10 +23,12 @@ class Skipping:
         self._calm_searches = thresholds.CALM_SEARCHES  # since the last interference
 
     def skips(self, has_clean_profile: bool, levels: Levels) -> bool:
-        _, _, highest, last = levels
-        goes_on = highest < (1 + thresholds.MAX_ENERGY_CHANGE) * self._clean_level
-        if last < (1 - thresholds.MAX_ENERGY_CHANGE) * self._clean_level:
-            self._clean_level = 0.0
+        goes_on = False
+        if self._clean_level:
+            _, _, highest, last = levels
+            goes_on = highest < (1 + thresholds.MAX_ENERGY_CHANGE) * self._clean_level
+            if last < (1 - thresholds.MAX_ENERGY_CHANGE) * self._clean_level:
+                self._clean_level = 0.0
         self._skipped_blocks += 1
         return (has_clean_profile or goes_on) and self._skipped_blocks <= thresholds.MAX_SKIPPED_BLOCKS
 

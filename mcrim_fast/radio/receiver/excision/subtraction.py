@@ -39,7 +39,9 @@ def subtract(block: Samples, burst: Burst, own_slopes: Doubles, channel: Channel
     limits = burst.level / level_ratio, burst.level * level_ratio, thresholds.MIN_PIECE_SNR * burst.noise
     starts = window_starts(block.size, window_samples)
     is_due = dechirped.hits(starts, mirrored_too=True) >= 0
-    covered = np.zeros(block.size, np.uint8)
+    # A sweep is one piece at a time. A second piece is another sender's; or, if its slope cannot tell, maybe ours.
+    stray_bins = np.abs(own_slopes - burst.slope).min() * window_samples**2
+    covered = np.zeros(block.size if stray_bins < thresholds.MIN_DISTINCT_BINS else 0, np.uint8)
     for _ in range(thresholds.MAX_PIECES):
         gave_piece = np.zeros(starts.size, bool)
         # Regions overlap, so a peak is out of date once a neighbour's piece is gone. Even and odd windows take turns.
