@@ -24,7 +24,7 @@ def _rough_symbol_chips(modem: Modem) -> int:
 
 
 def _energy(samples: Samples) -> float:
-    return float(np.vecdot(samples, samples).real)
+    return float(np.vecdot(samples, samples).real) + 1e-300  # never 0, since it is divided by
 
 
 class Exciser:
@@ -44,11 +44,13 @@ class Exciser:
     def remove_one(self, block: Samples) -> Interference | None:
         """Remove one kind of lasting interference from the block, in place, and return that kind."""
         without_lines = self._narrowband.without_lines(block)
-        has_sweeps = self._sweeps.remove(block)
         if without_lines is None:
-            return Interference.SWEEPS if has_sweeps else None
+            return Interference.SWEEPS if self._sweeps.remove(block, min_share=0) else None
         # A sweep that is narrow, slow or periodic passes for lines too. Cutting those takes a part of our band away.
-        if has_sweeps and _energy(without_lines) > thresholds.MAX_CUT_ENERGY_SHARE * _energy(block):
+        # So subtracting is preferred, if it leaves no more than this. Pieces of FSK fit too roughly for that.
+        max_left_energy = _energy(without_lines) / thresholds.MAX_CUT_ENERGY_SHARE
+        has_sweeps = self._sweeps.remove(block, min_share=1 - max_left_energy / _energy(block))
+        if has_sweeps and _energy(block) < max_left_energy:
             return Interference.SWEEPS
         block[:] = without_lines
         return Interference.NARROWBAND

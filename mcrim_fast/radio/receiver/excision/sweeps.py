@@ -26,10 +26,12 @@ class SweepRemover:
         self._search = SlopeSearch(block_chips, samples_per_chip, fourier)
         self._own_chirps = OwnChirps(modems, self._channel)
 
-    def remove(self, block: Samples) -> bool:
-        """Remove any foreign sweeps in place, and return whether there were any."""
+    def remove(self, block: Samples, min_share: float) -> bool:
+        """Remove any foreign sweeps in place, if the first has this share of the power. Return whether it did."""
         removed: list[tuple[Burst, Samples]] = []
         while len(removed) < thresholds.MAX_SWEEPS and (burst := self.find(block)):
+            if not removed and burst.share < min_share:
+                break
             wave = self._subtract(block, burst)
             if not wave.any():
                 break
