@@ -48,8 +48,10 @@ def is_a_bandwidth_off(frame: FrameDecoder) -> bool:
     away = own._replace(cfo_per_sample=own.cfo_per_sample + 1 / residual.samples_per_chip)
     with frame.added_back():
         chips = np.array([residual.receive(sync, LEAD_IN_SYMBOLS) for sync in (own, away)])
-    own_energy, away_energy = np.sum(np.abs(np.vecdot(lead_in, chips)) ** 2, axis=1)
-    return bool(away_energy > own_energy)
+    own_match, away_match = np.sum(np.abs(np.vecdot(lead_in, chips)) ** 2, axis=1, dtype=float)
+    own_energy, away_energy = np.sum(np.abs(chips) ** 2, axis=(1, 2), dtype=float)
+    # A strong signal beside the channel matches by chance, but only with a small share of its energy.
+    return bool(away_match > own_match and away_match * own_energy > own_match * away_energy)
 
 
 def is_out_of_range(frame: FrameDecoder, others: Iterable[FrameDecoder]) -> bool:

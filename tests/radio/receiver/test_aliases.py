@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from airwaves import Sent, scene
+from airwaves import Sent, contents, good, noise, receive, scene
 
 from mcrim_fast import Modem, Receiver
 
@@ -21,6 +21,14 @@ def test_a_carrier_just_out_of_range_is_always_counted(rng, cfo_hz):
         receiver = Receiver(Modem(), sample_rate=5e5)
         assert receiver.feed(scene(rng, Modem(), [Sent(user, b"far off", 0.01, cfo_hz, 5)])) + receiver.flush() == []
         assert receiver.stats["out_of_range"] >= 1
+
+
+def test_a_strong_signal_beside_the_channel_makes_no_alias_of_a_frame_with_an_echo(rng):
+    sent = Sent(2, b"in range")
+    iq = scene(rng, Modem(), [sent], distort=lambda iq: iq + 0.7 * np.roll(iq, 4))
+    frequencies_hz = np.fft.fftfreq(iq.size, 1 / 5e5)
+    iq += np.fft.ifft(np.fft.fft(1000 * noise(rng, iq.size)) * (np.abs(np.abs(frequencies_hz) - 1e5) < 1e4))
+    assert good(receive(iq, Modem())) == contents([sent])
 
 
 def test_a_frame_that_is_too_weak_to_read_is_still_shown(rng):
