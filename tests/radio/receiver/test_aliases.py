@@ -23,9 +23,10 @@ def test_a_carrier_just_out_of_range_is_always_counted(rng, cfo_hz):
         assert receiver.stats["out_of_range"] >= 1
 
 
-def test_a_strong_signal_beside_the_channel_makes_no_alias_of_a_frame_with_an_echo(rng):
+def test_a_strong_signal_beside_the_channel_makes_no_alias_of_a_good_frame(rng, monkeypatch):
+    monkeypatch.setattr("mcrim_fast.kernels.thresholds.MIN_ALIAS_LATE_SHARE", 0)  # as if an echo had narrowed its band
     sent = Sent(2, b"in range")
-    iq = scene(rng, Modem(), [sent], distort=lambda iq: iq + 0.7 * np.roll(iq, 4))
+    iq = scene(rng, Modem(), [sent])
     frequencies_hz = np.fft.fftfreq(iq.size, 1 / 5e5)
     iq += np.fft.ifft(np.fft.fft(1000 * noise(rng, iq.size)) * (np.abs(np.abs(frequencies_hz) - 1e5) < 1e4))
     assert good(receive(iq, Modem())) == contents([sent])
