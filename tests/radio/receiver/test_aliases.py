@@ -25,6 +25,7 @@ def test_a_carrier_just_out_of_range_is_always_counted(rng, cfo_hz):
 
 def test_a_strong_signal_beside_the_channel_makes_no_alias_of_a_good_frame(rng, monkeypatch):
     monkeypatch.setattr("mcrim_fast.kernels.thresholds.MIN_ALIAS_LATE_SHARE", 0)  # as if an echo had narrowed its band
+    monkeypatch.setattr("mcrim_fast.radio.receiver.excision.Exciser.remove_one", lambda *arguments: None)
     sent = Sent(2, b"in range")
     iq = scene(rng, Modem(), [sent])
     frequencies_hz = np.fft.fftfreq(iq.size, 1 / 5e5)
