@@ -1,6 +1,7 @@
 """Impairments for the radio's tests, scripts and benchmarks. They share no code with the receiver."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -22,14 +23,24 @@ class Sent(NamedTuple):
     snr_db: float = 10.0
 
 
+def _phasors(count: int, step_cycles: float) -> AnyArray:
+    """exp(j·2π·step·n), as a product of two short rows: the exponential of every sample would take far longer."""
+    steps = np.arange(math.isqrt(count) + 1)
+    fine = np.exp(2j * np.pi * step_cycles * steps)
+    coarse = np.exp(2j * np.pi * step_cycles * steps.size * steps)
+    return np.outer(coarse, fine).ravel()[:count]
+
+
 def delayed(iq: AnyArray, fraction: float) -> AnyArray:
     """Later by a fraction of a sample, as a phase slope over the spectrum."""
     size = scipy.fft.next_fast_len(iq.size + 64)
-    return scipy.fft.ifft(scipy.fft.fft(iq, size) * np.exp(-2j * np.pi * scipy.fft.fftfreq(size) * fraction))
+    slope = _phasors(size, -fraction / size)
+    slope[(size + 1) // 2 :] *= np.exp(2j * np.pi * fraction)  # these frequencies are negative
+    return scipy.fft.ifft(scipy.fft.fft(iq, size) * slope)
 
 
 def shifted(iq: AnyArray, hz: float, sample_rate: float) -> AnyArray:
-    return iq * np.exp(2j * np.pi * hz / sample_rate * np.arange(iq.size))
+    return iq * _phasors(iq.size, hz / sample_rate)
 
 
 def stretched(iq: AnyArray, ppm: float) -> AnyArray:

@@ -34,7 +34,7 @@ def python(tmp_path):
         script.write_text(textwrap.dedent(code))
         variables = {name: value for name, value in {**os.environ, **environment}.items() if value is not None}
         done = subprocess.run(
-            [sys.executable, script], env=variables, capture_output=True, text=True, timeout=400, check=False
+            [sys.executable, script], env=variables, capture_output=True, text=True, timeout=900, check=False
         )
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout.strip()

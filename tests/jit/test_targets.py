@@ -23,19 +23,34 @@ KERNEL_TESTS = [
     )
 ]
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
-needs_avx2 = pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64") or LANES < 8, reason="needs AVX2")
+HAS_AVX2 = platform.machine() in ("x86_64", "AMD64") and LANES >= 8
+
+
+@pytest.mark.slow
+def test_kernels_on_the_widest_vectors_with_bounds_checks(python, tmp_path):
+    """Any CPU with AVX2 can: LLVM splits what it lacks, so all but the instructions themselves is as with AVX-512."""
+    widens = HAS_AVX2 and LANES == 8
+    code = f"""
+        import numba, pytest
+        if {widens}:
+            numba.config.CPU_FEATURES = "+avx2,+avx512f"
+        from mcrim_fast.jit.simd import LANES
+        numba.config.CPU_FEATURES = None
+        assert LANES == {16 if HAS_AVX2 else LANES}
+        raise SystemExit(pytest.main(["-q", "-x", "-p", "no:cacheprovider", *{KERNEL_TESTS}]))
+    """
+    assert "passed" in python(code, NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=str(tmp_path))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("environment", "lanes"),
     [
-        pytest.param({"NUMBA_BOUNDSCHECK": "1"}, LANES, id="bounds"),
         pytest.param(AVX2, 8, id="avx2", marks=pytest.mark.skipif(LANES <= 8, reason="no wider than AVX2")),
         pytest.param({"NUMBA_CPU_NAME": "generic", "NUMBA_BOUNDSCHECK": "1"}, 4, id="generic"),
     ],
 )
-def test_kernels(python, environment, lanes):
+def test_kernels_on_narrower_vectors(python, environment, lanes):
     code = f"""
         import pytest
         from mcrim_fast.jit.simd import LANES
@@ -74,22 +89,7 @@ def test_vector_loads_obey_the_bounds_check(python):
 
 
 @pytest.mark.slow
-@needs_avx2
-def test_the_widest_vectors_on_any_cpu_with_avx2(python, tmp_path):
-    """LLVM splits what the CPU lacks, so all but the instructions themselves is as with AVX-512."""
-    code = f"""
-        import numba, pytest
-        numba.config.CPU_FEATURES = "+avx2,+avx512f"
-        from mcrim_fast.jit.simd import SHORT_LANES
-        numba.config.CPU_FEATURES = None
-        assert SHORT_LANES == 32
-        raise SystemExit(pytest.main(["-q", "-x", "-p", "no:cacheprovider", *{KERNEL_TESTS}]))
-    """
-    assert "passed" in python(code, NUMBA_CACHE_DIR=str(tmp_path))
-
-
-@pytest.mark.slow
-@needs_avx2
+@pytest.mark.skipif(not HAS_AVX2, reason="needs AVX2")
 def test_avx512_multiplies_at_full_width(python):
     code = """
         import numba

@@ -46,6 +46,7 @@ def test_own_multi_user_scheme_meets_the_same_collisions():
     assert (ours.symbols[0], ours.frames[0], ours.configuration["unit"]) == (3600, 600, "collision")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fading", "importance", "ebn0_db", "symbols"),
     [

@@ -13,6 +13,7 @@ def test_against_the_exact_formula(scheme, levels):
     assert (curve.ber_high < 1.2 * curve.ber).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fading",
     [Nakagami(5), Nakagami(20), Nakagami(20, "frame"), Nakagami(1e6), Rician(8, "frame"), Rician(40)],

@@ -11,9 +11,10 @@ LOWER = {
     "city": 0.93,
     "LoRa": 0.95,
 }  # all others must deliver 98%
+ROWS = [pytest.param(name, marks=pytest.mark.slow if row.sf > 7 else ()) for name, row in CONDITIONS.items()]
 
 
-@pytest.mark.parametrize("name", CONDITIONS)
+@pytest.mark.parametrize("name", ROWS)
 def test_frames_arrive(rng, name):
     condition, share = CONDITIONS[name], next((share for word, share in LOWER.items() if word in name), 0.98)
     count = 2 if condition.size > 32 else 8 if condition.sf == 12 else 96 if condition.users > 1 else 40

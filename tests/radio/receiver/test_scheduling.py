@@ -119,9 +119,10 @@ def background(rng, kind):
     return noise(rng, size) + np.resize(lead_in[262:524] if kind == "preamble" else lead_in[: 13 * 262], size)
 
 
-@pytest.mark.parametrize("seconds", [6, pytest.param(30, marks=pytest.mark.slow)])
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["traffic", "jammer", "preamble", "lead-ins"])
-def test_memory_stays_flat(rng, kind, seconds):
+def test_memory_stays_flat(rng, kind):
+    seconds = 30
     iq, receiver, held = background(rng, kind), Receiver(MODEM, sample_rate=250e3), []
     receiver.feed(iq)
     tracemalloc.start()
