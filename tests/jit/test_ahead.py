@@ -100,10 +100,11 @@ def test_workers_are_limited_by_cores_memory_and_work(monkeypatch, cores, gibiby
 
 
 def worker_of(parent):
+    """Return a worker that has begun to run. Under Wine, one whose parent dies while creating it never does."""
     while parent.poll() is None:
         for child in psutil.Process(parent.pid).children(recursive=True):
             with contextlib.suppress(psutil.AccessDenied):  # on Windows, while the child is still starting
-                if "mcrim_fast.jit.worker" in child.cmdline():
+                if "mcrim_fast.jit.worker" in child.cmdline() and child.cpu_times().user > 0.05:
                     return child
         time.sleep(0.02)
     pytest.fail("no worker was started")
@@ -123,7 +124,9 @@ def test_a_worker_ends_with_its_parent_and_not_with_its_work(cold, tmp_path, how
             parent.kill()
         else:
             parent.send_signal(signal.SIGINT)
+    given_up_at = time.monotonic() + 300  # turns a hang into a failure
     while worker.is_running() and worker.status() != psutil.STATUS_ZOMBIE:
+        assert time.monotonic() < given_up_at
         time.sleep(0.02)
     assert len(list(tmp_path.rglob("*.kernel"))) <= 1
 
