@@ -125,8 +125,17 @@ def test_a_new_kernel_with_such_a_result_is_refused(python, tmp_path, result):
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_real_signals_at_random_moments(rng):
     loop = """
-        import warnings
+        import os, sys, warnings
         warnings.simplefilter("ignore")
+
+        def ask_again(lost):
+            # Python discards what is raised in a weak reference's callback, and its own thread pool has one.
+            is_ours = str(getattr(lost.object, "__module__", "")).startswith("mcrim_fast")
+            if is_ours or lost.exc_type is not KeyboardInterrupt:
+                os._exit(1)
+            os.write(1, b"again\\n")
+
+        sys.unraisablehook = ask_again
         expected = {name: call() for name, call in calls.items()}
         for name in list(calls) * 40:
             try:
