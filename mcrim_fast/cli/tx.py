@@ -26,13 +26,15 @@ def tx(
     sample_rate: Annotated[float, Option(help="Samples a second.")] = DEFAULT_SAMPLE_RATE_HZ,
     bandwidth: options.Bandwidth = link_setup.BANDWIDTH,
     offset_hz: Annotated[float, Option(help="How far above the centre to send.")] = 0,
-    coding: Annotated[int, Option(help="0 to 4: wrong symbols that each codeword survives.")] = 2,
+    coding: Annotated[int, Option(help="For rs, 0 to 4: wrong symbols that each codeword survives.")] = 2,
     frame_bytes: Annotated[int, Option(min=1, max=255, help="Payload of each frame.")] = 255,
     gap: Annotated[float, Option(help="Seconds of silence between frames.")] = 0,
     format: options.Format = None,
     level_db: Annotated[float, Option(help="Scales the samples: -24.1 fits a 12-bit converter in cs16.")] = 0,
     pad: Annotated[float, Option(help="Seconds of silence before the first frame and after the last.")] = 0,
     center: Annotated[float | None, Option("--center", "--centre", help="In Hz, for SigMF to keep.")] = None,
+    code: Annotated[str, Option(help="ldpc reaches 3 dB further; rs suits older receivers too.")] = "rs",
+    code_rate: Annotated[float | None, Option(help="For ldpc, 0.25 to 0.95: lower is slower, and sturdier.")] = None,
 ) -> None:
     """Turn a file into numbered frames, and write their samples."""
     import numpy as np
@@ -49,7 +51,7 @@ def tx(
         files.check_readable(file)
     setup = link_setup.Setup(chosen.modem(), sample_rate, bandwidth, offset_hz, user + 1)
     ahead.compile_job(catalog.TRANSMITTING)
-    transmitter = Transmitter(setup.modem, user, sample_rate, bandwidth, offset_hz, coding)
+    transmitter = Transmitter(setup.modem, user, sample_rate, bandwidth, offset_hz, coding, code, code_rate)
     gap_samples = round(checks.number("gap", gap, 0, 3600) * sample_rate)
     pad_samples = round(checks.number("pad", pad, 0, 3600) * sample_rate)
     gain = np.float32(10 ** (checks.number("level_db", level_db, -120, 0) / 20))

@@ -346,6 +346,20 @@ odd_pairs = _permutation([lane + 2 for lane in _EVEN_PAIRS])
 
 
 @primitive
+def hadamard_lanes(a: Any) -> Any:
+    """Return the Walsh-Hadamard transform of a vector's own lanes."""
+
+    def emit(context: Any, builder: Any, a: Any) -> Any:
+        for stride in (1 << level for level in range(LANES.bit_length() - 1)):
+            partners = emit_shuffle(builder, a, a, [lane ^ stride for lane in range(LANES)])
+            signs = ir.Constant(a.type, [-1.0 if lane & stride else 1.0 for lane in range(LANES)])
+            a = emit_call(builder, "fmuladd", a, signs, partners)
+        return a
+
+    return _FLOATS(_FLOATS), emit
+
+
+@primitive
 def complex_sum(a: Any) -> Any:
     """Return the sum of the interleaved complex numbers in a vector."""
 

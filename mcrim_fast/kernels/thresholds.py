@@ -381,6 +381,38 @@ PROCESS_NOISE = 0.75
 # Lower: the gaps of a frame that was cut off seem sure, and earn it lists in vain. Higher: faded symbols lose theirs.
 MIN_PRESENT_SHARE = 0.25
 
+# --- 7. Letters: kernels/demod/letters.py, kernels/fec/belief_propagation.py and radio/receiver/ldpc_decoding.py
+
+# The odds that a symbol's gain is not as the others foretell it, as after a jump in phase or in a fast fade.
+# Lower: such symbols give wrong letters with confidence. Higher: noise in any phase passes for a tone.
+STRAY_GAIN_ODDS = 0.02
+# The odds that a symbol says nothing of its letter, however clear it looks, as under a sender with the same rates.
+# Lower: one such letter outvotes its checks. Higher: good letters count for less.
+LOST_LETTER_ODDS = 1e-4
+# Each symbol's noise is raised by this share of the frame's mean energy.
+# Lower: float32's rounding decides between likelihoods. Higher: it limits the SNR of a symbol that has faded.
+MIN_LETTER_NOISE_SHARE = 1e-6
+# A value's tone is subtracted from this probability on. Lower: it takes longer. Higher: fewer users can collide.
+MIN_SHARE = 0.02
+# From this one on it is subtracted in full.
+# Lower: wrong letters leave more behind. Higher: LOST_LETTER_ODDS leaves a residue of strong frames.
+CERTAIN_SHARE = 0.999
+# From this LLR on, the likeliest header gives the frame's length, and its body is tried.
+# Lower: ghosts take longer. Higher: the weakest frames are lost for their header.
+MIN_LIKELY_HEADER_LLR = 0.0
+# From this one on it counts as read, and is not decided again.
+# Lower: wrong headers cost their frames, and ghosts are reported. Higher: fewer lost frames are reported.
+MIN_SURE_HEADER_LLR = math.log(1e4)
+# Sweeps over all checks, in one iteration. Lower: the weakest frames are lost. Higher: lost ones take longer.
+MAX_LDPC_SWEEPS = 20
+# A word is hopeless if this share of its letters seems wrong, and a sweep has lowered that by less than this.
+# A lower share, or a higher gain: the weakest frames are lost. The other way: collisions take longer.
+MIN_HOPELESS_DOUBT = 0.25
+MIN_SWEEP_GAIN = 0.005
+# An iteration that raises a frame's certainty by this much has made progress.
+# Lower: lost frames take all passes. Higher: weak frames are given up before their carrier has settled.
+MIN_CERTAINTY_GAIN = 0.01
+
 # --- 8. Tracking: kernels/sync/carrier.py, kernels/sync/tracking.py and radio/receiver/decoding.py
 
 # After the preamble, one fit moves a steady carrier by no more than this.

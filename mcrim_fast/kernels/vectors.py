@@ -9,6 +9,7 @@ from mcrim_fast.jit.simd import (
     LANES,
     Vector,
     complex_sum,
+    larger,
     load,
     pair_evens,
     pair_odds,
@@ -27,6 +28,25 @@ _TAILS = np.repeat(np.array([0, 1], np.float32), LANES)
 def power(value: Any) -> Any:
     """Return |value|², without the square root that `abs` would take."""
     return value.real * value.real + value.imag * value.imag
+
+
+@inline
+def sum_of_lanes(values: Vector) -> Any:
+    halves = complex_sum(values)
+    return halves.real + halves.imag
+
+
+@inline
+def rough_exp(x: Vector) -> Vector:
+    """Return exp(x) in a few multiplications, as exp(x / 256)**256. It is within 1% from -11 to 11."""
+    # Clip x to -60..30. The vector type has only `larger`, so the upper end is clipped with the sign changed.
+    clipped = larger(x, splat(np.float32(-60)))
+    negated = larger(clipped * -1, splat(np.float32(-30)))
+    t = negated * np.float32(-1 / 256)
+    value = (t * np.float32(0.5) + 1) * t + 1
+    for _ in range(8):
+        value = value * value
+    return value
 
 
 @inline
@@ -66,8 +86,7 @@ def energy_of(samples: Samples) -> Any:
     for n in range(0, last, STEP):
         x = load(samples, n)
         a, b = b, a + x * x
-    total = complex_sum(a + b)
-    return total.real + total.imag
+    return sum_of_lanes(a + b)
 
 
 @inline

@@ -1,6 +1,5 @@
-"""A block of a frame: message bytes, Reed-Solomon parity and whitening, as whole symbols."""
+"""A block of a Reed-Solomon frame: message bytes, parity and whitening, as whole symbols."""
 
-import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -15,19 +14,12 @@ from mcrim_fast.kernels.fec.blocks import Code, decode, encode
 from mcrim_fast.modem import Modem, core_of
 from mcrim_fast.modem.combinations import Combinations
 from mcrim_fast.modem.detectors import ListCandidates
+from mcrim_fast.radio.frame import whitening
 from mcrim_fast.support.arrays import Bytes, Floats, Indices
 
 # In one codeword, as docs/frame.md fixes them.
 _MAX_MESSAGE_BYTES = 128
 _MAX_PARITY_BYTES = 126
-
-
-@functools.cache
-def _whitening(size: int) -> Bytes:
-    bits = [1] * 9
-    while len(bits) < 2**9 - 1:
-        bits.append(bits[-9] ^ bits[-4])
-    return np.packbits(np.resize(bits, 8 * size))
 
 
 def _erasure_sets(by_doubt: list[int], count: int) -> Iterator[list[int]]:
@@ -53,8 +45,8 @@ class Block:
         self._none_erased = np.zeros(self._coded_bytes, np.uint8)
         mapping = self._core.mapping
         assert isinstance(mapping, Combinations)
-        whitening = _whitening(self._padded_bytes)
-        code = Code(whitening, self._coded_bytes, self._codewords, self._parity_bytes, mapping.binomials)
+        mask = whitening(self._padded_bytes)
+        code = Code(mask, self._coded_bytes, self._codewords, self._parity_bytes, mapping.binomials)
         self._code = pinned(code)
 
     def encode(self, message: bytes) -> Indices:

@@ -1,31 +1,25 @@
-"""The frame, as docs/frame.md specifies it: lead-in, header and body."""
+"""What the frames of docs/frame.md have in common, whatever their code: their lead-in, and what they carry."""
 
 import binascii
 import functools
 import hashlib
-import struct
-import warnings
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
 
 from mcrim_fast.jit.pinning import pinned
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.sic import frame_iteration
 from mcrim_fast.kernels.sync.lead_in import DELIMITER_SYMBOLS, LEAD_IN_SYMBOLS, PREAMBLE_SYMBOLS
 from mcrim_fast.modem import Modem, checked_modem, core_of
-from mcrim_fast.modem.detectors import ListCandidates
-from mcrim_fast.radio.coding import Block
 from mcrim_fast.support import checks
-from mcrim_fast.support.arrays import Floats, Indices, Samples
+from mcrim_fast.support.arrays import Bytes, Indices, Samples
 
-VERSION = 2  # the latest
-_CHECK_BYTES = {1: 0, 2: 4}  # of the file check, by version
 MAX_BYTES = 255
-MAX_CODING = 4
 MAX_SEQUENCE = 2**32 - 1
+FILE_CHECK_BYTES = 4
+CRC_BYTES = 4  # of the body
 _MIN_SF = 5
-_HEADER_FIELDS = struct.Struct(">BBI")  # flags, length and sequence
-_HEADER_BYTES = _HEADER_FIELDS.size + 2  # with its CRC-16
-_BODY_CRC_BYTES = 4
 
 
 def checked_radio_modem(modem: object) -> Modem:
@@ -36,34 +30,26 @@ def checked_radio_modem(modem: object) -> Modem:
     return modem
 
 
-class Header(NamedTuple):
-    length: int
-    coding: int
-    sequence: int
-    last: bool
-    version: int = 1
+class Message(NamedTuple):
+    """What one frame carries. Of a frame that was lost, it holds as much as can be told."""
+
+    payload: bytes = b""
+    sequence: int | None = None
+    last: bool = False
+    file_check: int | None = None
 
     @property
-    def content_size(self) -> int:
-        """The bytes of the body's *content*, which is the payload and then any file check."""
-        return self.length + _CHECK_BYTES[self.version]
+    def content(self) -> bytes:
+        """The payload, and then any file check."""
+        if self.file_check is None:
+            return self.payload
+        return self.payload + self.file_check.to_bytes(FILE_CHECK_BYTES)
 
-    def packed(self) -> bytes:
-        flags = (self.version << 4) | (self.coding << 1) | self.last
-        return _HEADER_FIELDS.pack(flags, self.length, self.sequence)
-
-
-def _unpacked(fields: bytes) -> Header | None:
-    """Return the header that these fields stand for; or None, with a warning, if it is of a later release."""
-    flags, length, sequence = _HEADER_FIELDS.unpack(fields)
-    version = flags >> 4
-    coding = (flags >> 1) & 7
-    if version in _CHECK_BYTES and coding <= MAX_CODING:
-        return Header(length, coding, sequence, bool(flags & 1), version)
-    warnings.warn(
-        f"a frame has format version {version} and coding {coding}; this release cannot read it", stacklevel=1
-    )
-    return None
+    @classmethod
+    def of_content(cls, content: bytes, sequence: int, last: bool, has_file_check: bool) -> "Message":
+        if not has_file_check:
+            return cls(content, sequence, last)
+        return cls(content[:-FILE_CHECK_BYTES], sequence, last, int.from_bytes(content[-FILE_CHECK_BYTES:]))
 
 
 class FileCheck:
@@ -74,44 +60,62 @@ class FileCheck:
 
     def after(self, payload: bytes) -> int:
         self._digest.update(payload)
-        return int.from_bytes(self._digest.digest()[: _CHECK_BYTES[VERSION]])
+        return int.from_bytes(self._digest.digest()[:FILE_CHECK_BYTES])
 
 
-def content_of(payload: bytes, file_check: int | None) -> bytes:
-    return payload if file_check is None else payload + file_check.to_bytes(_CHECK_BYTES[VERSION])
+@functools.cache
+def whitening(size: int) -> Bytes:
+    bits = [1] * 9
+    while len(bits) < 2**9 - 1:
+        bits.append(bits[-9] ^ bits[-4])
+    return np.packbits(np.resize(bits, 8 * size))
 
 
-def parts_of(header: Header, content: bytes) -> tuple[bytes, int | None]:
-    """Return the payload and the file check."""
-    file_check = int.from_bytes(content[header.length :]) if header.version > 1 else None
-    return content[: header.length], file_check
+def with_crc32(header: bytes, body: bytes) -> bytes:
+    return body + binascii.crc32(header + body).to_bytes(CRC_BYTES)
 
 
-def _with_crc16(fields: bytes) -> bytes:
-    return fields + binascii.crc_hqx(fields, 0xFFFF).to_bytes(2)
+class CrcTries:
+    """One frame's tries at its CRC-32. Each wrong body could pass, so there are only so many."""
 
+    def __init__(self) -> None:
+        self._failed: set[bytes] = set()
 
-def _with_crc32(header: Header, content: bytes) -> bytes:
-    return content + binascii.crc32(header.packed() + content).to_bytes(_BODY_CRC_BYTES)
+    @property
+    def are_used_up(self) -> bool:
+        return len(self._failed) == thresholds.MAX_CRC_TRIES
+
+    def passes(self, header: bytes, body: bytes) -> bool:
+        """Return whether a body ends with the right CRC."""
+        if self.are_used_up:
+            return False
+        if body == with_crc32(header, body[:-CRC_BYTES]):
+            return True
+        self._failed.add(header + body)
+        return False
 
 
 class Framing:
-    """One user's frames. Chips come as (symbols, N), each symbol of unit energy."""
+    """One user's frames in one code. Chips come as (symbols, N), each symbol of unit energy.
+
+    A frame's `protection` is the number in its header that says how much parity it has.
+    """
+
+    code: ClassVar[str]
+    sync_word_eighths: ClassVar[tuple[int, int]]  # of 2^sf: the bins that tell this code's frames from others
+    body_start: int  # in symbols
 
     def __init__(self, modem: Modem) -> None:
         self.modem = modem
-        self._blocks = functools.lru_cache(64)(functools.partial(Block, modem))
-        self._header = self._blocks(_HEADER_BYTES, MAX_CODING)
-        self.body_start = LEAD_IN_SYMBOLS + self._header.symbols
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Framing, (self.modem,)
+        return type(self), (self.modem,)
 
     @functools.cached_property
     def lead_in(self) -> Samples:
         single = Modem(self.modem.sf, 1, 1, self.modem.first_rate, length=self.modem.length)
-        eighth = 2**single.sf // 8
-        bins = [0] * PREAMBLE_SYMBOLS + [2 * eighth, 5 * eighth] + [0] * DELIMITER_SYMBOLS
+        sync_word = [eighths * 2**single.sf // 8 for eighths in self.sync_word_eighths]
+        bins = [0] * PREAMBLE_SYMBOLS + sync_word + [0] * DELIMITER_SYMBOLS
         chips = single.synthesize(bins).reshape(LEAD_IN_SYMBOLS, -1)
         chips[-DELIMITER_SYMBOLS:] = chips[-DELIMITER_SYMBOLS:].conj()
         return chips
@@ -120,51 +124,14 @@ class Framing:
     def sender(self) -> frame_iteration.Sender:
         return pinned(frame_iteration.Sender(self.lead_in, core_of(self.modem).tones))
 
-    def _body(self, header: Header) -> Block:
-        return self._blocks(header.content_size + _BODY_CRC_BYTES, header.coding)
+    def symbols_for(self, message: Message, protection: int) -> int:
+        """Return the length of the whole frame."""
+        raise NotImplementedError
 
-    def symbols(self, header: Header) -> int:
-        return self.body_start + self._body(header).symbols
+    def indices_for(self, message: Message, protection: int) -> Indices:
+        """Return the symbols of the header and the body."""
+        raise NotImplementedError
 
-    def header_indices(self, header: Header) -> Indices:
-        return self._header.encode(_with_crc16(header.packed()))
-
-    def body_indices(self, header: Header, content: bytes) -> Indices:
-        return self._body(header).encode(_with_crc32(header, content))
-
-    def chips(self, header: Header, content: bytes) -> Samples:
-        return frame_iteration.chips_of(self.sender, self.header_indices(header), self.body_indices(header, content))
-
-    def read_header(self, indices: Indices, llrs: Floats, candidates: ListCandidates | None = None) -> Header | None:
-        """Return the header, if its CRC holds."""
-        for guess in self._header.guesses(indices, llrs, thresholds.HEADER_RESERVE_BYTES, candidates):
-            fields = guess[: _HEADER_FIELDS.size]
-            if guess == _with_crc16(fields):
-                return _unpacked(fields)
-        return None
-
-    def is_worth_a_list(self, header: Header | None, llrs: Floats) -> bool:
-        """Return whether list decoding could mend this header's body; or, without a header, the header."""
-        block = self._header if header is None else self._body(header)
-        return block.is_worth_a_list(llrs)
-
-    def read_body(
-        self,
-        header: Header,
-        indices: Indices,
-        llrs: Floats,
-        failed_words: set[bytes],
-        candidates: ListCandidates | None = None,
-    ) -> bytes | None:
-        """Return the content, if its CRC holds. `failed_words` keeps the guesses at this frame that failed it."""
-        for guess in self._body(header).guesses(indices, llrs, candidates=candidates):
-            if len(failed_words) == thresholds.MAX_CRC_TRIES:
-                break
-            content = guess[:-_BODY_CRC_BYTES]
-            if guess == _with_crc32(header, content):
-                return content
-            failed_words.add(guess)
-        return None
-
-    def damaged_body(self, header: Header, indices: Indices) -> bytes:
-        return self._body(header).uncorrected(indices)[: header.length]
+    def chips_for(self, message: Message, protection: int) -> Samples:
+        indices = self.indices_for(message, protection)
+        return frame_iteration.chips_of(self.sender, indices, indices[:0])

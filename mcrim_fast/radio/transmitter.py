@@ -8,16 +8,9 @@ import numpy as np
 from mcrim_fast.dsp.conversion import Mixer, Resampler
 from mcrim_fast.modem import Modem, for_user
 from mcrim_fast.radio.band import Band
-from mcrim_fast.radio.frame import (
-    MAX_BYTES,
-    MAX_CODING,
-    MAX_SEQUENCE,
-    VERSION,
-    Framing,
-    Header,
-    checked_radio_modem,
-    content_of,
-)
+from mcrim_fast.radio.frame import MAX_BYTES, MAX_SEQUENCE, Framing, Message, checked_radio_modem
+from mcrim_fast.radio.ldpc_frame import RATES_PERCENT, LdpcFraming
+from mcrim_fast.radio.rs_frame import DEFAULT_CODING, MAX_CODING, RsFraming
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Bytes, Samples
 from mcrim_fast.support.pickling import Pickled
@@ -29,13 +22,32 @@ def _band_arguments(band: Band) -> dict[str, float]:
     return {"sample_rate": band.sample_rate, "bandwidth": band.bandwidth, "offset_hz": band.offset_hz}
 
 
+def _framing_and_protection(modem: Modem, code: str, coding: int, code_rate: float | None) -> tuple[Framing, int]:
+    if code == RsFraming.code:
+        if code_rate is not None:
+            raise ValueError("code_rate is for code 'ldpc'; the parity of code 'rs' is set by coding")
+        return RsFraming(modem), coding
+    if coding != DEFAULT_CODING:
+        raise ValueError("coding is for code 'rs'; the parity of code 'ldpc' is set by code_rate")
+    framing = LdpcFraming(modem)
+    if code_rate is None:
+        return framing, framing.default_rate_percent()
+    return framing, round(100 * checks.number("code_rate", code_rate, RATES_PERCENT[0] / 100, RATES_PERCENT[-1] / 100))
+
+
+def _checked_size(size: int) -> int:
+    return checks.integer("a payload's size", size, 0, MAX_BYTES, "bytes")
+
+
 class Transmitter(Pickled):
     """Builds the frames of one user.
 
     user: 0, 1, ...; the chirp rates are those of `Gateway(modem, users).modems[user]`.
     sample_rate: the bandwidth itself, for bare chips, or 1.25 to 4096 times as much, for shaped pulses.
     offset_hz: how far above the stream's centre the signal lies.
-    coding: 0 to 4, about how many wrong symbols each codeword of the payload survives.
+    code: "ldpc" reaches further and lets more users collide; "rs", for Reed-Solomon, suits receivers before 0.3 too.
+    code_rate: for "ldpc", 0.25 to 0.95, the share of the body that is data. By default 32 bytes take as long as in "rs".
+    coding: for "rs", 0 to 4, about how many wrong symbols each codeword of the payload survives.
 
     >>> Transmitter(Modem(), sample_rate=125e3).frame(b"payload").size
     4585
@@ -48,14 +60,17 @@ class Transmitter(Pickled):
         sample_rate: float = 1e6,
         bandwidth: float = 125e3,
         offset_hz: float = 0,
-        coding: int = 2,
+        coding: int = DEFAULT_CODING,
+        code: str = "rs",
+        code_rate: float | None = None,
     ) -> None:
         modem = checked_radio_modem(modem)
         user = checks.integer("user", user, 0, modem.max_users - 1, "the chirp rates allow no more")
         self.__sender = {"modem": modem, "user": user}  # under a name that no subclass has taken
-        self._framing = Framing(for_user(modem, user))
         self._band = Band(sample_rate, bandwidth, offset_hz)
         self._coding = checks.integer("coding", coding, 0, MAX_CODING)
+        code = checks.choice("code", code, (RsFraming.code, LdpcFraming.code))
+        self._framing, self._protection = _framing_and_protection(for_user(modem, user), code, self._coding, code_rate)
         overshoot = 1.0
         if sample_rate != bandwidth:  # at worst, the pulses of all chips add up in one sample
             taps_a_chip_apart = self._band.pulse.taps[:, ::2]
@@ -63,7 +78,10 @@ class Transmitter(Pickled):
         self._scale = np.float32(_FULL_SCALE * math.sqrt(modem.length / modem.tones) / overshoot)
 
     def _arguments(self) -> dict[str, Any]:
-        return {**self.__sender, **_band_arguments(self._band), "coding": self._coding}
+        arguments = {**self.__sender, **_band_arguments(self._band), "coding": self._coding}
+        if isinstance(self._framing, LdpcFraming):
+            arguments.update(code=self._framing.code, code_rate=self._protection / 100)
+        return arguments
 
     def __setstate__(self, state: Any) -> None:
         if isinstance(state, dict) and "_framing" in state:  # release 0.1 stored its parts, on the user's own rates
@@ -74,10 +92,10 @@ class Transmitter(Pickled):
 
     def air_time(self, size: int) -> float:
         """Seconds from the first chip to the last, for a payload of `size` bytes."""
-        return self._seconds(self._header(size, 0, True))
+        return self._seconds(Message(bytes(_checked_size(size))))
 
-    def _seconds(self, header: Header) -> float:
-        return self._framing.symbols(header) * self._framing.modem.length / self._band.bandwidth
+    def _seconds(self, message: Message) -> float:
+        return self._framing.symbols_for(message, self._protection) * self._framing.modem.length / self._band.bandwidth
 
     def frame(
         self,
@@ -95,25 +113,20 @@ class Transmitter(Pickled):
         """
         data = checks.octets("payload", payload).tobytes()
         band = self._band
-        header = self._header(len(data), sequence, last)
-        if file_check is not None:
-            data = content_of(data, checks.integer("file_check", file_check, 0, 2**32 - 1))
-            header = header._replace(version=VERSION)
-        size = math.ceil(self._seconds(header) * band.sample_rate)
+        _checked_size(len(data))
+        message = Message(
+            data,
+            checks.integer("sequence", sequence, 0, MAX_SEQUENCE),
+            checks.flag("last", last),
+            None if file_check is None else checks.integer("file_check", file_check, 0, 2**32 - 1),
+        )
+        size = math.ceil(self._seconds(message) * band.sample_rate)
         if 8 * size > checks.MEMORY_LIMIT:
             raise ValueError(f"a frame must fit in {checks.MEMORY_LIMIT >> 20} MiB; this one has {size:,} samples")
-        chips = self._framing.chips(header, data).reshape(-1) * self._scale
+        chips = self._framing.chips_for(message, self._protection).reshape(-1) * self._scale
         if band.sample_rate == band.bandwidth:
             return chips
         tail_samples = band.pulse.half_span_samples
         shaped = band.pulse.shape(chips, tail_samples, 1.0, 2 * (chips.size + tail_samples))
         samples = Resampler(band.working_rate, band.sample_rate).convert(shaped, last=True)
         return Mixer(band.offset_hz / band.sample_rate).shift(samples)
-
-    def _header(self, size: int, sequence: int, last: bool) -> Header:
-        return Header(
-            checks.integer("a payload's size", size, 0, MAX_BYTES, "bytes"),
-            self._coding,
-            checks.integer("sequence", sequence, 0, MAX_SEQUENCE),
-            checks.flag("last", last),
-        )

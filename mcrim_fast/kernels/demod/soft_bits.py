@@ -18,7 +18,7 @@ from mcrim_fast.kernels.demod import likelihood
 from mcrim_fast.kernels.demod.likelihood import Overlaps, overlap
 from mcrim_fast.kernels.mapping import unranking
 from mcrim_fast.kernels.mapping.unranking import Binomials
-from mcrim_fast.kernels.vectors import power
+from mcrim_fast.kernels.vectors import power, rough_exp
 from mcrim_fast.support.arrays import Floats, Indices, Samples, Words
 
 MAX_BIT_LLR = 20.0  # as `Modem.soft_bits` promises
@@ -62,19 +62,6 @@ class _Work(NamedTuple):
 
 
 @inline
-def _exp(x: Any) -> Any:
-    """Return exp(x) in a few multiplications, as exp(x / 256)**256. It is within 1% from -11 to 11."""
-    # Clip x to -60..30. The vector type has only `larger`, so the upper end is clipped with the sign changed.
-    clipped = larger(x, splat(np.float32(-60)))
-    negated = larger(clipped * -1, splat(np.float32(-30)))
-    t = negated * np.float32(-1 / 256)
-    value = (t * np.float32(0.5) + 1) * t + 1
-    for _ in range(8):
-        value = value * value
-    return value
-
-
-@inline
 def _scores(real: Any, imaginary: Any, energy: Any, prior: Prior) -> tuple[Any, Any]:
     """Return the likelihood of sets with this S and E, in noise of variance 1, as an exponent and a divisor."""
     length = square_root(real * real + imaginary * imaginary)
@@ -97,7 +84,7 @@ def _joined_weights(total: Any, energy: Any, cross: Floats, best: Any, prior: Pr
     real, imaginary = load(table[_REAL], at) + total.real, load(table[_IMAGINARY], at) + total.imag
     energies = load(cross, at) * 2 + load(table[_OWN], at) + energy
     exponent, divisor = _scores(real, imaginary, energies, prior)
-    return _exp(exponent - best) * load(table[_COUNT], at) / divisor
+    return rough_exp(exponent - best) * load(table[_COUNT], at) / divisor
 
 
 @inline

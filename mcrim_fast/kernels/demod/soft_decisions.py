@@ -24,7 +24,7 @@ _MIN_PROBABILITY = 0.01  # a tone less likely than this is not worth synthesisin
 MAX_LLR = 16.0  # candidates whose likelihood ratio to the decision is under exp(-MAX_LLR) are ignored
 _MIN_ENERGY = 1e-30  # of a window's noise; it keeps silence from dividing by 0
 _MAX_RATIO = 1e30  # of likelihoods; it keeps the LLR finite
-_MAX_LEAK = 0.5  # soft cancellation divides by 1 - leak, so this lets it at most double an estimate
+MAX_LEAK = 0.5  # soft cancellation divides by 1 - leak, so this lets it at most double an estimate
 
 
 class Posteriors(NamedTuple):
@@ -97,7 +97,7 @@ def _fill_posteriors(
     posteriors.noises[s] = noise
     posteriors.llrs[s] = -math.log(min(error_ratio, _MAX_RATIO))
     leaked_dimensions = power(gain) * overlaps.own * variance / noise + 1 - weight / energy
-    posteriors.leaks[s] = min(leaked_dimensions / samples, _MAX_LEAK)
+    posteriors.leaks[s] = min(leaked_dimensions / samples, MAX_LEAK)
 
 
 @stage

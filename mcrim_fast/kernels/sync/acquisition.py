@@ -137,15 +137,16 @@ def _likeliest(
     stream: Samples,
     origin: int,
     sync: SyncEstimate,
-    lead_in: Samples,
+    lead_ins: Samples,
     form: Waveform,
     hypotheses: Indices,
     inverse_rate: int,
-) -> tuple[SyncEstimate, Samples]:
-    """Return the estimate of the hypothesis with the most evidence, and the lead-in as it is received there."""
+) -> tuple[SyncEstimate, int, Samples]:
+    """Return the estimate and the code with the most evidence, and the lead-in as it is received there."""
     symbol_chips = form.timing.symbol_chips
     best = sync
-    best_received = lead_in
+    best_code = 0
+    best_received = lead_ins[0]
     best_evidence = -1.0
     for number in range(len(hypotheses)):
         offset_bins = hypotheses[number, _OFFSET_BINS]
@@ -155,12 +156,14 @@ def _likeliest(
         if hypotheses[number, _BEND_BINS]:
             moved = _bent(moved, hypotheses[number, _BEND_BINS])
         received = matched_filter.receive(stream, origin, moved, LEAD_IN_SYMBOLS, delay_line.one_path(), form)
-        own_evidence = lead_in_paths.evidence(lead_in_paths.measure(received, lead_in)) if len(hypotheses) > 1 else 0.0
-        if own_evidence > best_evidence:
-            best = moved
-            best_received = received
-            best_evidence = own_evidence
-    return best, best_received
+        for code in range(len(lead_ins)):
+            own_evidence = lead_in_paths.evidence(lead_in_paths.measure(received, lead_ins[code]))
+            if own_evidence > best_evidence:
+                best = moved
+                best_code = code
+                best_received = received
+                best_evidence = own_evidence
+    return best, best_code, best_received
 
 
 @allocating
@@ -201,29 +204,38 @@ def _is_steady(gains: Samples) -> bool:
     return bool(power(total) >= thresholds.MIN_STEADY_LEAD_IN_SHARE * gains.size * energy)
 
 
+@allocating
+def _packed_after(code: int, sync: SyncEstimate) -> Doubles:
+    numbers = packed(sync)
+    out = np.full(1 + numbers.size, code, np.float64)
+    for n in range(numbers.size):
+        out[1 + n] = numbers[n]
+    return out
+
+
 @kernel
 def fit_delimiter(
     stream: Samples,
     origin: int,
     sync: SyncEstimate,
-    lead_in: Samples,
+    lead_ins: Samples,
     form: Waveform,
     spectra: Samples,
     rate: int,
     inverse_rate: int,
 ) -> Doubles:
-    """Return the estimate that fits the whole lead-in best, packed; or an empty array, if there is no delimiter.
+    """Return the number of the lead-in that fits best, and then its estimate, packed; or nothing, without a delimiter.
 
     `spectra` are the dechirped windows from `fit_preamble`. Their highest peaks give the hypotheses that are tried.
     """
     symbol_chips = form.timing.symbol_chips
     peaks, score = _take_peaks(_score_delimiters(spectra, symbol_chips, 0), float(thresholds.MIN_DELIMITER_SNR))
     if len(peaks):
-        best, received = _likeliest(stream, origin, sync, lead_in, form, peaks, inverse_rate)
-        fitted, _, measured = _fit_known(received, best, lead_in, thresholds.PULL_IN_BINS, form)
+        best, code, received = _likeliest(stream, origin, sync, lead_ins, form, peaks, inverse_rate)
+        fitted, _, measured = _fit_known(received, best, lead_ins[code], thresholds.PULL_IN_BINS, form)
         # Under a wrong carrier the lead-in's three parts differ in gain, which shows, or else passes for a wander.
         if _is_steady(measured.gains) and fitted.wander_bins.size == 0:
-            return packed(fitted)
+            return _packed_after(code, fitted)
     min_score = max(score, float(thresholds.CERTAIN_DELIMITER_SNR))
     odd_peaks, _ = _take_peaks(_score_delimiters(spectra, symbol_chips, 1), min_score)
     if len(peaks) == 0 and len(odd_peaks) == 0:
@@ -233,8 +245,8 @@ def fit_delimiter(
     hypotheses = _widened(peaks, highest[_WINDOW], peak_bin, rate, form.timing)
     if len(hypotheses) == 0:
         return np.empty(0, np.float64)
-    best, received = _likeliest(stream, origin, sync, lead_in, form, hypotheses, inverse_rate)
-    lag_chips = lead_in_paths.steadiest_lag_chips(lead_in_paths.measure(received, lead_in))
+    best, code, received = _likeliest(stream, origin, sync, lead_ins, form, hypotheses, inverse_rate)
+    lag_chips = lead_in_paths.steadiest_lag_chips(lead_in_paths.measure(received, lead_ins[code]))
     best = advanced(best, lag_chips / symbol_chips, 0.0, form.timing)
     received = matched_filter.receive(stream, origin, best, LEAD_IN_SYMBOLS, delay_line.one_path(), form)
-    return packed(_fit_known(received, best, lead_in, thresholds.PULL_IN_BINS, form)[0])
+    return _packed_after(code, _fit_known(received, best, lead_ins[code], thresholds.PULL_IN_BINS, form)[0])

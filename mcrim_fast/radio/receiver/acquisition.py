@@ -9,59 +9,73 @@ from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.sync import acquisition
 from mcrim_fast.kernels.sync.estimate import SyncEstimate, unpacked
 from mcrim_fast.kernels.sync.lead_in import DELIMITER_SYMBOLS, LEAD_IN_SYMBOLS, PREAMBLE_SYMBOLS
-from mcrim_fast.modem import tables
+from mcrim_fast.modem import Modem, tables
 from mcrim_fast.modem.engines import Dechirper
 from mcrim_fast.radio.frame import Framing
+from mcrim_fast.radio.ldpc_frame import LdpcFraming, has_room_for_letters
 from mcrim_fast.radio.receiver.decoding import FrameDecoder
+from mcrim_fast.radio.receiver.ldpc_decoding import LdpcDecoder
 from mcrim_fast.radio.receiver.residual import Residual
+from mcrim_fast.radio.receiver.rs_decoding import RsDecoder
 from mcrim_fast.radio.receiver.stats import Outcome
+from mcrim_fast.radio.rs_frame import RsFraming
+from mcrim_fast.support.arrays import Samples
 
 _TILE_BINS = 16  # the engines write whole tiles; bins past N repeat the first ones
 _EDGE_BINS = 3  # past the range, where the delimiter is still sought, and the preamble's fit may add a part of a bin
+_DECODERS: dict[str, type[FrameDecoder]] = {RsFraming.code: RsDecoder, LdpcFraming.code: LdpcDecoder}
 
 
 class Acquirer:
-    """Acquires one user's frames. It keeps nothing of a stream, so channels can share it."""
+    """Acquires one user's frames, of any code. It keeps nothing of a stream, so channels can share it."""
 
-    def __init__(self, user: int, framing: Framing) -> None:
+    def __init__(self, user: int, modem: Modem) -> None:
         self.user = user
-        self.framing = framing
-        self.inverse_rate = pow(framing.modem.first_rate, -1, framing.modem.length)
-        self._bins = -(-framing.modem.length // _TILE_BINS) * _TILE_BINS
+        self.modem = modem
+        self.framings: list[Framing] = [RsFraming(modem)]
+        if has_room_for_letters(modem):
+            self.framings.append(LdpcFraming(modem))
+        self.inverse_rate = pow(modem.first_rate, -1, modem.length)
+        self._bins = -(-modem.length // _TILE_BINS) * _TILE_BINS
+
+    @functools.cached_property
+    def _lead_ins(self) -> Samples:
+        return np.stack([framing.lead_in for framing in self.framings])
 
     @functools.cached_property
     def _dechirper(self) -> Dechirper:
-        modem = self.framing.modem
+        modem = self.modem
         rates = range(modem.first_rate, modem.first_rate + 1)
         return Dechirper(tables.zadoff_chu(modem.length, rates, self._bins, modem.length), self._bins, modem.engine)
 
     def acquire(self, residual: Residual, rough: SyncEstimate) -> FrameDecoder | Outcome:
-        sync = self.synchronise(residual, rough)
-        if isinstance(sync, Outcome):
-            return sync
-        frame = FrameDecoder(residual, self.user, self.framing, sync)
+        found = self.synchronise(residual, rough)
+        if isinstance(found, Outcome):
+            return found
+        framing, sync = found
+        frame = _DECODERS[framing.code](residual, self.user, framing, sync)
         if not has_all_parts(frame.snrs.tolist()):
             return Outcome.WEAK_LEAD_IN
         offset_bins = abs(sync.cfo_per_sample) * residual.symbol_samples
         max_offset_bins = thresholds.MAX_CFO_BANDWIDTHS * residual.symbol_chips + _EDGE_BINS
         return frame if offset_bins <= max_offset_bins else Outcome.OUT_OF_RANGE
 
-    def synchronise(self, residual: Residual, rough: SyncEstimate) -> SyncEstimate | Outcome:
-        """Return the estimate that fits the whole lead-in, from a `rough` one that fits the preamble alone."""
+    def synchronise(self, residual: Residual, rough: SyncEstimate) -> tuple[Framing, SyncEstimate] | Outcome:
+        """Return the code and the estimate that fit the whole lead-in, from a `rough` one that fits the preamble."""
         stream = residual.buffer.samples
         origin = residual.buffer.first
-        lead_in = self.framing.lead_in
+        lead_ins = self._lead_ins
         form = residual.waveform
         windows = np.empty((acquisition.DELIMITER_WINDOWS, residual.symbol_chips), np.complex64)
-        fitted = acquisition.fit_preamble(stream, origin, rough, lead_in, form, windows)
+        fitted = acquisition.fit_preamble(stream, origin, rough, lead_ins[0], form, windows)
         if not fitted.size:
             return Outcome.NO_PREAMBLE
         spectra = np.empty((len(windows), self._bins), np.complex64)
         self._dechirper.spectrum(windows, spectra)
         fitted = acquisition.fit_delimiter(
-            stream, origin, unpacked(fitted), lead_in, form, spectra, self.framing.modem.first_rate, self.inverse_rate
+            stream, origin, unpacked(fitted), lead_ins, form, spectra, self.modem.first_rate, self.inverse_rate
         )
-        return unpacked(fitted) if fitted.size else Outcome.NO_DELIMITER
+        return (self.framings[int(fitted[0])], unpacked(fitted[1:])) if fitted.size else Outcome.NO_DELIMITER
 
 
 def has_all_parts(snrs: Sequence[float]) -> bool:

@@ -5,62 +5,9 @@ An *iteration* works on one frame. A *pass* gives an iteration to each frame tha
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
-from mcrim_fast.gateway.track import Track
 from mcrim_fast.kernels import thresholds
-from mcrim_fast.kernels.demod.soft_decisions import MAX_LLR
-from mcrim_fast.kernels.sic import frame_iteration
-from mcrim_fast.modem import core_of
-from mcrim_fast.modem.detectors import ListCandidates
 from mcrim_fast.radio.receiver import recovery
-from mcrim_fast.radio.receiver.decoding import NO_LLRS, FrameDecoder, strongest_first, undecoded_over
-from mcrim_fast.support.arrays import Floats, Indices, Samples
-
-
-def decide_softly(
-    frame: FrameDecoder, received: Samples, model: Samples
-) -> tuple[Indices, Floats, ListCandidates | None]:
-    """Return the decisions after the known symbols, their LLRs, and any list that is due. `model` takes their means."""
-    if len(received) <= frame.first_decided:
-        return frame.known[:0], NO_LLRS, None
-    detector = core_of(frame.framing.modem).likelihood
-    bins, y = detector.shortlist(received[frame.first_decided :])
-    symbols, listed = bins.shape
-    tones = frame.framing.modem.tones
-    indices = np.empty((symbols, tones), np.int64)
-    swap_costs = np.empty((symbols if frame.is_list_due else 0, tones, listed), np.float32)
-    estimates = frame.gains, frame.noise_powers, frame.llrs
-    chirps = frame.framing.sender.tones
-    llrs = frame_iteration.decide(received, bins, y, estimates, chirps, detector.overlaps, model, indices, swap_costs)
-    if not frame.is_list_due:
-        return indices, llrs, None
-    return indices, llrs, ListCandidates.best(indices, bins, swap_costs, thresholds.LIST_CANDIDATES)
-
-
-def iterate(frame: FrameDecoder, horizon_samples: float) -> None:
-    """Decide a frame's symbols anew, and subtract their expectation; or the frame itself, if it now decodes."""
-    sync = frame.sync
-    received = frame.receive(horizon_samples)
-    model = np.empty_like(received)
-    llrs = frame.decode(*decide_softly(frame, received, model))
-    frame.is_list_due = False
-    if frame.is_decoded:
-        frame.track(received, llrs)
-        frame.subtract_decoded()
-    else:
-        frame.track(received, llrs, model)
-        frame.subtract_model(sync, model)
-
-
-def _makes_progress(frame: FrameDecoder, horizon_samples: float) -> bool:
-    """Iterate, and return whether that changed enough to be worth another iteration on the frames under it."""
-    had_header = frame.has_header
-    tracked_symbols = frame.tracked_symbols
-    noise_power = frame.noise_power
-    iterate(frame, horizon_samples)
-    got_further = frame.is_decoded or frame.has_header != had_header or frame.tracked_symbols != tracked_symbols
-    return got_further or frame.noise_power < thresholds.PROGRESS_NOISE_RATIO * noise_power
+from mcrim_fast.radio.receiver.decoding import FrameDecoder, strongest_first, undecoded_over
 
 
 def run_jointly(
@@ -82,7 +29,7 @@ def run_jointly(
         for frame in frames:
             if frame in waiting and not frame.is_decoded:
                 waiting.remove(frame)
-                if _makes_progress(frame, horizon_samples):
+                if frame.makes_progress(horizon_samples):
                     waiting.update(undecoded_over(frame, frames))
         passes += sum(frame.tracked_symbols for frame in frames) <= reached_symbols
         if passes == thresholds.MAX_PASSES or not any(map(is_due, frames)):
@@ -103,30 +50,4 @@ def run_once(active: Sequence[FrameDecoder], phases: int | None, horizon_samples
     for frame in frames:
         frame.add_back()
     for frame in frames:
-        _decide_hard(frame, phases, horizon_samples)
-
-
-def _decide_hard(frame: FrameDecoder, phases: int | None, horizon_samples: float) -> None:
-    """Decide with the modem's detector. Then, given `phases`, cancel as the paper's Algorithm 1 does."""
-    modem = frame.framing.modem
-    while True:
-        sync = frame.sync
-        first = frame.first_decided
-        received = frame.receive(horizon_samples)
-        model = np.empty_like(received)
-        symbols = received[first:]
-        rows = np.arange(len(symbols))
-        track = Track(modem, rows * modem.length, np.zeros_like(rows))
-        peaks = track.find_peaks(symbols.reshape(-1), rows)
-        # This detector gives no LLR, so a symbol's weakest tone stands in for one.
-        weakest = np.abs(peaks).min(axis=1)
-        llrs = np.float32(MAX_LLR) * weakest / weakest.max(initial=1e-20)
-        llrs = frame.decode(np.sort(track.indices), llrs)
-        frame.track(received, llrs, model)
-        if frame.is_decoded or frame.tracked_symbols == frame.available_symbols(horizon_samples):
-            break
-    if phases is not None:
-        left = symbols.copy()
-        track.cancel_by_phase(left.reshape(-1), rows, peaks, phases)
-        model[first:] = symbols - left
-        frame.subtract_model(sync, model)
+        frame.decode_once(phases, horizon_samples)

@@ -12,12 +12,11 @@ from mcrim_fast.kernels.estimation.delay_line import ONE_PATH
 from mcrim_fast.kernels.sic import frame_iteration
 from mcrim_fast.kernels.sync.estimate import JUMP_DELAY_SAMPLES, SyncEstimate, unpacked
 from mcrim_fast.kernels.sync.lead_in import LEAD_IN_SYMBOLS
-from mcrim_fast.modem.detectors import ListCandidates
-from mcrim_fast.radio.frame import Framing, Header
+from mcrim_fast.radio.frame import CrcTries, Framing, Message
 from mcrim_fast.radio.receiver.frame_state import WITH_HEADER, Event, FrameState, next_state
 from mcrim_fast.radio.receiver.residual import NO_WAVE, Residual
 from mcrim_fast.radio.receiver.stats import Remedy
-from mcrim_fast.support.arrays import Floats, Indices, Samples
+from mcrim_fast.support.arrays import Doubles, Floats, Indices, Samples
 
 NO_LLRS = np.empty(0, np.float32)
 _NO_CHIPS = np.empty((0, 0), np.complex64)
@@ -26,14 +25,12 @@ _MAX_REPORTED_SNR = 1e10
 
 
 class FrameDecoder:
-    """A frame from its acquisition on. `cancellation.py` and `recovery.py` decide its symbols, and hand them in here.
+    """A frame from its acquisition on. A subclass for each code judges its symbols, and decodes them.
 
     Symbols count from the start of the lead-in. After that come the *known* ones, which have passed a CRC, and then the
     ones that are only *decided*.
     """
 
-    header: Header  # from state BODY on
-    content: bytes  # in state DECODED
     # What `track` has measured of each symbol so far.
     tracked_symbols: int
     noise_power: float
@@ -49,17 +46,16 @@ class FrameDecoder:
         self.symbol_samples = residual.symbol_samples
         self.state = FrameState.LEAD_IN
         self.sync = sync
-        self.block_end_symbols = framing.body_start  # the header's end; from state BODY on, the frame's
+        self.block_end_symbols = framing.body_start  # the header's end; or the frame's, once it has a length
         self.known = np.empty((0, framing.modem.tones), np.int64)
         self.decided = self.known
         self.remedies: list[Remedy] = []  # those that were tried, in order
-        self.is_list_due = False  # whether the next iteration is to use list decoding
         self.path_fits = 0
         self.recounts = 0  # of the whole symbols in its jumps
         self._noise_powers_seen: dict[tuple[Remedy, FrameState, bool], float] = {}
         self.has_echoes = False  # whether each iteration is to estimate its paths
         self.profile = ONE_PATH  # of the last iteration
-        self._failed_words: set[bytes] = set()  # that the body's CRC has refused
+        self._crc_tries = CrcTries()
         self._subtracted = NO_WAVE
         self.received_lead_in = residual.receive(sync, LEAD_IN_SYMBOLS)
         self.acquired_sync = sync
@@ -78,6 +74,10 @@ class FrameDecoder:
     @property
     def has_header(self) -> bool:
         return self.state in WITH_HEADER
+
+    @property
+    def has_length(self) -> bool:
+        return self.block_end_symbols > self.framing.body_start
 
     @property
     def is_stuck(self) -> bool:
@@ -107,7 +107,7 @@ class FrameDecoder:
         """Return how many of its symbols end before the horizon."""
         symbols = int((horizon_samples - self.position_samples(0)) / (self.symbol_samples * self.sync.clock_ratio))
         symbols = max(symbols, self.tracked_symbols)
-        if self.has_header:
+        if self.has_length:
             return min(symbols, self.block_end_symbols)
         return min(symbols, max(thresholds.MAX_HEADERLESS_SYMBOLS, self.block_end_symbols))
 
@@ -158,44 +158,30 @@ class FrameDecoder:
         self.decided = self.decided[: self.tracked_symbols - self.first_decided]
         self.sync = sync._replace(wander_bins=sync.wander_bins[: self.tracked_symbols + 2])
 
-    def decode(self, indices: Indices, llrs: Floats, candidates: ListCandidates | None = None) -> Floats:
-        """Take new decisions for the symbols after the known ones, and decode what blocks they allow.
+    def iterate(self, horizon_samples: float) -> None:
+        """Judge its symbols anew, and subtract their expectation; or the frame itself, if it now decodes."""
+        raise NotImplementedError
 
-        It returns the LLRs of the symbols that are still only decided. `candidates` turn on list decoding.
-        """
-        if self.state is FrameState.LEAD_IN and len(indices):
-            self._advance(Event.SYMBOLS_DECIDED)
-        header_symbols = self.framing.body_start - LEAD_IN_SYMBOLS
-        if self.state is FrameState.HEADER and len(indices) >= header_symbols:
-            self._decode_header(indices, llrs, candidates)
-            if self.has_header:
-                body = slice(header_symbols, self.block_end_symbols - LEAD_IN_SYMBOLS)
-                indices = indices[body]
-                llrs = llrs[body]
-                candidates = None  # the body gets its list once the header has improved the sync estimate
-        if self.state is FrameState.BODY and self.first_decided + len(indices) == self.block_end_symbols:
-            self._decode_body(indices, llrs, candidates)
-        if self.is_decoded:
-            indices = indices[:0]
-            llrs = llrs[:0]
-        self.decided = indices
-        return llrs
+    def makes_progress(self, horizon_samples: float) -> bool:
+        """Iterate, and return whether that changed enough to be worth another iteration on the frames under it."""
+        had_header = self.has_header
+        tracked_symbols = self.tracked_symbols
+        noise_power = self.noise_power
+        self.iterate(horizon_samples)
+        got_further = self.is_decoded or self.has_header != had_header or self.tracked_symbols != tracked_symbols
+        return got_further or self.noise_power < thresholds.PROGRESS_NOISE_RATIO * noise_power
 
-    def _decode_header(self, indices: Indices, llrs: Floats, candidates: ListCandidates | None) -> None:
-        block = slice(self.framing.body_start - LEAD_IN_SYMBOLS)
-        header = self.framing.read_header(indices[block], llrs[block], candidates.of(block) if candidates else None)
-        if header is not None:
-            self.header = header
-            self.known = self.framing.header_indices(header)
-            self.block_end_symbols = self.framing.symbols(header)
-            self._advance(Event.HEADER_PASSED)
+    def decode_once(self, phases: int | None, horizon_samples: float) -> None:
+        """Take its one turn in a method of the paper. Without `phases` it is not subtracted."""
+        raise NotImplementedError
 
-    def _decode_body(self, indices: Indices, llrs: Floats, candidates: ListCandidates | None) -> None:
-        content = self.framing.read_body(self.header, indices, llrs, self._failed_words, candidates)
-        if content is not None:
-            self.content = content
-            self.known = np.concatenate([self.known, self.framing.body_indices(self.header, content)])
-            self._advance(Event.BODY_PASSED)
+    def ask_for_list(self) -> bool:
+        """Let the next iteration use list decoding, if that could help. Return whether it will."""
+        return False
+
+    def message(self) -> Message:
+        """Return what it carries, as far as that is known."""
+        raise NotImplementedError
 
     def time_out(self) -> None:
         self._advance(Event.TIMED_OUT)
@@ -217,8 +203,11 @@ class FrameDecoder:
             model,
             (self.gains, self.noise_powers, self.llrs),
         )
-        self.sync = unpacked(fitted)
-        self.noise_power = sum(self.noise_powers.tolist()) / self.tracked_symbols
+        self._take_fit(fitted, self.noise_powers.tolist())
+
+    def _take_fit(self, packed_sync: Doubles, noise_powers: list[float]) -> None:
+        self.sync = unpacked(packed_sync)
+        self.noise_power = sum(noise_powers) / self.tracked_symbols
         self.tracked_end_samples = self.position_samples(self.tracked_symbols)
 
     def chips_with(self, decided: Indices) -> Samples:
@@ -256,10 +245,16 @@ class FrameDecoder:
         self._subtracted = NO_WAVE
         self.received_lead_in = self._lead_in_model = _NO_CHIPS
 
+    @property
+    def _measured_gains(self) -> Samples:
+        """The gains that have no more noise than a chip."""
+        return self.gains
+
     def snr_db(self) -> float:
         """Return the SNR per chip, against what is left once this frame and the others are subtracted."""
         noise_power = self.noise_power
-        energy = float(np.vdot(self.gains, self.gains).real) / self.gains.size - noise_power
+        gains = self._measured_gains
+        energy = float(np.vdot(gains, gains).real) / gains.size - noise_power
         if self.is_decoded and self._subtracted.samples.size:
             left = self.residual.receive(self.sync, self.tracked_symbols)
             noise_power = float(np.vdot(left, left).real) / left.size

@@ -42,5 +42,5 @@ def adds_nothing(frame: FrameDecoder, ended: Iterable[FrameDecoder], active: Ite
     earlier = neighbours(frame, ended)
     if frame.is_decoded:
         decoded = [other for other in earlier if other.is_decoded]
-        return any(other.header == frame.header and other.content == frame.content for other in decoded)
+        return any(other.framing is frame.framing and other.message() == frame.message() for other in decoded)
     return bool(earlier) or any(other.amplitude > frame.amplitude for other in neighbours(frame, active))

@@ -21,8 +21,9 @@ def find(frame: FrameDecoder, sync: SyncEstimate) -> Doubles:
     with frame.added_back():
         rows = [residual.receive(each, frame.tracked_symbols + 1, frame.profile) for each in (on_time, late)]
     received = np.array([row[LEAD_IN_SYMBOLS - 1 :] for row in rows])
-    detector = core_of(modem).likelihood
-    bins = np.array([detector.shortlist(row[1:-1])[0][:, : 2 * modem.tones + _SPARE_BINS] for row in received])
+    core = core_of(modem)
+    listed = min(2 * modem.tones + _SPARE_BINS, core.mapping.count)
+    bins = np.array([core.dechirper.shortlist(row[1:-1], listed)[0] for row in received])
     columns = jumps.likeliest_columns(jumps.agreements(received, bins, frame.framing.sender.tones, modem.tones))
     delays_samples = (columns / 2 - modem.length // 2) * residual.samples_per_chip
     changes = np.flatnonzero(np.diff(delays_samples, prepend=0))

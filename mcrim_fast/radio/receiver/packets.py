@@ -4,7 +4,6 @@ import dataclasses
 import statistics
 
 from mcrim_fast.radio.band import Band
-from mcrim_fast.radio.frame import parts_of
 from mcrim_fast.radio.receiver.decoding import FrameDecoder
 from mcrim_fast.support.pickling import Pickled
 
@@ -20,37 +19,31 @@ class Packet(Pickled):
     cfo_hz: float  # the carrier's mean error, beyond the receiver's offset_hz
     snr_db: float  # per chip, in the bandwidth
     duration_s: float
-    sequence: int | None  # None if the header was lost
+    sequence: int | None  # None if it was lost: with the header of code "rs", or with the body of "ldpc"
     last: bool
     file_check: int | None = None  # as given to `Transmitter.frame`; None unless `crc_ok`
     sf: int | None = None  # receivers always give it
     offset_hz: float = 0.0  # of its channel
-
-
-def _payload_and_check(frame: FrameDecoder) -> tuple[bytes, int | None]:
-    if frame.is_decoded:
-        return parts_of(frame.header, frame.content)
-    if frame.has_header and frame.tracked_symbols == frame.block_end_symbols:
-        return frame.framing.damaged_body(frame.header, frame.decided), None
-    return b"", None
+    code: str = "rs"  # or "ldpc"
 
 
 def packet_of(frame: FrameDecoder, band: Band) -> Packet:
     sync = frame.sync
-    payload, file_check = _payload_and_check(frame)
+    message = frame.message()
     wander_bins = sync.wander_bins[: frame.tracked_symbols + 1].tolist() or [0.0]
     mean_cfo_per_sample = sync.cfo_per_sample + statistics.fmean(wander_bins) / frame.symbol_samples
     return Packet(
         user=frame.user,
-        payload=payload,
+        payload=message.payload,
         crc_ok=frame.is_decoded,
         time_s=sync.start_samples / band.working_rate,
         cfo_hz=mean_cfo_per_sample * band.working_rate,
         snr_db=frame.snr_db(),
         duration_s=(frame.end_samples - sync.start_samples) / band.working_rate,
-        sequence=frame.header.sequence if frame.has_header else None,
-        last=frame.has_header and frame.header.last,
-        file_check=file_check,
+        sequence=message.sequence,
+        last=message.last,
+        file_check=message.file_check,
         sf=frame.sf,
         offset_hz=band.offset_hz,
+        code=frame.framing.code,
     )

@@ -84,12 +84,8 @@ def decode_by_list(stuck: Frames, active: Frames) -> set[FrameDecoder]:
     """Let the next iteration try the next likeliest values of doubtful symbols too, where few enough are in doubt."""
     hopeful = set()
     for frame in stuck:
-        if frame.remedies.count(Remedy.LIST) == thresholds.MAX_LISTS:
-            continue
-        llrs = frame.llrs[frame.first_decided : frame.block_end_symbols]
-        if frame.framing.is_worth_a_list(frame.header if frame.has_header else None, llrs):
+        if frame.remedies.count(Remedy.LIST) < thresholds.MAX_LISTS and frame.ask_for_list():
             frame.remedies.append(Remedy.LIST)
-            frame.is_list_due = True
             hopeful.add(frame)
     return hopeful
 

@@ -103,7 +103,7 @@ class Scheduler:
         acquirer = candidate.acquirer
         frame = acquirer.acquire(residual, candidate.sync)
         if isinstance(frame, Outcome):
-            self._count(frame, candidate.sync.start_samples, acquirer.framing.modem.sf, acquirer.user)
+            self._count(frame, candidate.sync.start_samples, acquirer.modem.sf, acquirer.user)
             return
         reason = duplicates.reason_to_refuse(frame, self._active + self._ended)
         if reason is not None:

@@ -11,9 +11,8 @@ from mcrim_fast.kernels.sync import search
 from mcrim_fast.kernels.sync.acquisition import delay_chips_of
 from mcrim_fast.kernels.sync.estimate import SyncEstimate
 from mcrim_fast.kernels.sync.lead_in import PREAMBLE_SYMBOLS
-from mcrim_fast.modem import tables
+from mcrim_fast.modem import Modem, tables
 from mcrim_fast.modem.engines import Dechirper
-from mcrim_fast.radio.frame import Framing
 from mcrim_fast.radio.receiver.acquisition import Acquirer
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Samples
@@ -32,12 +31,12 @@ class Candidate(NamedTuple):
 class Search:
     """The search for all users of one spreading factor. It keeps nothing of a stream, so channels can share it."""
 
-    def __init__(self, framings: Sequence[Framing]) -> None:
-        modem = framings[0].modem
-        users = len(framings)
+    def __init__(self, modems: Sequence[Modem]) -> None:
+        modem = modems[0]
+        users = len(modems)
         self.symbol_chips = modem.length
         checks.within_memory(_TABLE_BYTES_PER_BIN * users * modem.length, f"searching for {users} users")
-        self.acquirers = [Acquirer(user, framing) for user, framing in enumerate(framings)]
+        self.acquirers = [Acquirer(user, own) for user, own in enumerate(modems)]
         rates = range(modem.first_rate, modem.first_rate + users * modem.rates, modem.rates)
         chirp_set = tables.zadoff_chu(modem.length, rates, modem.length, modem.length)
         self._dechirper = Dechirper(chirp_set, users * modem.length, modem.engine, rough=True)

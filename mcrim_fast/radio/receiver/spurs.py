@@ -46,7 +46,7 @@ def sighting_of(frame: FrameDecoder, band: Band) -> Sighting:
 def _have_same_contents(one: Packet, other: Packet | None) -> bool:
     if other is None:
         return False
-    fields = ("crc_ok", "payload", "sequence", "last", "file_check")
+    fields = ("crc_ok", "payload", "sequence", "last", "file_check", "code")
     return all(getattr(one, field) == getattr(other, field) for field in fields)
 
 

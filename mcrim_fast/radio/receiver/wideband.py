@@ -15,7 +15,7 @@ from mcrim_fast.gateway import Gateway
 from mcrim_fast.jit import threads as kernel_threads
 from mcrim_fast.modem import Modem
 from mcrim_fast.radio.band import Band
-from mcrim_fast.radio.frame import Framing, checked_radio_modem
+from mcrim_fast.radio.frame import checked_radio_modem
 from mcrim_fast.radio.receiver import front_end, scheduling
 from mcrim_fast.radio.receiver.excision import Exciser
 from mcrim_fast.radio.receiver.packets import Packet
@@ -106,7 +106,7 @@ class WidebandReceiver(Pickled):
         gateways = [Gateway(modem, usual_users(modem) if users is None else users, method, phases) for modem in modems]
         self._modems = modems
         self._users = None if users is None else gateways[0].users
-        searches = [Search([Framing(modem) for modem in gateway.modems]) for gateway in gateways]
+        searches = [Search(gateway.modems) for gateway in gateways]
         senders = [modem for gateway in gateways for modem in gateway.modems]
         fourier = Fourier(may_use_fftw=all(modem.engine != "vector" for modem in modems))
         exciser = Exciser(senders, bands[0].pulse.samples_per_chip, fourier)
