@@ -328,6 +328,17 @@ CERTAIN_DELIMITER_SNR = noise_limit(DELIMITER_SYMBOLS, 1e-9)  # 27
 # Fewer peaks, or a higher share: multipath or a collision gives a wrong start. The other way: it takes longer.
 MAX_DELIMITER_HYPOTHESES = 4
 MIN_HYPOTHESIS_SHARE = 0.7
+# The same for the first try, which takes the lead-in to be steady, and so adds its symbols up coherently. Peaks start
+# at this SNR. Fewer peaks, or a higher share or SNR: frames are missed in large collisions. The other way: it is slower.
+MAX_STEADY_HYPOTHESES = 8
+MIN_STEADY_HYPOTHESIS_SHARE = 0.4
+MIN_STEADY_DELIMITER_SNR = 4
+# A weak lead-in passes too if its sync word and delimiter have this SNR in phase with its preamble, the sync word alone
+# has this, and they have this share of the preamble's amplitude.
+# Lower: ghosts take time, and shut out real frames. Higher: frames are missed that the LDPC code would decode.
+MIN_IN_PHASE_SNR = 11
+MIN_IN_PHASE_SYNC_WORD_SNR = 1.5
+MIN_IN_PHASE_SHARE = 0.55
 # Paths lie up to so far from the one that was found. The RAKE's taps reach as far, and half a chip more.
 # Lower: late paths give wrong carriers, and frames of their own. Higher: two senders with one user number merge.
 MAX_DELAY_SPREAD_CHIPS = 7
@@ -338,6 +349,9 @@ BEND_START_SYMBOLS = 6
 # Unless one steady gain holds this share of a lead-in's energy, its delimiter may have come by another path.
 # Lower: multipath gives wrong carriers. Higher: weak and colliding frames take longer.
 MIN_STEADY_LEAD_IN_SHARE = 0.86
+# So many times each symbol's noise is first taken off that energy.
+# Lower: weak frames are judged by their paths, which noise confuses. Higher: weak multipath gives wrong carriers.
+STEADY_NOISE_ALLOWANCE = 1.5
 # When estimates are compared, a symbol counts by its SNR below this, and by its decibels above.
 # Lower: symbols of noise count too much. Higher: a few strong symbols outvote the rest.
 EVIDENCE_KNEE_SNR = 8
@@ -393,10 +407,10 @@ LOST_LETTER_ODDS = 1e-4
 # Lower: float32's rounding decides between likelihoods. Higher: it limits the SNR of a symbol that has faded.
 MIN_LETTER_NOISE_SHARE = 1e-6
 # A value's tone is subtracted from this probability on. Lower: it takes longer. Higher: fewer users can collide.
-MIN_SHARE = 0.02
-# From this one on it is subtracted in full.
-# Lower: wrong letters leave more behind. Higher: LOST_LETTER_ODDS leaves a residue of strong frames.
-CERTAIN_SHARE = 0.999
+MIN_SHARED_PROBABILITY = 0.02
+# A symbol's gain is measured as if this share of the symbol were known, at least.
+# Lower: the variances of unknown symbols swamp the others' mean. Higher: they hold the estimate to its prior.
+MIN_KNOWN_SHARE = 0.05
 # From this LLR on, the likeliest header gives the frame's length, and its body is tried.
 # Lower: ghosts take longer. Higher: the weakest frames are lost for their header.
 MIN_LIKELY_HEADER_LLR = 0.0

@@ -1,7 +1,9 @@
 """Letters: from a symbol's spectrum to each tone's likelihoods, and from its beliefs back to the expected chips.
 
 The spectrum is taken of the *remainder*: the symbol, less its last expectation. So a frame's own tones do not disturb
-each other. That expectation is kept as *shares*: the few likeliest indices of each letter, with their probabilities.
+each other. That expectation is kept as *shares*: the few likeliest indices of each letter, and how much of each tone.
+A share is its value's probability, less MIN_PROBABILITY and scaled back up to 1. A plain cut would be a step, whose
+effect on the noise could not be told.
 """
 
 import math
@@ -18,10 +20,11 @@ from mcrim_fast.kernels.mapping.synthesis import Tones, add_tone
 from mcrim_fast.kernels.vectors import STEP, power, rough_exp, sum_of_lanes
 from mcrim_fast.support.arrays import Floats, Indices, Ints, Samples
 
-MAX_SHARES = int(1 / thresholds.MIN_SHARE)  # of one letter
+MIN_PROBABILITY = thresholds.MIN_SHARED_PROBABILITY
+MAX_SHARES = int(1 / MIN_PROBABILITY)  # of one letter
 _NEVER = np.float32(-1e30)  # the exponent of the values that only fill a row up
 
-# Indices and probabilities, (symbols, tones, any number), with zeros after the last of a letter; and for each symbol
+# Indices and amounts, (symbols, tones, any number), with zeros after the last of a letter; and for each symbol
 # its *leak*, the share of its noise that has followed into that expectation.
 Shares = tuple[Ints, Floats, Floats]
 # For each symbol: the mean of its gain, as the others foretell it; the variance; and the gain of its last expectation.
@@ -36,25 +39,25 @@ class Alphabet(NamedTuple):
 
 
 @stage
-def add_expected(indices: Ints, probabilities: Floats, tones: Tones, gain: np.complex64, out: Samples) -> None:
+def add_expected(indices: Ints, amounts: Floats, tones: Tones, gain: np.complex64, out: Samples) -> None:
     """Add one symbol's expected chips, times a gain. A symbol that is certain has unit energy."""
     amplitude = gain * np.float32((out.size * len(indices)) ** -0.5)
     for tone in range(len(indices)):
         for n in range(indices.shape[1]):
-            if probabilities[tone, n] == 0:
+            if amounts[tone, n] == 0:
                 break
-            add_tone(tones, indices[tone, n], amplitude * probabilities[tone, n], True, out)
+            add_tone(tones, indices[tone, n], amplitude * amounts[tone, n], True, out)
 
 
 @kernel
 def remainders(received: Samples, alphabet: Alphabet, shares: Shares, gains: Samples, noise_powers: Floats) -> Samples:
     """Return the symbols' remainders, and measure their power. Symbols past the last share have no expectation yet."""
-    indices, probabilities, leaks = shares
+    indices, amounts, leaks = shares
     out = np.empty_like(received)
     for s in range(len(received)):
         vectors.add_scaled(received[s], 0, np.complex64(1), False, out[s])
         if s < leaks.size:
-            add_expected(indices[s], probabilities[s], alphabet.tones, -gains[s], out[s])
+            add_expected(indices[s], amounts[s], alphabet.tones, -gains[s], out[s])
             # The leak has taken a part of the noise off. Put that back, but for what each share returns to its own bin.
             boost = (1 - leaks[s] / alphabet.rates) / (1 - leaks[s])
             vectors.add_scaled(out[s], 0, np.complex64(boost), False, out[s])
@@ -119,7 +122,7 @@ def weigh(
     trusts: Floats,
 ) -> None:
     """Fill in the likelihoods and trusts of the symbols from `first` on, from the spectra of their remainders."""
-    indices, probabilities, leaks = shares
+    indices, amounts, leaks = shares
     means, variances, gains = priors
     tones = alphabet.section_starts.size
     bins = np.zeros(likelihoods.shape[2], np.complex64)
@@ -136,26 +139,26 @@ def weigh(
             for value in range(alphabet.size):
                 bins[value] = spectra[s - first, start + value] * scale
             for n in range(indices.shape[2] if s < leaks.size else 0):
-                if probabilities[s, tone, n] == 0:
+                if amounts[s, tone, n] == 0:
                     break
-                bins[indices[s, tone, n] - start] += gains[s] * tone_scale * probabilities[s, tone, n]
+                bins[indices[s, tone, n] - start] += gains[s] * tone_scale * amounts[s, tone, n]
             mean, variance = complex(means[s] * tone_scale), variances[s] * tone_share
             out = likelihoods[s, tone]
             trusts[s] += _weigh_letter(bins, alphabet.size, mean, variance, mean_power * tone_share, spare, out) / tones
 
 
 @stage
-def _share_letter(belief: Floats, start: int, indices: Ints, probabilities: Floats) -> None:
+def _share_letter(belief: Floats, start: int, indices: Ints, amounts: Floats) -> None:
     count = 0
     for at in range(0, belief.size, LANES):
-        if largest(load(belief, at)) > thresholds.MIN_SHARE:
+        if largest(load(belief, at)) > MIN_PROBABILITY:
             for value in range(at, at + LANES):
-                if belief[value] > thresholds.MIN_SHARE and count < indices.size:
+                if belief[value] > MIN_PROBABILITY and count < indices.size:
                     indices[count] = start + value
-                    probabilities[count] = 1 if belief[value] > thresholds.CERTAIN_SHARE else belief[value]
+                    amounts[count] = (belief[value] - MIN_PROBABILITY) / (1 - MIN_PROBABILITY)
                     count += 1
     for n in range(count, indices.size):
-        probabilities[n] = 0
+        amounts[n] = 0
 
 
 @kernel
@@ -164,7 +167,7 @@ def share_out(beliefs: Floats, alphabet: Alphabet, shares: Shares, decided: Indi
 
     It returns the frame's *certainty*, which is the share of its letters that are expected to be right.
     """
-    indices, probabilities, _ = shares
+    indices, amounts, _ = shares
     certainty = 0.0
     for s in range(len(beliefs)):
         all_right = 1.0
@@ -172,7 +175,7 @@ def share_out(beliefs: Floats, alphabet: Alphabet, shares: Shares, decided: Indi
             belief = beliefs[s, tone]
             start = alphabet.section_starts[tone]
             normalise(belief)
-            _share_letter(belief, start, indices[s, tone], probabilities[s, tone])
+            _share_letter(belief, start, indices[s, tone], amounts[s, tone])
             value = likeliest_value(belief)
             decided[s, tone] = start + value
             all_right *= belief[value]

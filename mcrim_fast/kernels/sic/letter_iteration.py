@@ -1,14 +1,17 @@
 """Tracking and modelling a frame whose symbols are not decided, but expected: see `demod/letters.py`.
 
-A symbol's expected chips have the energy `known`, from 0 to 1, and follow its noise with the slope `doubt`. Both come
-from its letters' probabilities p, as the means over its tones of Σp² and Σp(1 - p).
+An expectation holds a part of the true symbol, and a part of the noise that it was made from. That noise must not count
+as a measurement, nor be subtracted, or each frame would find its own errors confirmed.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mcrim_fast.jit.options import allocating, kernel, stage
 from mcrim_fast.kernels import thresholds, vectors
-from mcrim_fast.kernels.demod.letters import Priors, Shares, add_expected
+from mcrim_fast.kernels.demod.letters import MIN_PROBABILITY, Priors, Shares, add_expected
 from mcrim_fast.kernels.demod.soft_decisions import MAX_LEAK, MAX_LLR
 from mcrim_fast.kernels.estimation import gain_smoother, kalman, symbol_gains
 from mcrim_fast.kernels.estimation.symbol_gains import Measurements
@@ -20,40 +23,57 @@ from mcrim_fast.kernels.vectors import power
 from mcrim_fast.support.arrays import Doubles, Floats, Samples
 
 
+class _Moments(NamedTuple):
+    """Of one symbol's expected chips. The first two are 1 if it is certain, and the third is 0."""
+
+    energy: float
+    known: float  # the correlation with the true symbol
+    doubt: float  # that with the noise, over the gain
+
+
 @stage
-def _known_and_doubt(probabilities: Floats) -> tuple[float, float]:
-    known = doubt = 0.0
-    for tone in range(len(probabilities)):
-        for probability in probabilities[tone]:
-            if probability == 0:
+def _moments_of(amounts: Floats) -> _Moments:
+    energy = known = doubt = 0.0
+    for tone in range(len(amounts)):
+        for amount in amounts[tone]:
+            if amount == 0:
                 break
-            known += probability * probability
-            doubt += probability * (1 - probability)
-    return max(known / len(probabilities), thresholds.MIN_SHARE), doubt / len(probabilities)
+            probability = MIN_PROBABILITY + amount * (1 - MIN_PROBABILITY)
+            energy += amount * amount
+            known += amount * probability
+            doubt += probability * (1 - probability) / (1 - MIN_PROBABILITY)
+    return _Moments(energy / len(amounts), known / len(amounts), doubt / len(amounts))
 
 
 @allocating
 def _expected_chips(sender: Sender, shares: Shares) -> Samples:
-    indices, probabilities, _ = shares
+    indices, amounts, _ = shares
     chips = np.zeros((LEAD_IN_SYMBOLS + len(indices), sender.lead_in.shape[1]), np.complex64)
     vectors.add_scaled(sender.lead_in.reshape(-1), 0, np.complex64(1), False, chips[:LEAD_IN_SYMBOLS].reshape(-1))
     for s in range(len(indices)):
-        add_expected(indices[s], probabilities[s], sender.tones, np.complex64(1), chips[LEAD_IN_SYMBOLS + s])
+        add_expected(indices[s], amounts[s], sender.tones, np.complex64(1), chips[LEAD_IN_SYMBOLS + s])
     return chips
 
 
 @stage
 def _allow_for_doubt(measured: Measurements, shares: Shares, priors: Priors, mean_power: float, trusts: Floats) -> None:
     """Take out of each gain what only echoes its prior, and replace the noise by the gain's variance."""
-    _, probabilities, _ = shares
+    _, amounts, _ = shares
     means, variances, _ = priors
-    for s in range(len(probabilities)):
+    for s in range(len(amounts)):
         at = LEAD_IN_SYMBOLS + s
-        known, doubt = _known_and_doubt(probabilities[s])
+        moments = _moments_of(amounts[s])
+        prior_mean = means[s] * trusts[s]
         prior_variance = variances[s] + (1 - trusts[s]) * mean_power
-        measured.gains[at] -= means[s] * np.float32(trusts[s] * doubt / known)
+        known = max(moments.known, thresholds.MIN_KNOWN_SHARE)
+        raw_gain = measured.gains[at]
+        surprise = raw_gain * moments.energy - prior_mean * (moments.known + moments.doubt)
+        measured.gains[at] = prior_mean + surprise / known
         measured.noise_powers[at] = (measured.noise_powers[at] + max(1 - known, 0) * prior_variance) / known
-        measured.slope_energies[at] *= known
+        # The timing was measured at the raw gain, which is far too high where little is known.
+        true_share = min((power(prior_mean) + prior_variance) / (power(raw_gain) + 1e-300), 1)
+        measured.timing_errors[at] *= math.sqrt(true_share) / known
+        measured.slope_energies[at] *= true_share / known
 
 
 @allocating
@@ -61,7 +81,7 @@ def _model(
     received: Samples, measured: Measurements, shares: Shares, trusts: Floats, noise_powers: Floats, model: Samples
 ) -> None:
     """Turn expected chips into what is to be subtracted: at their gain, and less their leak. Measure what is left."""
-    _, probabilities, leaks = shares
+    _, amounts, leaks = shares
     symbols, symbol_chips = model.shape
     means = np.empty(symbols, np.complex64)
     variances = np.empty(symbols, np.float32)
@@ -77,8 +97,7 @@ def _model(
         gain = np.complex64(kalman.with_own(means[at] * trusts[s], prior_variance, measured.gains[at], own_variance))
         vectors.add_scaled(received[at], 0, np.complex64(1), False, left)
         vectors.add_scaled(model[at], 0, -gain, True, left)
-        _, doubt = _known_and_doubt(probabilities[s])
-        leaked_dimensions = power(gain) * doubt / (noise_powers[s] + 1e-30)
+        leaked_dimensions = power(gain) * _moments_of(amounts[s]).doubt / (noise_powers[s] + 1e-30)
         leaked_dimensions += prior_variance / (prior_variance + own_variance)
         leaks[s] = min(leaked_dimensions / symbol_chips, MAX_LEAK)
         noise_powers[s] = vectors.energy_of(left) / symbol_chips

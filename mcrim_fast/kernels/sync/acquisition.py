@@ -16,7 +16,7 @@ from mcrim_fast.kernels.estimation.symbol_gains import Measurements
 from mcrim_fast.kernels.sync import lead_in_paths, tracking
 from mcrim_fast.kernels.sync.estimate import SyncEstimate, Timing, advanced, packed, wander_at
 from mcrim_fast.kernels.sync.lead_in import DELIMITER_SYMBOLS, LEAD_IN_SYMBOLS, PREAMBLE_SYMBOLS
-from mcrim_fast.kernels.vectors import power
+from mcrim_fast.kernels.vectors import energy_of, power
 from mcrim_fast.support.arrays import Doubles, Floats, Indices, Samples
 
 # The symbols in which the delimiter is looked for.
@@ -73,24 +73,29 @@ def fit_preamble(
 
 
 @allocating
-def _score_delimiters(spectra: Samples, symbol_chips: int, parity: int) -> Floats:
+def _score_delimiters(spectra: Samples, symbol_chips: int, parity: int, is_steady: bool) -> Floats:
     """Return scores[first window, offset]. Under the preamble's estimate, a delimiter peaks at twice the offset.
 
+    A steady one has the same phase in all its symbols, so they can be added up coherently.
     With a `parity` of 1, the scores are those of the next bins, which need another cause; see `_widened`.
     """
     max_offset_bins = int(thresholds.MAX_CFO_BANDWIDTHS * symbol_chips) + 1
-    scores = np.zeros((len(spectra) - DELIMITER_SYMBOLS + 1, 2 * max_offset_bins + 1), np.float32)
+    peaks = np.empty((len(spectra), 2 * max_offset_bins + 1), np.complex64)  # their powers are SNRs
     for window in range(len(spectra)):
         spectrum = spectra[window]
-        energy = np.float32(0)
-        for k in range(spectrum.size):
-            energy += power(spectrum[k])
-        mean_power = energy / spectrum.size + 1e-30
-        for column in range(scores.shape[1]):
+        scale = np.float32((energy_of(spectrum) / spectrum.size + 1e-30) ** -0.5)
+        for column in range(peaks.shape[1]):
             k = 2 * (max_offset_bins - column) - parity
-            snr = power(spectrum[k + symbol_chips if k < 0 else k]) / mean_power
-            for first in range(max(window - DELIMITER_SYMBOLS + 1, 0), min(window + 1, len(scores))):
-                scores[first, column] += snr
+            peaks[window, column] = spectrum[k + symbol_chips if k < 0 else k] * scale
+    scores = np.empty((len(spectra) - DELIMITER_SYMBOLS + 1, peaks.shape[1]), np.float32)
+    for first in range(len(scores)):
+        for column in range(scores.shape[1]):
+            total = np.complex64(0)
+            snr = np.float32(0)
+            for window in range(first, first + DELIMITER_SYMBOLS):
+                total += peaks[window, column]
+                snr += power(peaks[window, column])
+            scores[first, column] = power(total) / DELIMITER_SYMBOLS if is_steady else snr
     return scores
 
 
@@ -109,14 +114,14 @@ def _take_highest(scores: Floats) -> tuple[float, int, int]:
 
 
 @allocating
-def _take_peaks(scores: Floats, min_score: float) -> tuple[Indices, float]:
+def _take_peaks(scores: Floats, min_score: float, count: int, min_share: float) -> tuple[Indices, float]:
     """Return the window and the offset of the highest scores, as far as they are worth a trial; and the highest."""
-    peaks = np.zeros((thresholds.MAX_DELIMITER_HYPOTHESES, 3), np.int64)
+    peaks = np.zeros((count, 3), np.int64)
     highest = 0.0
     for number in range(len(peaks)):
         score, window, column = _take_highest(scores)
         highest = max(highest, score)
-        if score <= max(min_score, thresholds.MIN_HYPOTHESIS_SHARE * highest):
+        if score <= max(min_score, min_share * highest):
             return peaks[:number], highest
         peaks[number, _WINDOW] = window
         peaks[number, _OFFSET_BINS] = column - scores.shape[1] // 2
@@ -132,6 +137,16 @@ def _bent(sync: SyncEstimate, bend_bins: int) -> SyncEstimate:
     return SyncEstimate(sync.start_samples, sync.clock_ratio, sync.cfo_per_sample, wander_bins, sync.jumps)
 
 
+@stage
+def _coherent_snr(measured: Measurements) -> float:
+    total = 0j
+    noise_power = 1e-300
+    for s in range(measured.gains.size):
+        total += measured.gains[s]
+        noise_power += measured.noise_powers[s] + thresholds.ROUNDING_NOISE * power(measured.gains[s])
+    return float(power(total) / noise_power)
+
+
 @allocating
 def _likeliest(
     stream: Samples,
@@ -141,6 +156,7 @@ def _likeliest(
     form: Waveform,
     hypotheses: Indices,
     inverse_rate: int,
+    is_steady: bool,
 ) -> tuple[SyncEstimate, int, Samples]:
     """Return the estimate and the code with the most evidence, and the lead-in as it is received there."""
     symbol_chips = form.timing.symbol_chips
@@ -157,7 +173,10 @@ def _likeliest(
             moved = _bent(moved, hypotheses[number, _BEND_BINS])
         received = matched_filter.receive(stream, origin, moved, LEAD_IN_SYMBOLS, delay_line.one_path(), form)
         for code in range(len(lead_ins)):
-            own_evidence = lead_in_paths.evidence(lead_in_paths.measure(received, lead_ins[code]))
+            if is_steady:
+                own_evidence = _coherent_snr(symbol_gains.measure(received, lead_ins[code]))
+            else:
+                own_evidence = lead_in_paths.evidence(lead_in_paths.measure(received, lead_ins[code]))
             if own_evidence > best_evidence:
                 best = moved
                 best_code = code
@@ -195,13 +214,13 @@ def _widened(peaks: Indices, window: int, peak_bin: int, rate: int, timing: Timi
 
 
 @stage
-def _is_steady(gains: Samples) -> bool:
+def _is_steady(measured: Measurements) -> bool:
     total = 0j
     energy = 0.0
-    for gain in gains:
-        total += gain
-        energy += power(gain)
-    return bool(power(total) >= thresholds.MIN_STEADY_LEAD_IN_SHARE * gains.size * energy)
+    for s in range(measured.gains.size):
+        total += measured.gains[s]
+        energy += power(measured.gains[s]) - thresholds.STEADY_NOISE_ALLOWANCE * measured.noise_powers[s]
+    return bool(power(total) >= thresholds.MIN_STEADY_LEAD_IN_SHARE * measured.gains.size * energy)
 
 
 @allocating
@@ -229,15 +248,20 @@ def fit_delimiter(
     `spectra` are the dechirped windows from `fit_preamble`. Their highest peaks give the hypotheses that are tried.
     """
     symbol_chips = form.timing.symbol_chips
-    peaks, score = _take_peaks(_score_delimiters(spectra, symbol_chips, 0), float(thresholds.MIN_DELIMITER_SNR))
+    scores = _score_delimiters(spectra, symbol_chips, 0, True)
+    min_score = float(thresholds.MIN_STEADY_DELIMITER_SNR)
+    peaks, _ = _take_peaks(scores, min_score, thresholds.MAX_STEADY_HYPOTHESES, thresholds.MIN_STEADY_HYPOTHESIS_SHARE)
     if len(peaks):
-        best, code, received = _likeliest(stream, origin, sync, lead_ins, form, peaks, inverse_rate)
+        best, code, received = _likeliest(stream, origin, sync, lead_ins, form, peaks, inverse_rate, True)
         fitted, _, measured = _fit_known(received, best, lead_ins[code], thresholds.PULL_IN_BINS, form)
         # Under a wrong carrier the lead-in's three parts differ in gain, which shows, or else passes for a wander.
-        if _is_steady(measured.gains) and fitted.wander_bins.size == 0:
+        if _is_steady(measured) and fitted.wander_bins.size == 0:
             return _packed_after(code, fitted)
+    count, min_share = thresholds.MAX_DELIMITER_HYPOTHESES, thresholds.MIN_HYPOTHESIS_SHARE
+    scores = _score_delimiters(spectra, symbol_chips, 0, False)
+    peaks, score = _take_peaks(scores, float(thresholds.MIN_DELIMITER_SNR), count, min_share)
     min_score = max(score, float(thresholds.CERTAIN_DELIMITER_SNR))
-    odd_peaks, _ = _take_peaks(_score_delimiters(spectra, symbol_chips, 1), min_score)
+    odd_peaks, _ = _take_peaks(_score_delimiters(spectra, symbol_chips, 1, False), min_score, count, min_share)
     if len(peaks) == 0 and len(odd_peaks) == 0:
         return np.empty(0, np.float64)
     highest = odd_peaks[0] if len(odd_peaks) else peaks[0]
@@ -245,7 +269,7 @@ def fit_delimiter(
     hypotheses = _widened(peaks, highest[_WINDOW], peak_bin, rate, form.timing)
     if len(hypotheses) == 0:
         return np.empty(0, np.float64)
-    best, code, received = _likeliest(stream, origin, sync, lead_ins, form, hypotheses, inverse_rate)
+    best, code, received = _likeliest(stream, origin, sync, lead_ins, form, hypotheses, inverse_rate, False)
     lag_chips = lead_in_paths.steadiest_lag_chips(lead_in_paths.measure(received, lead_ins[code]))
     best = advanced(best, lag_chips / symbol_chips, 0.0, form.timing)
     received = matched_filter.receive(stream, origin, best, LEAD_IN_SYMBOLS, delay_line.one_path(), form)

@@ -8,7 +8,7 @@ import numpy as np
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.sync import acquisition
 from mcrim_fast.kernels.sync.estimate import SyncEstimate, unpacked
-from mcrim_fast.kernels.sync.lead_in import DELIMITER_SYMBOLS, LEAD_IN_SYMBOLS, PREAMBLE_SYMBOLS
+from mcrim_fast.kernels.sync.lead_in import DELIMITER_SYMBOLS, LEAD_IN_SYMBOLS, PREAMBLE_SYMBOLS, SYNC_WORD_SYMBOLS
 from mcrim_fast.modem import Modem, tables
 from mcrim_fast.modem.engines import Dechirper
 from mcrim_fast.radio.frame import Framing
@@ -54,7 +54,7 @@ class Acquirer:
             return found
         framing, sync = found
         frame = _DECODERS[framing.code](residual, self.user, framing, sync)
-        if not has_all_parts(frame.snrs.tolist()):
+        if not has_all_parts(frame.snrs.tolist()) and not is_in_phase(frame.gains, frame.noise_power):
             return Outcome.WEAK_LEAD_IN
         offset_bins = abs(sync.cfo_per_sample) * residual.symbol_samples
         max_offset_bins = thresholds.MAX_CFO_BANDWIDTHS * residual.symbol_chips + _EDGE_BINS
@@ -91,6 +91,24 @@ def has_all_parts(snrs: Sequence[float]) -> bool:
         capped_preamble_snr >= thresholds.MIN_PREAMBLE_SNR
         and sync_word_snr >= thresholds.MIN_SYNC_WORD_SNR
         and delimiter_snr >= min_delimiter_snr
+    )
+
+
+def is_in_phase(gains: Samples, noise_power: float) -> bool:
+    """Return whether the rest of a lead-in goes on as its preamble began. That shows where single symbols hardly do."""
+    preamble = gains[:PREAMBLE_SYMBOLS].mean(dtype=complex)
+    if preamble == 0:
+        return False
+    shares = (gains[PREAMBLE_SYMBOLS:] / preamble).real  # of the preamble's gain
+    later_share = shares.mean()
+    sync_word_share = shares[:SYNC_WORD_SYMBOLS].mean()
+    symbol_snr = abs(preamble) ** 2 / max(noise_power, 1e-300)
+    return bool(
+        later_share >= thresholds.MIN_IN_PHASE_SHARE
+        and sync_word_share > 0
+        and PREAMBLE_SYMBOLS * symbol_snr >= thresholds.MIN_COHERENT_PREAMBLE_SNR
+        and shares.size * symbol_snr * later_share**2 >= thresholds.MIN_IN_PHASE_SNR
+        and SYNC_WORD_SYMBOLS * symbol_snr * sync_word_share**2 >= thresholds.MIN_IN_PHASE_SYNC_WORD_SNR
     )
 
 

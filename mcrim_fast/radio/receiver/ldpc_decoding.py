@@ -171,9 +171,9 @@ class LdpcDecoder(FrameDecoder):
 
     def resume(self, symbols: int, sync: SyncEstimate) -> None:
         super().resume(symbols, sync)
-        indices, probabilities, leaks = self._shares
+        indices, amounts, leaks = self._shares
         kept = slice(len(self.decided))
-        self._shares = indices[kept], probabilities[kept], leaks[kept]
+        self._shares = indices[kept], amounts[kept], leaks[kept]
 
     def free_samples(self) -> None:
         super().free_samples()
