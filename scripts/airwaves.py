@@ -21,6 +21,8 @@ class Sent(NamedTuple):
     start_s: float = 0.01  # of the frame's first sample
     cfo_hz: float = 0.0
     snr_db: float = 10.0
+    code: str = "rs"
+    code_rate: float | None = None
 
 
 def _phasors(count: int, step_cycles: float) -> AnyArray:
@@ -70,7 +72,8 @@ def scene(
     """The frames in noise, each with a random phase."""
     parts = []
     for sent in frames:
-        iq = distort(at_snr(Transmitter(modem, sent.user, sample_rate).frame(sent.payload), sent.snr_db))
+        transmitter = Transmitter(modem, sent.user, sample_rate, code=sent.code, code_rate=sent.code_rate)
+        iq = distort(at_snr(transmitter.frame(sent.payload), sent.snr_db))
         first, fraction = divmod(sent.start_s * sample_rate, 1)
         parts.append((int(first), shifted(delayed(iq, fraction), sent.cfo_hz, sample_rate) * 1j ** rng.uniform(0, 4)))
     size = max([int(seconds * sample_rate), *(first + iq.size for first, iq in parts)])
@@ -80,11 +83,13 @@ def scene(
     return air
 
 
-def collision(rng: np.random.Generator, users: int, spread_db: float, start_s: float = 0.01) -> list[Sent]:
+def collision(
+    rng: np.random.Generator, users: int, spread_db: float, start_s: float = 0.01, code: str = "rs"
+) -> list[Sent]:
     """32-byte frames that start within 10 ms, with offsets within ±10 kHz, and SNRs from 10 dB up in even steps."""
     levels = rng.permutation(np.linspace(10, 10 + spread_db, users))
     return [
-        Sent(user, rng.bytes(32), start_s + rng.uniform(0, 0.01), rng.uniform(-1e4, 1e4), levels[user])
+        Sent(user, rng.bytes(32), start_s + rng.uniform(0, 0.01), rng.uniform(-1e4, 1e4), levels[user], code)
         for user in range(users)
     ]
 

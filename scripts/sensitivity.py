@@ -39,7 +39,7 @@ def _told(sent: Sent) -> Iterator[None]:
     with (
         mock.patch.object(Search, "candidates", candidates),
         mock.patch.object(acquisition.Acquirer, "synchronise", return_value=sync),
-        mock.patch.object(acquisition, "has_all_parts", return_value=True),
+        mock.patch.object(acquisition, "has_lead_in", return_value=True),
         mock.patch.object(frame_iteration, "track", measure_only),
     ):
         yield

@@ -9,8 +9,10 @@ from mcrim_fast import Modem, reference
 from mcrim_fast.dsp.sample_buffer import SampleBuffer
 from mcrim_fast.kernels.sync.estimate import NO_JUMPS, NO_WANDER, SyncEstimate
 from mcrim_fast.radio.band import Band
-from mcrim_fast.radio.frame import Framing, Header
+from mcrim_fast.radio.frame import Framing, Message
+from mcrim_fast.radio.ldpc_frame import LdpcFraming
 from mcrim_fast.radio.receiver.residual import Residual
+from mcrim_fast.radio.rs_frame import RsFraming
 from mcrim_fast.reference import receiver as twin
 from mcrim_fast.reference.carrier import wander_at
 
@@ -32,13 +34,14 @@ COURSES = {
 }
 
 
-def on_air(rng, snr_db, sf=7, user=1, doppler=0.0, clock_ppm=0, wander=None, jumps=NO_JUMPS, size=8):
+def on_air(rng, snr_db, sf=7, user=1, doppler=0.0, clock_ppm=0, wander=None, jumps=NO_JUMPS, size=8, code="rs"):
     """The frame starts after about 4 symbols, with an offset of up to a fifth of the bandwidth.
 
     `wander` gives bins for times in symbols.
     """
-    framing = Framing(Modem(sf, first_rate=1 + 4 * user))
-    sent = framing.chips(Header(size, 2, 0, True), rng.bytes(size))
+    kind, protection = {"rs": (RsFraming, 2), "ldpc": (LdpcFraming, 59)}[code]
+    framing = kind(Modem(sf, first_rate=1 + 4 * user))
+    sent = framing.chips_for(Message(rng.bytes(size), 0, True), protection)
     symbols, length = sent.shape
     wander_bins = wander(np.arange(symbols + 1.0)) if wander else NO_WANDER
     sync = SyncEstimate(

@@ -50,6 +50,7 @@ def _json(report: Report) -> str:
         "offset_hz": packet.offset_hz,
         "frequency_hz": report.frequency_hz,
         "time_utc": iso_time(report.utc),
+        "code": packet.code,
     }
     return json.dumps(fields)
 

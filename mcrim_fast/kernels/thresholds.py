@@ -311,6 +311,8 @@ PREAMBLE_PULL_IN_BINS = 0.5
 # The fitted preamble, added up coherently, is worth no less than the search asked of it.
 # Lower: more candidates take the delimiter's dear search. Higher: the weakest frames are rejected.
 MIN_COHERENT_PREAMBLE_SNR = MIN_PREAMBLE_SNR
+# Before its first fit, the search's timing may cost it half of that. Lower or higher: as above.
+MIN_UNFITTED_PREAMBLE_SNR = MIN_COHERENT_PREAMBLE_SNR // 2
 # One that does not add up coherently, as when it fades or has a gap, needs this sum of SNRs instead.
 # Lower: side lobes of strong frames take the delimiter's search. Higher: such frames are rejected.
 MIN_FADING_PREAMBLE_SNR = 80
@@ -329,7 +331,7 @@ CERTAIN_DELIMITER_SNR = noise_limit(DELIMITER_SYMBOLS, 1e-9)  # 27
 MAX_DELIMITER_HYPOTHESES = 4
 MIN_HYPOTHESIS_SHARE = 0.7
 # The same for the first try, which takes the lead-in to be steady, and so adds its symbols up coherently. Peaks start
-# at this SNR. Fewer peaks, or a higher share or SNR: frames are missed in large collisions. The other way: it is slower.
+# at this SNR. Fewer peaks, or a higher share or SNR: frames are missed in large collisions. Otherwise it is slower.
 MAX_STEADY_HYPOTHESES = 8
 MIN_STEADY_HYPOTHESIS_SHARE = 0.4
 MIN_STEADY_DELIMITER_SNR = 4

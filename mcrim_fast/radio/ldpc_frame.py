@@ -103,7 +103,7 @@ class LdpcFraming(Framing):
         indices = core_of(modem).mapping.count
         if not has_room_for_letters(modem):
             raise ValueError(
-                f"code 'ldpc' needs two indices for each tone, so tones may be {indices // 2} at most; got {modem.tones}"
+                f"code 'ldpc' needs two indices for each tone, so at most {indices // 2} tones; got {modem.tones}"
             )
         section = indices // modem.tones
         self.letter_bits = min(section.bit_length() - 1, MAX_LETTER_BITS)

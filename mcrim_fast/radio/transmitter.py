@@ -46,7 +46,8 @@ class Transmitter(Pickled):
     sample_rate: the bandwidth itself, for bare chips, or 1.25 to 4096 times as much, for shaped pulses.
     offset_hz: how far above the stream's centre the signal lies.
     code: "ldpc" reaches further and lets more users collide; "rs", for Reed-Solomon, suits receivers before 0.3 too.
-    code_rate: for "ldpc", 0.25 to 0.95, the share of the body that is data. By default 32 bytes take as long as in "rs".
+    code_rate: for "ldpc", 0.25 to 0.95 in hundredths, the share of the body that is data. By default, it is the lowest
+        at which 32 bytes take no longer than with "rs".
     coding: for "rs", 0 to 4, about how many wrong symbols each codeword of the payload survives.
 
     >>> Transmitter(Modem(), sample_rate=125e3).frame(b"payload").size

@@ -1,4 +1,4 @@
-"""The frame of docs/frame.md, with the simplest decoder: it erases as many doubtful symbols as the parity allows."""
+"""The lead-in and the Reed-Solomon frame of docs/frame.md. The decoder erases as many symbols as the parity allows."""
 
 import binascii
 import functools
@@ -14,6 +14,7 @@ from mcrim_fast.reference.modem import Array, Modem
 PREAMBLE_SYMBOLS = 8
 DELIMITER_SYMBOLS = 3
 LEAD_IN_SYMBOLS = 13
+SYNC_WORD_EIGHTHS = {"rs": (2, 5), "ldpc": (6, 3)}
 
 _POWERS = [1]  # of 2 in GF(256), with the field polynomial 0x11D
 while len(_POWERS) < 255:
@@ -45,6 +46,13 @@ def _fill_erasures(word: list[int], erased: list[int]) -> list[int]:
     return word
 
 
+def whitening_bits(count: int) -> list[int]:
+    bits = [1] * 9
+    while len(bits) < count:
+        bits.append(bits[-9] ^ bits[-4])
+    return bits
+
+
 class Block:
     """`size` bytes with their Reed-Solomon parity, whitened, in whole symbols."""
 
@@ -55,9 +63,7 @@ class Block:
         self.parity_bytes = min(2 * coding * math.ceil(modem.bits_per_symbol / 8), 126)
         self.coded_bytes = size + self.codewords * self.parity_bytes
         self.symbols = math.ceil(8 * self.coded_bytes / modem.bits_per_symbol)
-        self.whitening = [1] * 9
-        while len(self.whitening) < self.symbols * modem.bits_per_symbol:
-            self.whitening.append(self.whitening[-9] ^ self.whitening[-4])
+        self.whitening = whitening_bits(self.symbols * modem.bits_per_symbol)
 
     def _filled(self, block: Array, doubts: Array) -> Array:
         """Return the block with the most doubtful bytes of each codeword worked out from the others."""
@@ -81,10 +87,10 @@ class Block:
         return bytes(self._filled(np.packbits(bits), doubts)[: self.size])
 
 
-def lead_in(modem: Modem) -> Array:
+def lead_in(modem: Modem, code: str = "rs") -> Array:
     """Return its (symbols, N) chips."""
     preamble = [modem.tone(0)] * PREAMBLE_SYMBOLS
-    sync_word = [modem.tone(modem.bins // 4), modem.tone(5 * modem.bins // 8)]
+    sync_word = [modem.tone(eighths * modem.bins // 8) for eighths in SYNC_WORD_EIGHTHS[code]]
     delimiter = [modem.tone(0).conj()] * DELIMITER_SYMBOLS
     return np.asarray(np.array(preamble + sync_word + delimiter) / math.sqrt(modem.length))
 

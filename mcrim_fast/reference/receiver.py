@@ -1,8 +1,8 @@
 """The packet receiver in plain NumPy, stage by stage as docs/receiver.md describes it. Start reading at `receive`.
 
 It takes a whole recording of one channel at two samples a chip. Where the fast receiver prunes or recurses, this one
-tries every case or solves the whole system. It has no excision and no remedies: the twins of those stand in files of
-their own.
+tries every case or solves the whole system. It decodes Reed-Solomon frames, with no excision and no remedies. The twins
+of those, and of the LDPC frame's stages, stand in files of their own.
 """
 
 import dataclasses
@@ -33,10 +33,17 @@ PREAMBLE_PULL_IN_BINS = 0.5
 MIN_DELIMITER_SNR = 14
 MAX_DELIMITER_HYPOTHESES = 4
 MIN_HYPOTHESIS_SHARE = 0.7
+MAX_STEADY_HYPOTHESES = 8
+MIN_STEADY_HYPOTHESIS_SHARE = 0.4
+MIN_STEADY_DELIMITER_SNR = 4
+MIN_IN_PHASE_SNR = 11
+MIN_IN_PHASE_SYNC_WORD_SNR = 1.5
+MIN_IN_PHASE_SHARE = 0.55
 MAX_DELAY_SPREAD_CHIPS = 7
 MAX_BEND_BINS = 2
 BEND_START_SYMBOLS = 6
 MIN_STEADY_LEAD_IN_SHARE = 0.86
+STEADY_NOISE_ALLOWANCE = 1.5
 EVIDENCE_KNEE_SNR = 8
 EVIDENCE_PHASE_SHARE = 0.25
 MIN_SYNC_WORD_SNR = 7
@@ -207,10 +214,11 @@ class Peak(NamedTuple):
     bin: int
 
 
-def _fit_known(stream: Array, sync: Sync, sent: Array, pull_in_bins: float) -> tuple[Sync, Array, Array]:
-    """Return a better estimate, the gains that it would give, and each symbol's SNR."""
+def _fit_known(stream: Array, sync: Sync, sent: Array, pull_in_bins: float) -> tuple[Sync, Measurements]:
+    """Return a better estimate, and what it would have measured."""
     measured = measure(matched_filter(stream, sync, *sent.shape), sent)
-    return *track(sync, measured, np.full(len(sent), MAX_LLR), pull_in_bins, sent.shape[1]), measured.snrs
+    better, gains = track(sync, measured, np.full(len(sent), MAX_LLR), pull_in_bins, sent.shape[1])
+    return better, measured._replace(gains=gains)
 
 
 def _advanced(sync: Sync, symbols: float, further_bins: float, length: int) -> Sync:
@@ -243,9 +251,15 @@ Hypothesis = tuple[int, int, int]  # the delimiter's window, the offset, and the
 _BEND_SYMBOLS = LEAD_IN_SYMBOLS - DELIMITER_SYMBOLS / 2 - BEND_START_SYMBOLS
 
 
-def _likeliest(stream: Array, sync: Sync, hypotheses: list[Hypothesis], modem: Modem) -> tuple[Sync, Array]:
-    """Return the best hypothesis's estimate and paths."""
-    lead_in = framing.lead_in(modem)
+class Trial(NamedTuple):
+    code: str
+    sync: Sync
+    paths: Array
+    coherent_snr: float
+
+
+def _trials(stream: Array, sync: Sync, hypotheses: list[Hypothesis], modem: Modem) -> list[Trial]:
+    """Try each hypothesis with the lead-in of each code."""
     tried = []
     for window, bins, bend_bins in hypotheses:
         later_symbols = window - MAX_LATE_SYMBOLS + _delay_chips(bins, modem) / modem.length
@@ -254,11 +268,16 @@ def _likeliest(stream: Array, sync: Sync, hypotheses: list[Hypothesis], modem: M
             edges = np.arange(LEAD_IN_SYMBOLS + 1)
             bend = bend_bins * (np.maximum(edges - BEND_START_SYMBOLS, 0) / _BEND_SYMBOLS) ** 2
             moved = moved._replace(wander_bins=carrier.wander_at(moved.wander_bins, edges) + bend)
-        tried.append((moved, lead_in_paths(matched_filter(stream, moved, *lead_in.shape), lead_in)))
-    return max(tried, key=lambda trial: evidence(trial[1]))
+        received = matched_filter(stream, moved, LEAD_IN_SYMBOLS, modem.length)
+        for code in framing.SYNC_WORD_EIGHTHS:
+            lead_in = framing.lead_in(modem, code)
+            measured = measure(received, lead_in)
+            coherent_snr = abs(measured.gains.sum()) ** 2 / (measured.noise_powers.sum() + 1e-300)
+            tried.append(Trial(code, moved, lead_in_paths(received, lead_in), coherent_snr))
+    return tried
 
 
-def _by_any_path(stream: Array, sync: Sync, hypotheses: list[Hypothesis], peak: Peak, modem: Modem) -> Sync:
+def _by_any_path(stream: Array, sync: Sync, hypotheses: list[Hypothesis], peak: Peak, modem: Modem) -> Trial:
     """Allow that the highest peak came by another path or on a bent carrier, and move onto the steadiest path."""
     half = modem.length // 2
     lags_chips = np.arange(-MAX_DELAY_SPREAD_CHIPS, MAX_DELAY_SPREAD_CHIPS + 1)
@@ -270,48 +289,75 @@ def _by_any_path(stream: Array, sync: Sync, hypotheses: list[Hypothesis], peak: 
     if peak.bin % 2:  # the carrier may be out of range
         own_bins.append((peak.bin - modem.length * int(np.sign(peak.bin)), 0))
     further = [(peak.window, own_bin // 2, bend) for own_bin, bend in own_bins if own_bin % 2 == 0]
-    best, paths = _likeliest(stream, sync, hypotheses + further, modem)
-    snrs = np.minimum(*(part.mean(axis=0) for part in np.split(_power(paths), [PREAMBLE_SYMBOLS])))
-    return _advanced(best, lags_chips[snrs.argmax()] / modem.length, 0, modem.length)
+    best = max(_trials(stream, sync, hypotheses + further, modem), key=lambda trial: evidence(trial.paths))
+    snrs = np.minimum(*(part.mean(axis=0) for part in np.split(_power(best.paths), [PREAMBLE_SYMBOLS])))
+    return best._replace(sync=_advanced(best.sync, lags_chips[snrs.argmax()] / modem.length, 0, modem.length))
 
 
-def acquire(stream: Array, sync: Sync, modem: Modem) -> Sync | None:
-    """Return the estimate that fits the whole lead-in, from one that fits its preamble; or None, if there is none."""
+def _hypotheses(peaks: list[Peak], count: int, min_score: float, min_share: float) -> list[Hypothesis]:
+    even = sorted((peak for peak in peaks if peak.bin % 2 == 0), reverse=True)[:count]
+    return [(peak.window, peak.bin // 2, 0) for peak in even if peak.score > max(min_score, min_share * even[0].score)]
+
+
+def _delimiter_peaks(stream: Array, sync: Sync, modem: Modem) -> tuple[list[Peak], list[Peak]]:
+    """Return every place where the delimiter may be, scored with its symbols in phase, and in any phase.
+
+    An offset of f whole bins has been taken for a delay, so the delimiter peaks at bin 2f.
+    """
     length = modem.length
-    lead_in = framing.lead_in(modem)
-    for _ in range(2 if length < 1000 else 4):
-        sync, _, _ = _fit_known(stream, sync, lead_in[:PREAMBLE_SYMBOLS], PREAMBLE_PULL_IN_BINS)
-    # An offset of f whole bins has been taken for a delay, so the delimiter peaks at bin 2f.
     first_window = _advanced(sync, LEAD_IN_SYMBOLS - DELIMITER_SYMBOLS - MAX_LATE_SYMBOLS, 0, length)
     windows = matched_filter(stream, first_window, MAX_LATE_SYMBOLS + DELIMITER_SYMBOLS + MAX_EARLY_SYMBOLS, length)
-    powers = _power(np.fft.fft(windows * lead_in[-1].conj()))
-    snrs = powers / (powers.mean(axis=1, keepdims=True) + 1e-300)
+    spectra = np.fft.fft(windows * framing.lead_in(modem)[-1].conj())
+    spectra /= np.sqrt(_power(spectra).mean(axis=1, keepdims=True) + 1e-300)
+    runs = sliding_window_view(spectra, DELIMITER_SYMBOLS, axis=0)
     max_bin = 2 * (length // 4 + 1)
-    peaks = [
-        Peak(snrs[window : window + DELIMITER_SYMBOLS, k % length].sum(), window, k)
-        for window, k in itertools.product(range(len(snrs) - DELIMITER_SYMBOLS + 1), range(-max_bin, max_bin + 2))
-    ]
-    even = sorted((peak for peak in peaks if peak.bin % 2 == 0), reverse=True)[:MAX_DELIMITER_HYPOTHESES]
-    min_score = max(MIN_DELIMITER_SNR, MIN_HYPOTHESIS_SHARE * even[0].score)
-    hypotheses = [(peak.window, peak.bin // 2, 0) for peak in even if peak.score > min_score]
-    is_steady = False
-    if hypotheses:
-        fitted, gains, snrs = _fit_known(stream, _likeliest(stream, sync, hypotheses, modem)[0], lead_in, PULL_IN_BINS)
-        is_steady = (
-            _power(gains.mean()) >= MIN_STEADY_LEAD_IN_SHARE * _power(gains).mean() and not fitted.wander_bins.size
-        )
-    if not is_steady:
-        highest = max(peaks) if max(peaks).score > CERTAIN_DELIMITER_SNR else even[0]  # it may be in an odd bin
-        if highest.score <= MIN_DELIMITER_SNR:
-            return None
-        fitted, _, snrs = _fit_known(
-            stream, _by_any_path(stream, sync, hypotheses, highest, modem), lead_in, PULL_IN_BINS
-        )
+    places = list(itertools.product(range(len(runs)), range(-max_bin, max_bin + 2)))
+    in_phase, in_any_phase = _power(runs.sum(axis=2)) / DELIMITER_SYMBOLS, _power(runs).sum(axis=2)
+    steady = [Peak(in_phase[window, k % length], window, k) for window, k in places]
+    return steady, [Peak(in_any_phase[window, k % length], window, k) for window, k in places]
+
+
+def _is_steady(sync: Sync, measured: Measurements) -> bool:
+    power = np.mean(_power(measured.gains) - STEADY_NOISE_ALLOWANCE * measured.noise_powers)
+    return bool(_power(measured.gains.mean()) >= MIN_STEADY_LEAD_IN_SHARE * power and not sync.wander_bins.size)
+
+
+def _has_all_parts(snrs: Array) -> bool:
     preamble, sync_word, delimiter = np.split(snrs, [PREAMBLE_SYMBOLS, -DELIMITER_SYMBOLS])
     has_preamble = np.minimum(preamble, PREAMBLE_SNR_CAP).sum() >= MIN_PREAMBLE_SNR
-    has_sync_word = sync_word.sum() >= MIN_SYNC_WORD_SNR
     min_delimiter_snr = np.clip(MIN_DELIMITER_SHARE * preamble.sum(), MIN_DELIMITER_SNR, CERTAIN_DELIMITER_SNR)
-    return fitted if has_preamble and has_sync_word and delimiter.sum() >= min_delimiter_snr else None
+    return bool(has_preamble and sync_word.sum() >= MIN_SYNC_WORD_SNR and delimiter.sum() >= min_delimiter_snr)
+
+
+def _is_in_phase(measured: Measurements) -> bool:
+    preamble = measured.gains[:PREAMBLE_SYMBOLS].mean()
+    amplitudes = (measured.gains * np.exp(-1j * np.angle(preamble))).real
+    first, later = np.split(np.arange(LEAD_IN_SYMBOLS), [PREAMBLE_SYMBOLS])
+    parts = {MIN_PREAMBLE_SNR: first, MIN_IN_PHASE_SNR: later, MIN_IN_PHASE_SYNC_WORD_SNR: later[:-DELIMITER_SYMBOLS]}
+    has_parts = all(amplitudes[at].sum() > np.sqrt(snr * measured.noise_powers[at].sum()) for snr, at in parts.items())
+    return bool(has_parts and amplitudes[later].mean() >= MIN_IN_PHASE_SHARE * abs(preamble))
+
+
+def acquire(stream: Array, sync: Sync, modem: Modem) -> tuple[str, Sync] | None:
+    """Return the code and the estimate that fit the whole lead-in, from one that fits its preamble; or None."""
+    for _ in range(2 if modem.length < 1000 else 4):
+        sync, _ = _fit_known(stream, sync, framing.lead_in(modem)[:PREAMBLE_SYMBOLS], PREAMBLE_PULL_IN_BINS)
+    steady_peaks, peaks = _delimiter_peaks(stream, sync, modem)
+    hypotheses = _hypotheses(steady_peaks, MAX_STEADY_HYPOTHESES, MIN_STEADY_DELIMITER_SNR, MIN_STEADY_HYPOTHESIS_SHARE)
+    is_steady = False
+    if hypotheses:
+        best = max(_trials(stream, sync, hypotheses, modem), key=lambda trial: trial.coherent_snr)
+        fitted, measured = _fit_known(stream, best.sync, framing.lead_in(modem, best.code), PULL_IN_BINS)
+        is_steady = _is_steady(fitted, measured)
+    if not is_steady:
+        is_certain = max(peaks).score > CERTAIN_DELIMITER_SNR  # then it may be in an odd bin
+        highest = max(peak for peak in peaks if is_certain or peak.bin % 2 == 0)
+        if highest.score <= MIN_DELIMITER_SNR:
+            return None
+        hypotheses = _hypotheses(peaks, MAX_DELIMITER_HYPOTHESES, MIN_DELIMITER_SNR, MIN_HYPOTHESIS_SHARE)
+        best = _by_any_path(stream, sync, hypotheses, highest, modem)
+        fitted, measured = _fit_known(stream, best.sync, framing.lead_in(modem, best.code), PULL_IN_BINS)
+    return (best.code, fitted) if _has_all_parts(measured.snrs) or _is_in_phase(measured) else None
 
 
 # Gain smoothing.
@@ -430,9 +476,10 @@ def _add_new_frames(residual: Array, modems: Sequence[Modem], frames: list[Frame
     candidates = [(user, *found) for user, modem in enumerate(modems) for found in search(windows, modem)]
     for user, window, cell, _ in sorted(candidates, key=lambda candidate: -candidate[-1]):
         modem = modems[user]
-        sync = acquire(residual, sync_of_cell(window, cell, modem), modem)
-        if sync is None:
+        found = acquire(residual, sync_of_cell(window, cell, modem), modem)
+        if found is None or found[0] != "rs":
             continue
+        sync = found[1]
         apart_samples = [abs(frame.sync.start_samples - sync.start_samples) for frame in frames if frame.user == user]
         if min(apart_samples, default=np.inf) > LEAD_IN_SYMBOLS * SAMPLES_PER_CHIP * length:
             frames.append(Frame(user, modem, sync, framing.lead_in(modem), framing.header_block(modem)))

@@ -47,9 +47,13 @@ def smooth(measured: Array, variances: Array, models: Iterable[Model], foreseen:
     return Smoothed(number, means, np.append(1 / np.diag(precision) - variances, ahead_variances), with_own)
 
 
+def mean_power_of(gains: Array, variances: Array) -> float:
+    return float((1 + np.sum(np.abs(gains) ** 2 / variances)) / np.sum(1 / variances))
+
+
 def smooth_gains(gains: Array, variances: Array, foreseen: int = 0) -> Smoothed:
     """Smooth as for fading at the likeliest of some Dopplers."""
-    power = (1 + np.sum(np.abs(gains) ** 2 / variances)) / np.sum(1 / variances)
+    power = mean_power_of(gains, variances)
     models = [
         Model(power, power * doppler**2 / 2, power * PROCESS_NOISE * doppler**3, DOPPLER_PENALTY_NATS * number)
         for number, doppler in enumerate(2 * np.pi * np.array(DOPPLERS_PER_SYMBOL))

@@ -7,7 +7,8 @@ from mcrim_fast import Modem
 from mcrim_fast.kernels.fec import list_decoding
 from mcrim_fast.modem.detectors import ListCandidates
 from mcrim_fast.radio import frame
-from mcrim_fast.radio.frame import Framing, Header
+from mcrim_fast.radio.frame import CrcTries, Message
+from mcrim_fast.radio.rs_frame import Header, RsFraming
 
 
 def random_sets(rng, modem, *shape):
@@ -20,8 +21,8 @@ def random_candidates(rng, modem, symbols):
 
 @pytest.mark.parametrize(("sf", "size", "coding"), [(7, 32, 2), (8, 32, 2), (9, 200, 2), (7, 255, 1), (7, 20, 0)])
 def test_candidates_mend_what_erasures_cannot(rng, sf, size, coding):
-    framing, header, payload = Framing(Modem(sf)), Header(size, coding, 0, True), rng.bytes(size)
-    sent = framing.body_indices(header, payload)
+    framing, header, payload = RsFraming(Modem(sf)), Header(size, coding, 0, True), rng.bytes(size)
+    sent = framing.body_indices(header, Message(payload))
     received, candidates, llrs = (
         sent.copy(),
         random_candidates(rng, framing.modem, len(sent)),
@@ -32,14 +33,14 @@ def test_candidates_mend_what_erasures_cannot(rng, sf, size, coding):
     candidates.indices[wrong, 7], candidates.costs[wrong, 7] = sent[wrong], 0.3
     if coding:
         llrs[wrong[0]], candidates.indices[wrong[0], 7] = -1, received[wrong[0]]  # this one can only be erased
-    assert framing.read_body(header, received, llrs, set()) is None
-    assert framing.read_body(header, received, llrs, set(), candidates) == payload
+    assert framing.read_body(header, received, llrs, CrcTries()) is None
+    assert framing.read_body(header, received, llrs, CrcTries(), candidates).payload == payload
 
 
 @pytest.mark.parametrize("coding", [0, 1, 2])
 def test_a_frame_meets_its_crc_a_bounded_number_of_times(rng, coding, monkeypatch):
-    framing, header, tried, checked = Framing(Modem()), Header(32, coding, 0, True), set(), set()
-    monkeypatch.setattr(frame, "_with_crc32", lambda _, content: checked.add(content))
+    framing, header, tried, checked = RsFraming(Modem()), Header(32, coding, 0, True), CrcTries(), set()
+    monkeypatch.setattr(frame, "with_crc32", lambda _, content: checked.add(content))
     count = framing.symbols(header) - framing.body_start
     for _ in range(60):
         words = random_sets(rng, framing.modem, count), rng.standard_normal(count, np.float32)

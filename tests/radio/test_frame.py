@@ -1,4 +1,4 @@
-"""The frame and its code, against outside libraries and against docs/frame.md."""
+"""The Reed-Solomon frame and its code, against outside libraries and against docs/frame.md."""
 
 import binascii
 import json
@@ -16,7 +16,8 @@ from hypothesis import strategies as st
 from mcrim_fast import Modem, Transmitter, reference
 from mcrim_fast.dsp.pulse import pulse
 from mcrim_fast.kernels.fec import reed_solomon
-from mcrim_fast.radio.frame import Framing, Header
+from mcrim_fast.radio.frame import CrcTries, Message
+from mcrim_fast.radio.rs_frame import Header, RsFraming
 
 VECTOR = json.loads((STORED / "frame-v1.json").read_text())
 
@@ -99,7 +100,7 @@ def test_the_pulse_is_a_root_raised_cosine():
 
 
 def damaged_body(rng, framing, header, payload, wrong):
-    indices = framing.body_indices(header, payload)
+    indices = framing.body_indices(header, Message(payload))
     places = rng.permutation(len(indices))[:wrong]
     indices[places] = framing.modem.encode(rng.integers(0, 2, 16 * wrong))
     return indices, places
@@ -107,24 +108,24 @@ def damaged_body(rng, framing, header, payload, wrong):
 
 @pytest.mark.parametrize("coding", [1, 2, 3, 4])
 def test_coding_counts_wrong_symbols_and_erasures_double_it(rng, coding):
-    framing, header, payload = Framing(Modem()), Header(32, coding, 0, True), rng.bytes(32)
+    framing, header, payload = RsFraming(Modem()), Header(32, coding, 0, True), rng.bytes(32)
     indices, places = damaged_body(rng, framing, header, payload, coding)
     misleading = np.isin(np.arange(len(indices)), places).astype(np.float32)
-    assert framing.read_body(header, indices, misleading, set()) == payload
+    assert framing.read_body(header, indices, misleading, CrcTries()).payload == payload
     indices, places = damaged_body(rng, framing, header, payload, 2 * coding)
     misleading = np.isin(np.arange(len(indices)), places).astype(np.float32)
-    assert framing.read_body(header, indices, -misleading, set()) == payload
-    assert framing.read_body(header, indices, misleading, set()) is None
+    assert framing.read_body(header, indices, -misleading, CrcTries()).payload == payload
+    assert framing.read_body(header, indices, misleading, CrcTries()) is None
 
 
 @given(st.integers(0, 2**32), st.integers(0, 255), st.integers(0, 4))
 def test_random_symbols_are_no_frame(seed, length, coding):
-    rng, framing, header = np.random.default_rng(seed), Framing(Modem()), Header(length, coding, 0, True)
+    rng, framing, header = np.random.default_rng(seed), RsFraming(Modem()), Header(length, coding, 0, True)
     count = framing.symbols(header) - 13
     indices = np.sort(rng.permuted(np.tile(np.arange(512), (count, 1)), axis=1)[:, :2])
     odds = rng.standard_normal(count, np.float32)
     assert framing.read_header(indices[:12], odds[:12]) is None
-    assert framing.read_body(header, indices[12:], odds[12:], set()) is None
+    assert framing.read_body(header, indices[12:], odds[12:], CrcTries()) is None
 
 
 def test_a_later_format_version_is_named(monkeypatch):

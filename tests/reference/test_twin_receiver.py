@@ -4,8 +4,9 @@ from airwaves import BANDWIDTH, collision, contents, receive, scene
 
 from mcrim_fast import Modem, reference
 from mcrim_fast.kernels import thresholds
-from mcrim_fast.radio.frame import Framing, Header
-from mcrim_fast.reference import carrier, jumps, smoothing
+from mcrim_fast.radio.frame import Message
+from mcrim_fast.radio.rs_frame import Header, RsFraming
+from mcrim_fast.reference import carrier, jumps, letters, smoothing
 from mcrim_fast.reference import frame as twin_frame
 from mcrim_fast.reference import receiver as twin
 
@@ -13,7 +14,7 @@ RATE = 2 * BANDWIDTH
 
 
 def test_it_has_the_fast_receivers_thresholds():
-    named = [item for module in (twin, carrier, jumps, smoothing) for item in vars(module).items()]
+    named = [item for module in (twin, carrier, jumps, letters, smoothing) for item in vars(module).items()]
     shared = {name: value for name, value in named if name.isupper() and hasattr(thresholds, name)}
     assert len(shared) > 30
     assert shared == {name: getattr(thresholds, name) for name in shared}
@@ -38,7 +39,7 @@ def test_it_decodes_a_collision_alone_and_agrees_with_the_fast_receiver(rng, sf,
 @pytest.mark.parametrize(("sf", "size", "coding"), [(7, 32, 2), (8, 200, 1), (5, 0, 0)])
 def test_its_frame_is_the_fast_one_and_survives_marked_errors(rng, sf, size, coding):
     framing, modem, header, payload = (
-        Framing(Modem(sf)),
+        RsFraming(Modem(sf)),
         reference.Modem(sf),
         Header(size, coding, 7, True),
         rng.bytes(size),
@@ -46,7 +47,7 @@ def test_its_frame_is_the_fast_one_and_survives_marked_errors(rng, sf, size, cod
     np.testing.assert_allclose(twin_frame.lead_in(modem), framing.lead_in, atol=1e-6)
     packed = twin_frame.header_block(modem).decode(framing.header_indices(header), np.zeros(framing.body_start - 13))
     assert twin_frame.is_header(packed)
-    sent, block = framing.body_indices(header, payload), twin_frame.body_block(modem, packed)
+    sent, block = framing.body_indices(header, Message(payload)), twin_frame.body_block(modem, packed)
     received, llrs = sent.copy(), np.ones(len(sent))
     received[:coding] = [0, 1]
     llrs[:coding] = 0

@@ -54,7 +54,7 @@ def gain_priors(gains: Samples, noise_powers: Floats, llrs: Floats, means: Sampl
 
 @stage
 def _allow_for_offset(gains: Samples, variances: Floats, means: Samples, mean_variances: Floats) -> None:
-    """The carrier is fitted to the same gains. Its error turns a gain the more, the further that is from their centre."""
+    """The carrier is fitted to these gains. Its error turns a gain the more, the further that is from their centre."""
     sum_snr = sum_t = sum_tt = 1e-9
     for s in range(gains.size):
         snr = power(means[s]) / variances[s]

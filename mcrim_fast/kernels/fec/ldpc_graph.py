@@ -1,4 +1,4 @@
-"""Building the LDPC code's graph, by the rule of docs/frame.md. It takes whole numbers only, so it is the same anywhere.
+"""Building the LDPC code's graph, by the rule of docs/frame.md. It takes only integers, so it is the same anywhere.
 
 Short cycles mislead belief propagation. So each new edge goes to a check that is far from its letter, as in
 progressive edge growth.

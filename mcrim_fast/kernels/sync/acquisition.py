@@ -58,11 +58,12 @@ def fit_preamble(
     is_long = form.timing.symbol_chips >= thresholds.LONG_SYMBOL_CHIPS
     fits = thresholds.LONG_PREAMBLE_FITS if is_long else thresholds.PREAMBLE_FITS
     preamble = lead_in[:PREAMBLE_SYMBOLS]
-    for _ in range(fits):
+    for fit in range(fits):
         received = matched_filter.receive(stream, origin, sync, PREAMBLE_SYMBOLS, delay_line.one_path(), form)
         sync, coherent_snr, measured = _fit_known(received, sync, preamble, thresholds.PREAMBLE_PULL_IN_BINS, form)
         snrs = symbol_gains.snrs(measured.gains, measured.noise_powers)
-        if coherent_snr < thresholds.MIN_COHERENT_PREAMBLE_SNR and snrs.sum() < thresholds.MIN_FADING_PREAMBLE_SNR:
+        min_snr = thresholds.MIN_COHERENT_PREAMBLE_SNR if fit else thresholds.MIN_UNFITTED_PREAMBLE_SNR
+        if coherent_snr < min_snr and snrs.sum() < thresholds.MIN_FADING_PREAMBLE_SNR:
             return np.empty(0, np.float64)
     first_window = advanced(sync, float(_FIRST_DELIMITER_WINDOW), 0.0, form.timing)
     chips = matched_filter.receive(stream, origin, first_window, len(windows), delay_line.one_path(), form).reshape(-1)

@@ -1,6 +1,9 @@
 """Acquisition: from a candidate to a frame with its true start and carrier, or to the reason why it is none."""
 
+import cmath
 import functools
+import math
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +11,7 @@ import numpy as np
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.sync import acquisition
 from mcrim_fast.kernels.sync.estimate import SyncEstimate, unpacked
-from mcrim_fast.kernels.sync.lead_in import DELIMITER_SYMBOLS, LEAD_IN_SYMBOLS, PREAMBLE_SYMBOLS, SYNC_WORD_SYMBOLS
+from mcrim_fast.kernels.sync.lead_in import DELIMITER_SYMBOLS, LEAD_IN_SYMBOLS, PREAMBLE_SYMBOLS
 from mcrim_fast.modem import Modem, tables
 from mcrim_fast.modem.engines import Dechirper
 from mcrim_fast.radio.frame import Framing
@@ -19,7 +22,7 @@ from mcrim_fast.radio.receiver.residual import Residual
 from mcrim_fast.radio.receiver.rs_decoding import RsDecoder
 from mcrim_fast.radio.receiver.stats import Outcome
 from mcrim_fast.radio.rs_frame import RsFraming
-from mcrim_fast.support.arrays import Samples
+from mcrim_fast.support.arrays import Floats, Samples
 
 _TILE_BINS = 16  # the engines write whole tiles; bins past N repeat the first ones
 _EDGE_BINS = 3  # past the range, where the delimiter is still sought, and the preamble's fit may add a part of a bin
@@ -54,7 +57,7 @@ class Acquirer:
             return found
         framing, sync = found
         frame = _DECODERS[framing.code](residual, self.user, framing, sync)
-        if not has_all_parts(frame.snrs.tolist()) and not is_in_phase(frame.gains, frame.noise_power):
+        if not has_lead_in(frame):
             return Outcome.WEAK_LEAD_IN
         offset_bins = abs(sync.cfo_per_sample) * residual.symbol_samples
         max_offset_bins = thresholds.MAX_CFO_BANDWIDTHS * residual.symbol_chips + _EDGE_BINS
@@ -78,7 +81,15 @@ class Acquirer:
         return (self.framings[int(fitted[0])], unpacked(fitted[1:])) if fitted.size else Outcome.NO_DELIMITER
 
 
-def has_all_parts(snrs: Sequence[float]) -> bool:
+def has_lead_in(frame: FrameDecoder) -> bool:
+    """Return whether the frame's first symbols, as they were last measured, pass for a lead-in."""
+    lead_in = slice(LEAD_IN_SYMBOLS)
+    return _has_all_parts(frame.snrs[lead_in].tolist()) or _is_in_phase(
+        frame.gains[lead_in], frame.noise_powers[lead_in]
+    )
+
+
+def _has_all_parts(snrs: Sequence[float]) -> bool:
     """Return whether a lead-in whose symbols have these SNRs has a preamble, a sync word and a delimiter."""
     preamble = snrs[:PREAMBLE_SYMBOLS]
     capped_preamble_snr = sum(min(snr, thresholds.PREAMBLE_SNR_CAP) for snr in preamble)
@@ -94,22 +105,20 @@ def has_all_parts(snrs: Sequence[float]) -> bool:
     )
 
 
-def is_in_phase(gains: Samples, noise_power: float) -> bool:
+def _is_in_phase(gains: Samples, noise_powers: Floats) -> bool:
     """Return whether the rest of a lead-in goes on as its preamble began. That shows where single symbols hardly do."""
-    preamble = gains[:PREAMBLE_SYMBOLS].mean(dtype=complex)
-    if preamble == 0:
-        return False
-    shares = (gains[PREAMBLE_SYMBOLS:] / preamble).real  # of the preamble's gain
-    later_share = shares.mean()
-    sync_word_share = shares[:SYNC_WORD_SYMBOLS].mean()
-    symbol_snr = abs(preamble) ** 2 / max(noise_power, 1e-300)
-    return bool(
-        later_share >= thresholds.MIN_IN_PHASE_SHARE
-        and sync_word_share > 0
-        and PREAMBLE_SYMBOLS * symbol_snr >= thresholds.MIN_COHERENT_PREAMBLE_SNR
-        and shares.size * symbol_snr * later_share**2 >= thresholds.MIN_IN_PHASE_SNR
-        and SYNC_WORD_SYMBOLS * symbol_snr * sync_word_share**2 >= thresholds.MIN_IN_PHASE_SYNC_WORD_SNR
+    preamble_gain = sum(gains[:PREAMBLE_SYMBOLS].tolist()) / PREAMBLE_SYMBOLS
+    rotation = cmath.rect(1, -cmath.phase(preamble_gain))
+    amplitudes = [(gain * rotation).real for gain in gains.tolist()]
+    noises = noise_powers.tolist()
+    later = slice(PREAMBLE_SYMBOLS, None)
+    min_snrs = (
+        (slice(PREAMBLE_SYMBOLS), thresholds.MIN_COHERENT_PREAMBLE_SNR),
+        (later, thresholds.MIN_IN_PHASE_SNR),
+        (slice(PREAMBLE_SYMBOLS, -DELIMITER_SYMBOLS), thresholds.MIN_IN_PHASE_SYNC_WORD_SNR),
     )
+    has_parts = all(sum(amplitudes[part]) > math.sqrt(min_snr * sum(noises[part])) for part, min_snr in min_snrs)
+    return has_parts and statistics.fmean(amplitudes[later]) >= thresholds.MIN_IN_PHASE_SHARE * abs(preamble_gain)
 
 
 def is_confirmed(frame: FrameDecoder) -> bool:

@@ -36,7 +36,7 @@ class RsDecoder(FrameDecoder):
             self.subtract_model(sync, model)
 
     def decide_softly(self, received: Samples, model: Samples) -> tuple[Indices, Floats, ListCandidates | None]:
-        """Return the decisions after the known symbols, their LLRs, and any list that is due. `model` takes the means."""
+        """Return the decisions after the known symbols, their LLRs, and any list due. `model` takes their means."""
         if len(received) <= self.first_decided:
             return self.known[:0], NO_LLRS, None
         detector = core_of(self.framing.modem).likelihood

@@ -136,11 +136,21 @@ class Scheduler:
             start = min(frame.sync.start_samples for frame in subtracted) - LEAD_IN_SYMBOLS * self._symbol_samples
             end = max(frame.tracked_end_samples for frame in subtracted)
             start = max(start, self._horizon_samples - self._lookback_samples)
+            self._withdraw_mistaken()
             found = self._search(start, min(end, self._horizon_samples))
             if not found:
                 return
             self._cancel(found)
             subtracted = found
+
+    def _withdraw_mistaken(self) -> None:
+        """Give back what has turned out to be no lead-in. Its preamble may be true, and lead the search to a frame."""
+        doubtful = [frame for frame in self._active if not acquisition.is_confirmed(frame)]
+        mistaken = [frame for frame in doubtful if not acquisition.has_lead_in(frame)]
+        self._active = [frame for frame in self._active if frame not in mistaken]
+        for frame in mistaken:
+            frame.add_back()
+            self._count(Outcome.UNCONFIRMED, frame.sync.start_samples, frame.sf, frame.user)
 
     def _cancel(self, changed: Sequence[FrameDecoder]) -> None:
         if self._method == "joint":

@@ -16,18 +16,35 @@ def rough_estimate(air, late_symbols):
     return SyncEstimate(float(start_samples), 1.0, half_bin / 4 / length)
 
 
+@pytest.mark.parametrize("code", ["rs", "ldpc"])
 @pytest.mark.parametrize(("sf", "snr_db", "doppler"), [(7, -5, 0), (7, 20, 0), (7, 10, 0.03), (10, -12, 0)])
-def test_the_estimate_is_the_twins_and_near_the_truth(rng, sf, snr_db, doppler):
+def test_the_estimate_is_the_twins_and_near_the_truth(rng, sf, snr_db, doppler, code):
     for late_symbols in (-2, 0, 1):
-        air = on_air(rng, snr_db, sf, doppler=doppler, size=0)
+        air = on_air(rng, snr_db, sf, doppler=doppler, size=0, code=code)
         rough = rough_estimate(air, late_symbols)
-        sync = Acquirer(1, air.framing).synchronise(residual_of(air), rough)
-        chips, bins = sync_errors(sync, twin.acquire(air.stream, twin.Sync(*rough), air.twin_modem), air, 13)
+        framing, sync = Acquirer(1, air.framing.modem).synchronise(residual_of(air), rough)
+        twin_code, twin_sync = twin.acquire(air.stream, twin.Sync(*rough), air.twin_modem)
+        assert framing.code == twin_code == code
+        chips, bins = sync_errors(sync, twin_sync, air, 13)
         assert chips < 0.005
         assert bins < 0.001
         chips, bins = sync_errors(sync, air.sync, air, 13)
         assert chips < 0.1
         assert bins < 0.01 + doppler
+
+
+def test_lead_ins_that_hardly_show_in_single_symbols_are_acquired_as_by_the_twin(rng):
+    """At -13 dB a symbol has an SNR of 6.6, as among 20 users. Taken one by one, they give two lead-ins in three."""
+    found = agreed = 0
+    for _ in range(60):
+        air = on_air(rng, -13, size=0, code="ldpc")
+        rough = rough_estimate(air, 0)
+        frame = Acquirer(1, air.framing.modem).acquire(residual_of(air), rough)
+        is_found = not isinstance(frame, Outcome)
+        agreed += is_found == (twin.acquire(air.stream, twin.Sync(*rough), air.twin_modem) is not None)
+        found += is_found and frame.framing.code == "ldpc" and sync_errors(frame.sync, air.sync, air, 13)[1] < 0.1
+    assert found >= 52
+    assert agreed >= 57
 
 
 @pytest.mark.parametrize(
@@ -40,7 +57,7 @@ def test_what_the_twin_refuses_is_refused_by_name(rng, missing, outcome):
     air.stream[gap] = on_air(rng, -100).stream[gap]
     rough = rough_estimate(air, 0)
     assert twin.acquire(air.stream, twin.Sync(*rough), air.twin_modem) is None
-    assert Acquirer(1, air.framing).acquire(residual_of(air), rough) is outcome
+    assert Acquirer(1, air.framing.modem).acquire(residual_of(air), rough) is outcome
 
 
 @pytest.mark.parametrize("user", [0, 2])
@@ -53,8 +70,8 @@ def test_a_delimiter_that_comes_by_another_path_gives_the_true_carrier(rng, user
         air, rng, {0: np.interp(times, [2, 12], [1, 0]), 2 * echo_chips: np.interp(times, [0, 10], [0, 1j])}
     )
     rough = rough_estimate(air, 0)
-    sync = Acquirer(user, air.framing).synchronise(residual_of(air), rough)
-    chips, bins = sync_errors(sync, twin.acquire(air.stream, twin.Sync(*rough), air.twin_modem), air, 13)
+    _, sync = Acquirer(user, air.framing.modem).synchronise(residual_of(air), rough)
+    chips, bins = sync_errors(sync, twin.acquire(air.stream, twin.Sync(*rough), air.twin_modem)[1], air, 13)
     assert chips < 0.005
     assert bins < 0.001
     by_echo = air.sync._replace(start_samples=air.sync.start_samples + 2 * echo_chips)
@@ -67,7 +84,7 @@ def test_a_delimiter_that_comes_by_another_path_gives_the_true_carrier(rng, user
 def test_a_carrier_that_bends_after_the_preamble_is_followed(rng, user, bend_bins):
     air = on_air(rng, -10, 12, user, wander=lambda t: bend_bins * (np.maximum(t - 5, 0) / 6.5) ** 2.5, size=0)
     rough = rough_estimate(air, 0)
-    sync = Acquirer(user, air.framing).synchronise(residual_of(air), rough)
+    _, sync = Acquirer(user, air.framing.modem).synchronise(residual_of(air), rough)
     chips, bins = sync_errors(sync, air.sync, air, 12)
     assert chips < 0.1
     assert bins < 0.2
@@ -77,7 +94,7 @@ def test_a_carrier_that_bends_after_the_preamble_is_followed(rng, user, bend_bin
 def test_a_bend_is_the_twins(rng):
     air = on_air(rng, -10, 11, wander=lambda t: (np.maximum(t - 5, 0) / 6.5) ** 2.5, size=0)
     rough = rough_estimate(air, 0)
-    sync = Acquirer(1, air.framing).synchronise(residual_of(air), rough)
-    chips, bins = sync_errors(sync, twin.acquire(air.stream, twin.Sync(*rough), air.twin_modem), air, 13)
+    _, sync = Acquirer(1, air.framing.modem).synchronise(residual_of(air), rough)
+    chips, bins = sync_errors(sync, twin.acquire(air.stream, twin.Sync(*rough), air.twin_modem)[1], air, 13)
     assert chips < 0.005
     assert bins < 0.005

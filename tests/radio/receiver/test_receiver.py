@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from sensitivity import delivered
 
 from mcrim_fast import Modem, Receiver, Transmitter
-from mcrim_fast.radio.coding import _whitening
+from mcrim_fast.radio.frame import whitening
 
 MODEM, RATE = Modem(), 5e5
 
@@ -155,8 +155,8 @@ def test_swapped_i_and_q(rng):
 def test_awkward_payloads():
     lead_in = Transmitter(MODEM, sample_rate=BANDWIDTH).frame(b"")[: 13 * 131]
     like_preamble = MODEM.demodulate_bytes(lead_in)
-    whitened = np.frombuffer(like_preamble, np.uint8) ^ _whitening(26)
-    for payload in (b"", bytes(255), bytes(range(255)), bytes(range(1, 256)), like_preamble, whitened, _whitening(255)):
+    whitened = np.frombuffer(like_preamble, np.uint8) ^ whitening(26)
+    for payload in (b"", bytes(255), bytes(range(255)), bytes(range(1, 256)), like_preamble, whitened, whitening(255)):
         packets = receive(Transmitter(MODEM, 0, RATE).frame(payload), MODEM)
         assert [(packet.payload, packet.crc_ok) for packet in packets] == [(bytes(payload), True)]
 

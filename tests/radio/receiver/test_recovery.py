@@ -77,7 +77,7 @@ def test_searching_the_residual_finds_a_frame_that_a_stronger_one_hid(rng, monke
 def test_a_frame_that_stays_stuck_is_given_up(rng, monkeypatch, make_scene):
     """No body passes its CRC here, so every remedy that applies is tried as often as it may be."""
     tried = []
-    monkeypatch.setattr("mcrim_fast.radio.frame.Framing.read_body", lambda *arguments: None)
+    monkeypatch.setattr("mcrim_fast.radio.rs_frame.RsFraming.read_body", lambda *arguments: None)
     time_out = recovery.FrameDecoder.time_out
     monkeypatch.setattr(
         recovery.FrameDecoder, "time_out", lambda frame: tried.append(frame.remedies) or time_out(frame)
