@@ -45,12 +45,14 @@ def _told(sent: Sent) -> Iterator[None]:
         yield
 
 
-def delivered(rng: np.random.Generator, modem: Modem, snr_db: float, frames: int, told: bool = False) -> float:
+def delivered(
+    rng: np.random.Generator, modem: Modem, snr_db: float, frames: int, code: str = "rs", told: bool = False
+) -> float:
     """The share of 32-byte frames, each of a random user, at a random time and within ±20 kHz."""
     receiver, count = Receiver(modem, 4, _RATE), 0
     for _ in range(frames):
         start_s = rng.uniform(0, 3) * modem.length / BANDWIDTH
-        sent = Sent(int(rng.integers(4)), rng.bytes(32), start_s, rng.uniform(-2e4, 2e4), snr_db)
+        sent = Sent(int(rng.integers(4)), rng.bytes(32), start_s, rng.uniform(-2e4, 2e4), snr_db, code)
         with _told(sent) if told else contextlib.nullcontext():
             count += good(receiver.feed(scene(rng, modem, [sent], _RATE)) + receiver.flush()) == contents([sent])
     return count / frames

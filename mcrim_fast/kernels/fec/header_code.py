@@ -13,7 +13,7 @@ from mcrim_fast.support.arrays import Floats, Indices
 
 _NUMBER_BITS = 17
 _CODE_BITS = 64
-_NEGLIGIBLE_NATS = 20.0  # a number that is so much less likely than the best adds nothing to the doubt
+_NEGLIGIBLE_NATS = 12.0  # a number that is so much less likely than the best is skipped. It is the highest LLR too
 
 
 @inline
