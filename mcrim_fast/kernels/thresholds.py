@@ -28,7 +28,7 @@ def noise_limit(terms: int, false_alarm: float) -> int:
 GRACE_SYMBOLS = 48
 # Passes that reach no new symbol. Lower: large collisions are given up too soon. Higher: hopeless ones take longer.
 MAX_PASSES = 30
-# An iteration that brings a frame's noise below this share has made progress.
+# An iteration that changes a frame's noise by this ratio has made progress. In a collision it may rise at first.
 # Lower: slow progress in a large collision is given up. Higher: hopeless ones take all passes.
 PROGRESS_NOISE_RATIO = 0.97
 # In one step, the residual is searched anew up to so often.

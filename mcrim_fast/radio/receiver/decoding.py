@@ -169,7 +169,8 @@ class FrameDecoder:
         noise_power = self.noise_power
         self.iterate(horizon_samples)
         got_further = self.is_decoded or self.has_header != had_header or self.tracked_symbols != tracked_symbols
-        return got_further or self.noise_power < thresholds.PROGRESS_NOISE_RATIO * noise_power
+        lower, higher = sorted((noise_power, self.noise_power))
+        return got_further or lower < thresholds.PROGRESS_NOISE_RATIO * higher
 
     def decode_once(self, phases: int | None, horizon_samples: float) -> None:
         """Take its one turn in a method of the paper. Without `phases` it is not subtracted."""
