@@ -96,6 +96,11 @@ def _others(results: Results) -> Iterator[tuple[str, str]]:
         ("preamble", "an endless preamble"),
     ]:
         yield f"`Receiver`, 2.4 MS/s, 8 users, {band}", live(f"receiver[{kind}]")
+    for rate, title in (2.4e6, "2.4 MS/s"), (250e3, "250 kS/s"):
+        name = f"colliding[{rate}]"
+        yield f"LDPC frames, {title}, 8 users collide every 70 ms", f"{live(name)}, {cost(name, 'Reed-Solomon')}"
+    for sf, frames in (7, 96), (12, 16):
+        yield f"LDPC frames, 2.4 MS/s, back to back at their threshold, sf {sf}", live(f"back_to_back[{sf}-{frames}]")
     for kind in ("idle", "busy"):
         name = f"wideband[{kind}]"
         threads = f"two threads give {results[f'wideband_on_two_threads[{kind}]'].speedups['one thread']:.2f} times one"

@@ -105,10 +105,10 @@ def _through(effects: Sequence[Effect], iq: AnyArray, rng: np.random.Generator) 
     return rows[0]
 
 
-def stream(rng: np.random.Generator, condition: Condition, slots: int) -> tuple[list[Sent], Samples]:
+def stream(rng: np.random.Generator, condition: Condition, slots: int, code: str = "rs") -> tuple[list[Sent], Samples]:
     """Frames within ±10 kHz. Lone ones take turns among 4 users; colliding ones start within 10 ms."""
     modem, users = Modem(condition.sf), condition.users
-    period = 2 * Transmitter(modem).air_time(condition.size) + 0.01
+    period = 2 * Transmitter(modem, code=code).air_time(condition.size) + 0.01
     frames = [
         Sent(
             number % (users if users > 1 else 4),
@@ -116,6 +116,7 @@ def stream(rng: np.random.Generator, condition: Condition, slots: int) -> tuple[
             (number // users + 0.1) * period + rng.uniform(0, 0.01),
             rng.uniform(-1e4, 1e4),
             condition.snr_db + rng.uniform(0, 20) * (users > 1),
+            code,
         )
         for number in range(slots * users)
     ]
@@ -123,11 +124,12 @@ def stream(rng: np.random.Generator, condition: Condition, slots: int) -> tuple[
     return frames, _through(condition.band, iq / 10 ** (condition.snr_db / 20), rng)
 
 
-def delivered(rng: np.random.Generator, condition: Condition, count: int) -> float:
+def delivered(rng: np.random.Generator, condition: Condition, count: int, code: str = "rs") -> float:
     """The share of about `count` frames."""
     arrived = total = 0
     while total < count:
-        frames, iq = stream(rng, condition, min(_SLOTS * 32 // condition.size, -(-(count - total) // condition.users)))
+        slots = min(_SLOTS * 32 // condition.size, -(-(count - total) // condition.users))
+        frames, iq = stream(rng, condition, slots, code)
         heard = good(receive(iq, Modem(condition.sf), RATE))
         if len(set(heard) & set(contents(frames))) != len(heard):
             raise RuntimeError("a packet with a good CRC was never sent, or came twice")
@@ -139,10 +141,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--frames", type=int, default=400, help="for each row; a quarter of that at sf 12")
     options = parser.parse_args()
-    print("| condition | sf | SNR | delivered |\n|---|---|---|---|")
+    print("| condition | sf | SNR | LDPC | Reed-Solomon |\n|---|---|---|---|---|")
     for name, condition in CONDITIONS.items():
-        share = delivered(np.random.default_rng(0), condition, options.frames // (4 if condition.sf == 12 else 1))
-        print(f"| {name} | {condition.sf} | {condition.snr_db} dB | {share:.1%} |", flush=True)
+        count = options.frames // (4 if condition.sf == 12 else 1)
+        ldpc, rs = (delivered(np.random.default_rng(0), condition, count, code) for code in ("ldpc", "rs"))
+        print(f"| {name} | {condition.sf} | {condition.snr_db} dB | {ldpc:.1%} | {rs:.1%} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ MEANINGS = {
     Outcome.SAME_SENDER: "it added nothing to a frame of the same user that starts nearby",
     Outcome.OUT_OF_RANGE: "the carrier lies too far from the channel",
     Outcome.OTHER_CHANNEL: "a copy of a frame in another channel",
-    Outcome.HEADER_LOST: "a frame whose header failed its CRC",
+    Outcome.HEADER_LOST: "a frame whose header could not be read",
     Outcome.BODY_LOST: "a frame whose payload failed its CRC",
     Outcome.DECODED: "good packets",
     Remedy.NONE: "of those, the ones on which no remedy was tried",

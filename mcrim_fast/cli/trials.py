@@ -64,11 +64,16 @@ def _reports(plan: Plan, events: Iterable[Event]) -> Iterator[Report]:
     yield from listener.flush()
 
 
+def _has_header(report: Report) -> bool:
+    packet = report.packet
+    return packet.sequence is not None or bool(packet.payload)  # an LDPC frame has its sequence number in its body
+
+
 def first_header(plan: Plan, events: Iterable[Event]) -> Report | None:
     """Return the first packet whose header decodes. A plan that no receiver can follow gives None too."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            return next((report for report in _reports(plan, events) if report.packet.sequence is not None), None)
+            return next((report for report in _reports(plan, events) if _has_header(report)), None)
     except ValueError:
         return None
 

@@ -24,6 +24,17 @@ def test_a_file_comes_back(run, rng, size, ending):
     assert out.replace("\n", "").isprintable()
 
 
+@pytest.mark.parametrize(("options", "seconds"), [("", 1.9), ("--code-rate 0.9", 1.3)])
+def test_a_file_comes_back_in_ldpc_frames(run, rng, options, seconds):
+    Path("file").write_bytes(rng.bytes(2000))
+    run(f"tx file sent.sigmf --code ldpc {options}")
+    run(f"channel sent.sigmf heard.sigmf --delay 0.0123 --cfo-hz -9000 --snr {-6 if options else -9.5}")
+    lines = [json.loads(line) for line in run("rx heard.sigmf --output copy --json")[0].splitlines()]
+    assert Path("copy").read_bytes() == Path("file").read_bytes()
+    assert {line["code"] for line in lines} == {"ldpc"}
+    assert sum(line["duration_s"] for line in lines) == pytest.approx(seconds, abs=0.1)
+
+
 def test_sigmf_needs_no_options(run):
     Path("file").write_bytes(b"\x1b[2J\x07")
     run("tx file a.sigmf --sf 8 --rates 3 --tones 3 --user 11 --bandwidth 1e5 --sample-rate 8e5 --offset-hz -2e5")

@@ -14,8 +14,9 @@ LOWER = {
 ROWS = [pytest.param(name, marks=pytest.mark.slow if row.sf > 7 else ()) for name, row in CONDITIONS.items()]
 
 
+@pytest.mark.parametrize("code", ["rs", pytest.param("ldpc", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", ROWS)
-def test_frames_arrive(rng, name):
+def test_frames_arrive(rng, name, code):
     condition, share = CONDITIONS[name], next((share for word, share in LOWER.items() if word in name), 0.98)
     count = 2 if condition.size > 32 else 8 if condition.sf == 12 else 96 if condition.users > 1 else 40
-    assert delivered(rng, condition, count) * count >= stats.binom.ppf(1e-3, count, share)
+    assert delivered(rng, condition, count, code) * count >= stats.binom.ppf(1e-3, count, share)
