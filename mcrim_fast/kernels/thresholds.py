@@ -333,7 +333,7 @@ MIN_HYPOTHESIS_SHARE = 0.7
 # The same for the first try, which takes the lead-in to be steady, and so adds its symbols up coherently. Peaks start
 # at this SNR. Fewer peaks, or a higher share or SNR: frames are missed in large collisions. Otherwise it is slower.
 MAX_STEADY_HYPOTHESES = 8
-MIN_STEADY_HYPOTHESIS_SHARE = 0.4
+MIN_STEADY_HYPOTHESIS_SHARE = 0.5
 MIN_STEADY_DELIMITER_SNR = 4
 # A weak lead-in passes too if its sync word and delimiter have this SNR in phase with its preamble, the sync word alone
 # has this, and they have this share of the preamble's amplitude.

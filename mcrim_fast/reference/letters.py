@@ -132,5 +132,7 @@ def model_of(
     of_letters = abs(gains[_LATER]) ** 2 * _doubts(beliefs) / evidence.noise_powers
     leaks = np.minimum((of_letters + variances / (variances + own_variances)) / modem.length, 0.5)
     model = gains[:, None] * _expected(beliefs, modem)
-    model[_LATER] = (model[_LATER] - leaks[:, None] * received[_LATER]) / (1 - leaks[:, None])
-    return model, leaks
+    left = (received - model)[_LATER]
+    boosts = np.minimum(1 / (1 - leaks), np.linalg.norm(received[_LATER], axis=1) / np.linalg.norm(left, axis=1))
+    model[_LATER] = received[_LATER] - boosts[:, None] * left
+    return model, np.maximum(1 - 1 / boosts, 0)

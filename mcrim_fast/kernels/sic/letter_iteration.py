@@ -99,10 +99,14 @@ def _model(
         vectors.add_scaled(model[at], 0, -gain, True, left)
         leaked_dimensions = power(gain) * _moments_of(amounts[s]).doubt / (noise_powers[s] + 1e-30)
         leaked_dimensions += prior_variance / (prior_variance + own_variance)
-        leaks[s] = min(leaked_dimensions / symbol_chips, MAX_LEAK)
-        noise_powers[s] = vectors.energy_of(left) / symbol_chips
+        leak = min(leaked_dimensions / symbol_chips, MAX_LEAK)
+        left_energy = vectors.energy_of(left)
+        # No more is left than was received. Otherwise frames that are hopelessly wrong would blow each other up.
+        boost = min(1 / (1 - leak), math.sqrt(vectors.energy_of(received[at]) / (left_energy + 1e-300)))
+        leaks[s] = 1 - 1 / max(boost, 1)
+        noise_powers[s] = left_energy / symbol_chips
         vectors.add_scaled(received[at], 0, np.complex64(1), False, model[at])
-        vectors.add_scaled(left, 0, np.complex64(-1 / (1 - leaks[s])), True, model[at])
+        vectors.add_scaled(left, 0, np.complex64(-boost), True, model[at])
 
 
 @kernel

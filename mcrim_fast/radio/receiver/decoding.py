@@ -80,6 +80,12 @@ class FrameDecoder:
         return self.block_end_symbols > self.framing.body_start
 
     @property
+    def max_symbols(self) -> int:
+        if self.has_length:
+            return self.block_end_symbols
+        return max(thresholds.MAX_HEADERLESS_SYMBOLS, self.block_end_symbols)
+
+    @property
     def is_stuck(self) -> bool:
         """Whether all symbols of its present block have been decided, and the block did not decode."""
         return not self.is_decoded and self.tracked_symbols >= self.block_end_symbols
@@ -106,10 +112,7 @@ class FrameDecoder:
     def available_symbols(self, horizon_samples: float) -> int:
         """Return how many of its symbols end before the horizon."""
         symbols = int((horizon_samples - self.position_samples(0)) / (self.symbol_samples * self.sync.clock_ratio))
-        symbols = max(symbols, self.tracked_symbols)
-        if self.has_length:
-            return min(symbols, self.block_end_symbols)
-        return min(symbols, max(thresholds.MAX_HEADERLESS_SYMBOLS, self.block_end_symbols))
+        return min(max(symbols, self.tracked_symbols), self.max_symbols)
 
     def trusted_symbols(self, horizon_samples: float) -> int:
         """Return how many of the available symbols the sync estimate can be extrapolated to."""

@@ -55,8 +55,7 @@ class LdpcDecoder(FrameDecoder):
         received = self.receive(horizon_samples)
         evidence = self.weigh(received)
         self._decode(evidence.beliefs)
-        if self.has_length:
-            received = received[: self.block_end_symbols]
+        received = received[: self.max_symbols]  # which the header may have changed
         if self.is_decoded:
             self.track(received, NO_LLRS)
             self.subtract_decoded()

@@ -12,6 +12,7 @@ from sensitivity import delivered
 from mcrim_fast import Modem, Receiver, Transmitter
 from mcrim_fast.radio.ldpc_frame import LdpcFraming
 from mcrim_fast.radio.receiver import acquisition
+from mcrim_fast.radio.receiver.ldpc_decoding import LdpcDecoder
 
 RATE = 250e3
 
@@ -53,6 +54,19 @@ def test_a_receiver_that_knows_only_the_old_sync_word_finds_no_good_packet(rng, 
 def test_the_papers_methods_hear_it_too(rng, method, count):
     frames = [Sent(0, rng.bytes(200), 0.01, 0, 30, "ldpc"), Sent(1, rng.bytes(32), 0.02, 0, 5, "ldpc")]
     assert good(receive(scene(rng, Modem(), frames, RATE), Modem(), RATE, method=method)) == contents(frames[:count])
+
+
+def test_a_hopeless_collision_leaves_the_residual_bounded(rng, monkeypatch):
+    """Each of these frames has more bits than its 37 chips a symbol can hold among three."""
+    noise_powers, time_out = [], LdpcDecoder.time_out
+    monkeypatch.setattr(
+        LdpcDecoder, "time_out", lambda frame: noise_powers.append(frame.noise_power) or time_out(frame)
+    )
+    modem = Modem(5, 4, 16)
+    frames = [Sent(user, rng.bytes(255), 0.005 * user, 0, 20, "ldpc", 0.95) for user in range(3)]
+    iq = scene(rng, modem, frames, RATE)
+    assert good(receive(iq, modem, RATE)) == []
+    assert 0 < max(noise_powers) < 2 * np.mean(np.abs(iq) ** 2)
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1e10])

@@ -217,8 +217,9 @@ def test_a_wrong_sample_rate_gives_no_false_packet(rng, declared):
 @pytest.mark.filterwarnings("ignore:sample")
 @settings(max_examples=40)
 @given(st.binary(min_size=8, max_size=64), st.integers(0, 30_000), st.integers(1, 3000), st.sampled_from([125e3, RATE]))
-def test_any_bytes_within_a_frame_give_that_packet_or_none(junk, place, repeats, sample_rate):
-    iq = Transmitter(MODEM, 0, sample_rate).frame(b"survivor")
+@pytest.mark.parametrize("code", ["rs", "ldpc"])
+def test_any_bytes_within_a_frame_give_that_packet_or_none(code, junk, place, repeats, sample_rate):
+    iq = Transmitter(MODEM, 0, sample_rate, code=code).frame(b"survivor")
     junk = np.tile(np.frombuffer(junk, np.complex64, len(junk) // 8), repeats)
     packets = receive(np.concatenate([iq[:place], junk, iq[place + junk.size :]]), MODEM, sample_rate)
     assert good(packets) in ([], [(0, b"survivor")])
