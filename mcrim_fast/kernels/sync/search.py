@@ -1,11 +1,11 @@
 """The preamble search: finding a dechirped peak that stays in its bin for the length of a preamble.
 
-The chips are cut into *windows* of one symbol. Only every second window, a *probe*, gets a whole dechirp. Its strongest
-bins are then looked up in the windows around it, with dot products.
+The chips are cut into *windows* of one symbol. Each two are added in phase to one *probe*, which has the number of the
+first. Only probes get a whole dechirp. Their strongest bins are then looked up in the windows around, by dot products.
 
 A search *cell* is a half bin, either on time or half a chip late; its number is 2·N·is_late + half_bin. Probes take
-turns on the four grids of cells, so that no peak loses over 2 dB on all. A cell's *SNR* in a window is its power over
-the window's mean, which is 1 for noise. A *run* is as many windows in a row as a preamble has symbols.
+turns on the four grids of cells, so that no peak falls between all. A cell's *SNR* in a window is its power over the
+window's mean, which is 1 for noise. A *run* is as many windows in a row as a preamble has symbols.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,16 @@ from mcrim_fast.jit.options import allocating, inline, kernel, stage
 from mcrim_fast.jit.simd import load, splat, swap_neighbours
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.sync.lead_in import PREAMBLE_SYMBOLS
-from mcrim_fast.kernels.vectors import STEP, correlate_step, correlation_of, energy_of, multiply, power, tail
+from mcrim_fast.kernels.vectors import (
+    STEP,
+    add_scaled,
+    correlate_step,
+    correlation_of,
+    energy_of,
+    multiply,
+    power,
+    tail,
+)
 from mcrim_fast.support.arrays import Doubles, Floats, Indices, Samples
 
 OVERHANG_SYMBOLS = PREAMBLE_SYMBOLS + thresholds.MAX_EARLY_SYMBOLS  # past the last start, that the search looks at
@@ -50,16 +59,16 @@ def _inverse_norms(windows: Samples, out: Floats) -> None:
 
 
 @stage
-def _copy_probes(on_time: Samples, late: Samples, half_bin_down: Samples, windows: Indices, probes: Samples) -> None:
-    for i in range(windows.size):
-        is_late, is_high = _grid_of(windows[i])
-        chips = late[windows[i]] if is_late else on_time[windows[i]]
-        probe = probes[i]
+def _make_probes(
+    chips: tuple[Samples, Samples], scales: Floats, half_bin_down: Samples, windows: Indices, probes: Samples
+) -> None:
+    for i, window in enumerate(windows):
+        is_late, is_high = _grid_of(window)
+        turn = -1 if is_high else 1  # of a tone on this grid, from one window to the next
+        add_scaled(chips[is_late][window], 0, np.complex64(scales[is_late, window]), False, probes[i])
+        add_scaled(chips[is_late][window + 1], 0, np.complex64(turn * scales[is_late, window + 1]), True, probes[i])
         if is_high:
-            multiply(chips, half_bin_down, probe)
-        else:
-            for n in range(half_bin_down.size):
-                probe[n] = chips[n]
+            multiply(probes[i], half_bin_down, probes[i])
 
 
 @allocating
@@ -70,7 +79,7 @@ def _in_windows(chips: Samples, count: int, tables: PreambleTables) -> tuple[Sam
 
 @kernel
 def pick_probes(chips: Samples, tables: PreambleTables, scales: Floats, windows: Indices, probes: Samples) -> int:
-    """Copy the probes that are not silent into `probes`, and their numbers into `windows`; return how many there are.
+    """Put the probes that are not silent into `probes`, and their numbers into `windows`; return how many there are.
 
     `chips` has two rows, on time and half a chip late. So has `scales`, which takes each window's inverse norm.
     """
@@ -79,10 +88,10 @@ def pick_probes(chips: Samples, tables: PreambleTables, scales: Floats, windows:
     _inverse_norms(late, scales[1])
     found = 0
     for window in range(0, 2 * windows.size, 2):
-        if scales[0, window] > 0:
+        if scales[0, window] > 0 or scales[0, window + 1] > 0:
             windows[found] = window
             found += 1
-    _copy_probes(on_time, late, tables.half_bin_down, windows[:found], probes)
+    _make_probes((on_time, late), scales, tables.half_bin_down, windows[:found], probes)
     return found
 
 
@@ -160,7 +169,7 @@ def _run_sums(snrs: Floats, first: int) -> tuple[float, float]:
 @inline
 def _has_strong_pair(chips: Samples, scales: Floats, probe: int, tone: int, tables: PreambleTables) -> bool:
     """Return whether two of the four windows next to a probe hold its tone too. Most noise ends here."""
-    a, b, c, d = _four_snrs(chips, scales, (probe - 2, probe - 1, probe + 1, probe + 2), tone, tables)
+    a, b, c, d = _four_snrs(chips, scales, (probe - 2, probe - 1, probe + 2, probe + 3), tone, tables)
     cap = thresholds.PREAMBLE_SNR_CAP
     before = min(a, cap) + min(b, cap)
     across = min(b, cap) + min(c, cap)

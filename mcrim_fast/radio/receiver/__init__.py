@@ -5,7 +5,7 @@ stream               one stream's channels, and the threads that share them
 front_end, excision  from the radio's samples to one channel's, without other systems' signals
 scheduling           the order of all stages below, on the channel's `residual`
 search, acquisition  from samples to candidates, and from candidates to frames
-decoding             one frame, with its `frame_state`
+decoding             one frame, with its `frame_state`; `ldpc_decoding` and `rs_decoding` add each code's part
 cancellation         iterations on overlapping frames, with `recovery` for those that are stuck
 duplicates, aliases  frames that are not reported; `spurs` does the same across channels
 packets, stats       what is reported

@@ -57,7 +57,7 @@ class Search:
         """
         starts = -((first_chip - stop_chip) // self.symbol_chips)
         scales = np.empty((2, starts + search.OVERHANG_SYMBOLS - 1), np.float32)
-        numbers = np.empty((starts + PREAMBLE_SYMBOLS - 1) // 2, np.int64)  # every second window of any preamble
+        numbers = np.empty((starts + PREAMBLE_SYMBOLS - 1) // 2, np.int64)  # the pairs of any preamble's windows
         probes = np.empty((numbers.size, self.symbol_chips), np.complex64)
         count = search.pick_probes(chips, self._tables, scales, numbers, probes)
         if count == 0:
