@@ -114,6 +114,7 @@ def measure_softly(received: Array, modem: Modem, beliefs: Array, priors: Priors
     means, variances = _trusted(priors, trusts)
     true_shares = np.minimum((abs(means) ** 2 + variances) / (abs(gains[_LATER]) ** 2 + 1e-300), 1)
     gains[_LATER] = means + (gains[_LATER] * energies - means * (known + _doubts(beliefs))) / floored
+    gains[_LATER] *= np.minimum(np.linalg.norm(received[_LATER], axis=1) / abs(gains[_LATER]), 1)
     noise_powers[_LATER] = (noise_powers[_LATER] + (1 - floored) * variances) / floored
     lags_chips[_LATER] /= np.sqrt(true_shares)
     slope_energies[_LATER] *= true_shares / floored

@@ -26,8 +26,8 @@ def companions_of(name):
 
 def test_a_kernel_brings_along_only_what_all_its_jobs_need():
     assert companions_of("add_noise") == {"add_noise"}
-    assert {"find_starts", "decide", "subtract"} <= companions_of("find_starts")
-    assert not companions_of("find_starts") & {"choose_fixed", "subtract_pieces", "ratios"}
+    assert {"find_starts", "fit_delimiter", "subtract"} <= companions_of("find_starts")
+    assert not companions_of("find_starts") & {"choose_fixed", "decide", "weigh", "subtract_pieces", "ratios"}
     assert companions_of("ratios") == set()
 
 

@@ -56,7 +56,9 @@ def _expected_chips(sender: Sender, shares: Shares) -> Samples:
 
 
 @stage
-def _allow_for_doubt(measured: Measurements, shares: Shares, priors: Priors, mean_power: float, trusts: Floats) -> None:
+def _allow_for_doubt(
+    received: Samples, measured: Measurements, shares: Shares, priors: Priors, mean_power: float, trusts: Floats
+) -> None:
     """Take out of each gain what only echoes its prior, and replace the noise by the gain's variance."""
     _, amounts, _ = shares
     means, variances, _ = priors
@@ -68,7 +70,9 @@ def _allow_for_doubt(measured: Measurements, shares: Shares, priors: Priors, mea
         known = max(moments.known, thresholds.MIN_KNOWN_SHARE)
         raw_gain = measured.gains[at]
         surprise = raw_gain * moments.energy - prior_mean * (moments.known + moments.doubt)
-        measured.gains[at] = prior_mean + surprise / known
+        gain = prior_mean + surprise / known
+        # No symbol has more energy than was received with it.
+        measured.gains[at] = gain * math.sqrt(min(vectors.energy_of(received[at]) / (power(gain) + 1e-300), 1))
         measured.noise_powers[at] = (measured.noise_powers[at] + max(1 - known, 0) * prior_variance) / known
         # The timing was measured at the raw gain, which is far too high where little is known.
         true_share = min((power(prior_mean) + prior_variance) / (power(raw_gain) + 1e-300), 1)
@@ -131,7 +135,7 @@ def track(
     """
     expected = _expected_chips(sender, shares)
     measured = symbol_gains.measure(received, expected)
-    _allow_for_doubt(measured, shares, priors, mean_power, trusts)
+    _allow_for_doubt(received, measured, shares, priors, mean_power, trusts)
     vectors.add_scaled(expected.reshape(-1), 0, np.complex64(1), False, model.reshape(-1))
     _model(received, measured, shares, trusts, noise_powers, model)
     certain = np.full(gains.size, MAX_LLR, np.float32)  # since the variances hold the doubt

@@ -8,7 +8,7 @@ from airwaves import BANDWIDTH, Sent, at_snr, collision, contents, good, noise, 
 from overlaps import delivered
 
 from mcrim_fast import Modem, Receiver, Transmitter
-from mcrim_fast.radio.receiver import cancellation
+from mcrim_fast.radio.receiver.rs_decoding import RsDecoder
 
 MODEM, RATE = Modem(), 5e5
 
@@ -48,8 +48,8 @@ def test_a_weak_frame_under_a_strong_one_wherever_the_steps_fall(rng):
 
 
 def test_no_frame_is_decided_under_a_stronger_one_that_is_not_yet_subtracted(rng, monkeypatch):
-    order, iterate = [], cancellation.iterate
-    monkeypatch.setattr(cancellation, "iterate", lambda frame, *more: order.append(frame.user) or iterate(frame, *more))
+    order, iterate = [], RsDecoder.iterate
+    monkeypatch.setattr(RsDecoder, "iterate", lambda frame, *more: order.append(frame.user) or iterate(frame, *more))
     for start_s in np.linspace(0.005, 0.055, 8):  # both within one step
         frames = [Sent(0, rng.bytes(255), start_s, 4000, 5), Sent(1, rng.bytes(255), start_s + 0.02, -2500, 20)]
         order.clear()

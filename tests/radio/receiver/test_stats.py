@@ -51,7 +51,6 @@ def assert_adds_up(stats, packets):
         (range(35, SYMBOLS), Outcome.BODY_LOST),
         (range(13, SYMBOLS), Outcome.HEADER_LOST),
         (range(12, SYMBOLS), Outcome.UNCONFIRMED),
-        ((8, 9), Outcome.WEAK_LEAD_IN),
         (range(10, SYMBOLS), Outcome.NO_DELIMITER),
     ],
 )
@@ -59,6 +58,12 @@ def test_a_damaged_frame_is_counted_where_it_dies(rng, missing, outcome):
     stats = stats_of(rng, frame(missing))
     assert stats[outcome] >= 1
     assert sum(stats[key] for key in REPORTED) == (outcome in REPORTED)
+
+
+def test_a_frame_without_a_sync_word_is_counted_as_a_weak_lead_in(rng):
+    """Noise passes for one of the two sync words in 8% of tries, so 37 are expected, with a deviation of 1.7."""
+    all_stats = [stats_of(rng, frame((8, 9))) for _ in range(40)]
+    assert sum(stats[Outcome.WEAK_LEAD_IN] > 0 and not stats[Outcome.DECODED] for stats in all_stats) >= 30
 
 
 @pytest.mark.parametrize(
