@@ -28,7 +28,10 @@ def noise_limit(terms: int, false_alarm: float) -> int:
 GRACE_SYMBOLS = 48
 # Passes that reach no new symbol. Lower: large collisions are given up too soon. Higher: hopeless ones take longer.
 MAX_PASSES = 30
-# An iteration that changes a frame's noise by this ratio has made progress. In a collision it may rise at first.
+# Frames that are wrong can keep each other going, so from this pass on the remedies do not wait for them.
+# Lower: remedies take time in large collisions that need none. Higher: too few passes are left for them.
+MAX_PASSES_WITHOUT_REMEDY = 20
+# An iteration that lowers a frame's noise by this ratio has made progress. Such a rise keeps only the others going.
 # Lower: slow progress in a large collision is given up. Higher: hopeless ones take all passes.
 PROGRESS_NOISE_RATIO = 0.97
 # In one step, the residual is searched anew up to so often.
@@ -425,7 +428,7 @@ MAX_LDPC_SWEEPS = 20
 # A lower share, or a higher gain: the weakest frames are lost. The other way: collisions take longer.
 MIN_HOPELESS_DOUBT = 0.25
 MIN_SWEEP_GAIN = 0.005
-# An iteration that raises a frame's certainty by this much has made progress.
+# An iteration that raises a frame's certainty this far over its highest has made progress.
 # Lower: lost frames take all passes. Higher: weak frames are given up before their carrier has settled.
 MIN_CERTAINTY_GAIN = 0.01
 

@@ -29,15 +29,25 @@ def run_jointly(
         for frame in frames:
             if frame in waiting and not frame.is_decoded:
                 waiting.remove(frame)
-                if frame.makes_progress(horizon_samples):
-                    waiting.update(undecoded_over(frame, frames))
+                waiting.update(_iterate(frame, frames, horizon_samples))
         passes += sum(frame.tracked_symbols for frame in frames) <= reached_symbols
         if passes == thresholds.MAX_PASSES or not any(map(is_due, frames)):
             return
-        if all(frame.is_decoded for frame in waiting):
-            waiting = recovery.try_remedies(active)
-            if not waiting:
-                return
+        waiting = {frame for frame in waiting if not frame.is_decoded}
+        if not waiting or passes >= thresholds.MAX_PASSES_WITHOUT_REMEDY:
+            waiting |= recovery.try_remedies(active)
+        if not waiting:
+            return
+
+
+def _iterate(frame: FrameDecoder, frames: Sequence[FrameDecoder], horizon_samples: float) -> list[FrameDecoder]:
+    """Give a frame an iteration, and return the frames that this has earned another."""
+    noise_power = frame.noise_power
+    if frame.makes_progress(horizon_samples):
+        return undecoded_over(frame, frames)
+    if thresholds.PROGRESS_NOISE_RATIO * frame.noise_power > noise_power:  # a large collision has not settled yet
+        return [other for other in undecoded_over(frame, frames) if other is not frame]
+    return []
 
 
 def _will_reach(frame: FrameDecoder, later: FrameDecoder, horizon_samples: float) -> bool:

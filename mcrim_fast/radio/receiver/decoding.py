@@ -166,14 +166,13 @@ class FrameDecoder:
         raise NotImplementedError
 
     def makes_progress(self, horizon_samples: float) -> bool:
-        """Iterate, and return whether that changed enough to be worth another iteration on the frames under it."""
+        """Iterate, and return whether that gained enough to be worth another iteration."""
         had_header = self.has_header
         tracked_symbols = self.tracked_symbols
         noise_power = self.noise_power
         self.iterate(horizon_samples)
         got_further = self.is_decoded or self.has_header != had_header or self.tracked_symbols != tracked_symbols
-        lower, higher = sorted((noise_power, self.noise_power))
-        return got_further or lower < thresholds.PROGRESS_NOISE_RATIO * higher
+        return got_further or self.noise_power < thresholds.PROGRESS_NOISE_RATIO * noise_power
 
     def decode_once(self, phases: int | None, horizon_samples: float) -> None:
         """Take its one turn in a method of the paper. Without `phases` it is not subtracted."""

@@ -49,6 +49,7 @@ class LdpcDecoder(FrameDecoder):
     _message: Message  # in state DECODED
     _shares = _new_shares(0, 0, 0)
     _certainty = 0.0
+    _highest_certainty = 0.0  # of the present symbols
 
     def iterate(self, horizon_samples: float) -> None:
         sync = self.sync
@@ -64,8 +65,11 @@ class LdpcDecoder(FrameDecoder):
 
     def makes_progress(self, horizon_samples: float) -> bool:
         """Under noise, better beliefs hardly lower what is left. But they give a better carrier, and that the next."""
-        certainty = self._certainty
-        return super().makes_progress(horizon_samples) or self._certainty > certainty + thresholds.MIN_CERTAINTY_GAIN
+        tracked_symbols = self.tracked_symbols
+        has_gained = super().makes_progress(horizon_samples)
+        to_beat = self._highest_certainty if self.tracked_symbols == tracked_symbols else 0
+        self._highest_certainty = max(to_beat, self._certainty)
+        return has_gained or self._certainty > to_beat + thresholds.MIN_CERTAINTY_GAIN
 
     def decode_once(self, phases: int | None, horizon_samples: float) -> None:
         """The paper's methods make hard decisions, which this code has no use for. So it iterates, but on its own."""
