@@ -408,6 +408,9 @@ STRAY_GAIN_ODDS = 0.02
 # The odds that a symbol says nothing of its letter, however clear it looks, as under a sender with the same rates.
 # Lower: one such letter outvotes its checks. Higher: good letters count for less.
 LOST_LETTER_ODDS = 1e-4
+# The same in the header, where two good symbols must outvote a third, as after a jump in timing.
+# Lower: one wrong symbol costs the frame. Higher: weak headers are lost, and ghosts seem to have one.
+LOST_HEADER_LETTER_ODDS = 0.02
 # Each symbol's noise is raised by this share of the frame's mean energy.
 # Lower: float32's rounding decides between likelihoods. Higher: it limits the SNR of a symbol that has faded.
 MIN_LETTER_NOISE_SHARE = 1e-6

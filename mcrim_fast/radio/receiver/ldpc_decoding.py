@@ -128,7 +128,10 @@ class LdpcDecoder(FrameDecoder):
     def _decode_header(self, beliefs: Floats) -> None:
         probability = 1.0
         if not self.has_header:
-            header, llr = self.framing.read_header(beliefs)
+            floors = beliefs.sum(axis=1, keepdims=True) * (
+                thresholds.LOST_HEADER_LETTER_ODDS / self.framing.alphabet.size
+            )
+            header, llr = self.framing.read_header(beliefs + floors)
             if llr < thresholds.MIN_LIKELY_HEADER_LLR:
                 self.block_end_symbols = self.framing.body_start
                 return
