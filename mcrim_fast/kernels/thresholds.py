@@ -363,6 +363,9 @@ EVIDENCE_KNEE_SNR = 8
 # This share of a symbol's worth depends on its being in phase with the one before, and the rest on its paths alone.
 # Lower: wrong carriers win under multipath. Higher: they win under fast fading.
 EVIDENCE_PHASE_SHARE = 0.25
+# A symbol is compared with so many before it.
+# Lower: a fade in the last symbol of the sync word gives a wrong carrier. Higher: paths that fade fast do.
+EVIDENCE_MEMORY_SYMBOLS = 2
 # A frame without a header is reported only if its lead-in's symbols reach this SNR, but for so many of the preamble's.
 # A lower SNR, or more symbols: ghosts are reported as lost frames. The other way: lost frames go unreported.
 MIN_SYMBOL_SNR = noise_limit(1, 2.5e-3)  # 6

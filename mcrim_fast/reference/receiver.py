@@ -46,6 +46,7 @@ MIN_STEADY_LEAD_IN_SHARE = 0.86
 STEADY_NOISE_ALLOWANCE = 1.5
 EVIDENCE_KNEE_SNR = 8
 EVIDENCE_PHASE_SHARE = 0.25
+EVIDENCE_MEMORY_SYMBOLS = 2
 MIN_SYNC_WORD_SNR = 7
 MIN_DELIMITER_SHARE = 0.2
 CERTAIN_DELIMITER_SNR = 27
@@ -242,7 +243,8 @@ def lead_in_paths(received: Array, lead_in: Array) -> Array:
 
 
 def evidence(paths: Array) -> float:
-    products = np.vecdot(paths[:-1], paths[1:])
+    gaps = range(1, EVIDENCE_MEMORY_SYMBOLS + 1)
+    products = np.concatenate([np.vecdot(paths[:-gap], paths[gap:]) for gap in gaps])
     snrs = (1 - EVIDENCE_PHASE_SHARE) * np.abs(products) + EVIDENCE_PHASE_SHARE * products.real
     return float(np.log1p(snrs / EVIDENCE_KNEE_SNR).sum())
 

@@ -34,19 +34,20 @@ def measure(received: Samples, lead_in: Samples) -> Samples:
 
 @stage
 def evidence(paths: Samples) -> float:
-    """Score a hypothesis by how well each symbol's paths match those of the symbol before.
+    """Score a hypothesis by how well each symbol's paths match those of the symbols before.
 
     One path would not do: a preamble by one path and a delimiter by another fit a wrong carrier just as well.
     Symbols count by their decibels, so that no strong one outvotes the rest.
     """
     total = 0.0
-    for s in range(1, len(paths)):
-        product = 0j
-        for lag in range(paths.shape[1]):
-            product += paths[s, lag] * paths[s - 1, lag].conjugate()
-        in_phase = thresholds.EVIDENCE_PHASE_SHARE
-        snr = (1 - in_phase) * math.sqrt(power(product)) + in_phase * product.real
-        total += math.log1p(snr / thresholds.EVIDENCE_KNEE_SNR)
+    for gap in range(1, thresholds.EVIDENCE_MEMORY_SYMBOLS + 1):
+        for s in range(gap, len(paths)):
+            product = 0j
+            for lag in range(paths.shape[1]):
+                product += paths[s, lag] * paths[s - gap, lag].conjugate()
+            in_phase = thresholds.EVIDENCE_PHASE_SHARE
+            snr = (1 - in_phase) * math.sqrt(power(product)) + in_phase * product.real
+            total += math.log1p(snr / thresholds.EVIDENCE_KNEE_SNR)
     return total
 
 
