@@ -53,12 +53,13 @@ def test_memory(rng, tmp_path, code_rate):
     snr_db = -24 if code_rate is None else -25
     scene(rng, Modem(12), [Sent(0, rng.bytes(255), 0, 0, snr_db, "ldpc", code_rate)], 250e3).tofile(tmp_path / "iq")
     code = f"""
-        import resource, numpy as np, mcrim_fast
+        import re, numpy as np, mcrim_fast
         iq = np.fromfile({str(tmp_path / "iq")!r}, np.complex64)
         receiver = mcrim_fast.Receiver(mcrim_fast.Modem(12), 8, 250e3)
         for part in range(6):
             count = sum(packet.crc_ok for _ in range(10) for packet in receiver.feed(iq))
-            print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10, count)
+            # Not ru_maxrss, which would start from the parent's peak.
+            print(int(re.search(r"VmHWM:(.*)kB", open("/proc/self/status").read())[1]) >> 10, count)
     """
     printed = subprocess.check_output([sys.executable, "-c", textwrap.dedent(code)], text=True)
     peaks_mib, counts = np.array(printed.split(), int).reshape(-1, 2).T

@@ -69,6 +69,18 @@ def test_a_hopeless_collision_leaves_the_residual_bounded(rng, monkeypatch):
     assert 0 < max(noise_powers) < 2 * np.mean(np.abs(iq) ** 2)
 
 
+@pytest.mark.parametrize(("first", "last"), [(14.6, 16), (16, 44)], ids=["header", "body"])
+def test_a_jump_between_these_symbols_is_followed(rng, first, last):
+    """It leaves confident wrong letters. They must neither outvote the header, nor keep the remedy waiting."""
+    frames = [Sent(0, rng.bytes(32), 0, rng.uniform(-1e4, 1e4), 20, "ldpc") for _ in range(40)]
+    receiver, count = Receiver(Modem(), sample_rate=RATE), 0
+    for sent in frames:
+        cut = 16 + round(262 * rng.uniform(first, last))
+        iq = np.delete(scene(rng, Modem(), [sent], RATE), slice(cut, cut + 4))
+        count += good(receiver.feed(iq) + receiver.flush()) == contents([sent])
+    assert count >= stats.binom.ppf(1e-3, len(frames), 0.97)
+
+
 @pytest.mark.parametrize("scale", [1e-12, 1e10])
 def test_the_scale_of_the_samples_does_not_matter(rng, scale):
     frames = collision(rng, 12, 0, code="ldpc")
@@ -112,7 +124,7 @@ def test_a_frame_that_is_cut_off_gives_no_good_packet(symbols):
 
 @pytest.mark.slow
 def test_memory_is_bounded_for_the_longest_frames(rng):
-    """Numba's arrays do not show here; bench/radio/test_codes.py measures the whole process."""
+    """This counts what Python allocates; bench/radio/test_codes.py measures the whole process."""
     sent = Sent(0, rng.bytes(255), 0.01, 0, -23.5, "ldpc")
     iq, receiver = scene(rng, Modem(12), [sent], RATE), Receiver(Modem(12), 1, RATE)
     assert good(receiver.feed(iq) + receiver.flush()) == contents([sent])
