@@ -66,7 +66,8 @@ def test_a_hopeless_collision_leaves_the_residual_bounded(rng, monkeypatch):
     frames = [Sent(user, rng.bytes(255), 0.005 * user, 0, 20, "ldpc", 0.95) for user in range(3)]
     iq = scene(rng, modem, frames, RATE)
     assert good(receive(iq, modem, RATE)) == []
-    assert 0 < max(noise_powers) < 2 * np.mean(np.abs(iq) ** 2)
+    power_while_sending = sum(10 ** (sent.snr_db / 10) for sent in frames)  # over that of the noise
+    assert 0 < max(noise_powers) < 2 * power_while_sending
 
 
 @pytest.mark.parametrize(("first", "last"), [(14.6, 16), (16, 44)], ids=["header", "body"])
