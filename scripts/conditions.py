@@ -17,7 +17,7 @@ RATE = 5e5
 _SLOTS = 20  # frames, or collisions, in one stream
 _HILLS = Multipath(None, 20, RATE, delays_s=[0, 0.4e-6, 15e-6, 17.2e-6], gains_db=[0, -4, -6, -12])
 _THREE_PATHS = {"delays_s": [0, 19e-6, 45e-6], "gains_db": [0, 0, 0]}
-_CURVE_TIMES_S = np.linspace(0, 5, 101)
+_CURVE_TIMES_S = np.linspace(0, 8, 161)  # longer than any frame here, since a curve ends with a kink
 
 
 def _curve(offsets_hz: AnyArray) -> Wander:

@@ -437,6 +437,9 @@ MIN_SWEEP_GAIN = 0.005
 # An iteration that raises a frame's certainty this far over its highest has made progress.
 # Lower: lost frames take all passes. Higher: weak frames are given up before their carrier has settled.
 MIN_CERTAINTY_GAIN = 0.01
+# So has one that moves the frame's last symbol this far, as the clock's estimate of a weak frame of long symbols does.
+# Lower: noise alone keeps lost frames going. Higher: the remedies take over from a clock that was about to settle.
+MIN_TIMING_MOVE_CHIPS = 0.1
 
 # --- 8. Tracking: kernels/sync/carrier.py, kernels/sync/tracking.py and radio/receiver/decoding.py
 

@@ -64,12 +64,15 @@ class LdpcDecoder(FrameDecoder):
             self.subtract_model(sync, self.track_softly(received, evidence))
 
     def makes_progress(self, horizon_samples: float) -> bool:
-        """Under noise, better beliefs hardly lower what is left. But they give a better carrier, and that the next."""
+        """Under noise, better beliefs hardly lower what is left. But they give better timing, and that the next."""
         tracked_symbols = self.tracked_symbols
+        end_samples = self.position_samples(tracked_symbols)
         has_gained = super().makes_progress(horizon_samples)
         to_beat = self._highest_certainty if self.tracked_symbols == tracked_symbols else 0
         self._highest_certainty = max(to_beat, self._certainty)
-        return has_gained or self._certainty > to_beat + thresholds.MIN_CERTAINTY_GAIN
+        is_surer = self._certainty > to_beat + thresholds.MIN_CERTAINTY_GAIN
+        moved_chips = abs(self.position_samples(tracked_symbols) - end_samples) / self.residual.samples_per_chip
+        return has_gained or is_surer or moved_chips > thresholds.MIN_TIMING_MOVE_CHIPS
 
     def decode_once(self, phases: int | None, horizon_samples: float) -> None:
         """The paper's methods make hard decisions, which this code has no use for. So it iterates, but on its own."""

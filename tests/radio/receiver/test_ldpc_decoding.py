@@ -82,6 +82,19 @@ def test_a_jump_between_these_symbols_is_followed(rng, first, last):
     assert count >= stats.binom.ppf(1e-3, len(frames), 0.97)
 
 
+@pytest.mark.slow
+def test_a_clock_that_the_lead_in_got_wrong_is_given_time_to_settle(rng, monkeypatch):
+    """At sf 12, these 9 ppm put the last symbol over a chip off."""
+    begin = LdpcDecoder.__init__
+
+    def begin_misled(frame, *arguments):
+        begin(frame, *arguments)
+        frame.sync = frame.acquired_sync = frame.sync._replace(clock_ratio=1 + 9e-6)
+
+    monkeypatch.setattr(LdpcDecoder, "__init__", begin_misled)
+    assert delivered(rng, Modem(12), -24, 60, "ldpc") * 60 >= stats.binom.ppf(1e-3, 60, 0.96)
+
+
 @pytest.mark.parametrize("scale", [1e-12, 1e10])
 def test_the_scale_of_the_samples_does_not_matter(rng, scale):
     frames = collision(rng, 12, 0, code="ldpc")
