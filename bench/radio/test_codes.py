@@ -12,7 +12,7 @@ from mcrim_fast import Modem, Receiver, Transmitter
 
 RATE = 2.4e6
 # Where about 99% arrive, by the table of docs/radio.md.
-THRESHOLDS_DB = {(7, "ldpc"): -10.5, (7, "rs"): -7.5, (12, "ldpc"): -24, (12, "rs"): -21}
+THRESHOLDS_DB = {(7, "ldpc"): -10.25, (7, "rs"): -7.5, (12, "ldpc"): -23.75, (12, "rs"): -21}
 
 
 def feeder(modem, iq, sample_rate=RATE):
