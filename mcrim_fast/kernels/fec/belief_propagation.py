@@ -12,7 +12,7 @@ import numpy as np
 from mcrim_fast.jit.options import inline, kernel, stage
 from mcrim_fast.jit.simd import LANES, hadamard_lanes, larger, largest, load, splat, store
 from mcrim_fast.kernels import thresholds
-from mcrim_fast.kernels.fec.ldpc import Graph, doubled, weighted_sum
+from mcrim_fast.kernels.fec.ldpc import Graph, doubled, weight_of, weighted_sum
 from mcrim_fast.kernels.vectors import sum_of_lanes
 from mcrim_fast.support.arrays import Floats, Indices, Ints
 
@@ -119,7 +119,7 @@ def _update_check(check: int, beliefs: Floats, graph: Graph, work: _Work) -> Non
     first = graph.first_edges[check]
     degree = graph.first_edges[check + 1] - first
     for i in range(degree):
-        _tabulate_products(np.int64(graph.weights[first + i]), graph, work.products[i])
+        _tabulate_products(weight_of(first + i, graph), graph, work.products[i])
         _send_to_check(beliefs[graph.letters[first + i]], work.messages[first + i], work.products[i], work.spectra[i])
     _fill(work.later[degree - 1], 1.0)
     for i in range(degree - 1, 0, -1):

@@ -39,10 +39,15 @@ def _times(letter: int, weight: int, graph: Graph) -> int:
 
 
 @inline
+def weight_of(edge: int, graph: Graph) -> int:
+    return int(np.int64(graph.weights[edge]))  # Numba's int() alone would leave it at 32 bits
+
+
+@inline
 def weighted_sum(word: Indices, first_edge: int, stop_edge: int, graph: Graph) -> int:
     total = 0
     for edge in range(first_edge, stop_edge):
-        total ^= _times(word[graph.letters[edge]], np.int64(graph.weights[edge]), graph)
+        total ^= _times(word[graph.letters[edge]], weight_of(edge, graph), graph)
     return total
 
 
