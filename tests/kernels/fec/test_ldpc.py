@@ -1,4 +1,3 @@
-import galois
 import numpy as np
 import pytest
 
@@ -38,8 +37,11 @@ def test_the_graph_and_the_parity_are_the_twins(rng, bits):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 @pytest.mark.parametrize("bits", range(2, 14))
 def test_the_field_is_that_of_an_outside_library(rng, bits):
+    import galois  # here, since it compiles for seconds
+
     polynomial = LdpcCode(bits, 9, 80).graph.polynomial
     field = galois.GF(2**bits, irreducible_poly=polynomial, compile="python-calculate")  # it checks the polynomial
     for a, b in rng.integers(2**bits, size=(20, 2)).tolist():
