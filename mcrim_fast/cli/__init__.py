@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import typer
 
 from mcrim_fast import __version__
-from mcrim_fast.cli import ber, channel, compile, info, loopback, output, rx, stopping, tx
+from mcrim_fast.cli import ber, channel, compile, info, loopback, output, rx, stopping, tnc, tx
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
-for command in (loopback.loopback, info.info, ber.ber, tx.tx, channel.channel, rx.rx, compile.compile):
+for command in (loopback.loopback, info.info, ber.ber, tx.tx, channel.channel, rx.rx, compile.compile, tnc.tnc):
     app.command()(command)
 
 

@@ -9,7 +9,7 @@ from mcrim_fast.cli import trials
 from mcrim_fast.cli.plan import Plan
 from mcrim_fast.radio.receiver.wideband import max_channels
 from mcrim_fast.recordings import Capture, Recording, guessing
-from mcrim_fast.recordings.recording import Event
+from mcrim_fast.recordings.recording import Event, has_real_samples
 
 _SURE_RANGE = 0.2  # bandwidths on each side of a tuning, within which a receiver surely finds a carrier
 _MIN_SCAN = 2  # bandwidths on each side of a channel
@@ -108,7 +108,10 @@ class Adviser:
 
     def _remedy(self, events: Sequence[Event]) -> str | None:
         plan = self._plan
-        if trials.first_header(plan._replace(conjugate=not plan.conjugate), events):
+        mirrored = plan._replace(conjugate=not plan.conjugate)
+        if has_real_samples(self._recording):
+            mirrored = mirrored._replace(channels=plan.channels._replace(hz=[-hz for hz in plan.channels.hz]))
+        if trials.first_header(mirrored, events):
             way = "without" if plan.conjugate else "with"
             return f"I and Q are swapped, or the spectrum is mirrored: run {way} --conjugate"
         rate = trials.rate_that_decodes(plan, self._recording.other_rates, events)

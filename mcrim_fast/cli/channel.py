@@ -98,6 +98,7 @@ def _rereadable(
         settings=recording.settings,
         captures=captures or recording.captures,
         annotations=recording.annotations,
+        datatype=recording.datatype,
         assumptions=recording.assumptions,
     )
 
@@ -159,12 +160,18 @@ def channel(
     from mcrim_fast.channel.levels import DECIBEL_LIMIT
     from mcrim_fast.channel.noise import NoiseSource
     from mcrim_fast.cli import faults, mixing
+    from mcrim_fast.recordings import live
+    from mcrim_fast.recordings.formats import raw
     from mcrim_fast.recordings.overrides import Overrides
+    from mcrim_fast.recordings.recording import has_real_samples
     from mcrim_fast.support import checks
 
     *sources, out = paths
     if not sources:
         raise ValueError("give at least one input, and then the output")
+    for path in filter(live.is_address, map(str, sources)):
+        raise ValueError(f"this command takes files and pipes, and no radio; got {path}")
+    given_output_format = output_format or raw.implied_by(str(out))
     output_format = recordings.format_for(str(out), output_format)
     count = len(sources)
     rng = np.random.default_rng(seed)
@@ -182,7 +189,12 @@ def channel(
         for source, recording in zip(sources, inputs, strict=True):
             for assumption in recording.assumptions:
                 output.say(f"{source}: assuming {assumption}{options.overruling(assumption, has_center=False)}")
-        rate = _agreed("sample rate", [one.sample_rate for one in inputs]) or DEFAULT_SAMPLE_RATE_HZ
+        is_real = all(map(has_real_samples, inputs))
+        if is_real and given_output_format is None:
+            output_format = "rf32"
+        output_type = raw.FORMATS[output_format]
+        rate = _agreed("sample rate", [one.sample_rate for one in inputs]) or link_setup.usual_rate(is_real)
+        inputs = [mixing.analytic(one) if has_real_samples(one) else one for one in inputs]
         surveys = [mixing.survey(recording) for recording in inputs]
         levels = [survey.levels for survey in surveys]
         shifts_hz = mixing.shifts_hz(surveys, rate)
@@ -191,7 +203,7 @@ def channel(
         settings = _shared_settings(inputs)
         if bandwidth is not None:
             settings["bandwidth"] = checks.number("bandwidth", bandwidth, 1, rate)
-        chip_rate = link_setup.first_of(settings.get("bandwidth"), link_setup.BANDWIDTH)
+        chip_rate = link_setup.first_of(settings.get("bandwidth"), link_setup.usual_bandwidth(is_real))
         if effects.delay_chips:
             chip_s = 1 / checks.bandwidth(chip_rate)
             extra_s = chip_s * checks.number("--delay-chips", effects.delay_chips, -1e6, 1e6)
@@ -215,6 +227,8 @@ def channel(
             oversampling = rate / checks.number("bandwidth", chip_rate, 1, rate)
             snr_ratio = 10 ** (checks.number("--snr", snr, -100, DECIBEL_LIMIT) / 10)
             variance = levels[0].power * oversampling / snr_ratio
+            if raw.is_real(output_type):  # the real part folds the noise below 0 Hz onto the signal
+                variance /= 2
 
         interferers = [
             *([] if lora is None else faults.loras(lora, rate)),
@@ -227,7 +241,7 @@ def channel(
         signal_peak = headroom * np.abs(gains) @ [level.peak for level in levels]
         interference_peak = reference_amplitude * sum(10 ** (one.level_db / 20) for one in interferers)
         peak = signal_peak + interference_peak + _NOISE_PEAK * math.sqrt(variance)
-        scale = 1 / peak if peak and output_format != "cf32" else 1
+        scale = 1 / peak if peak and raw.number_of(output_type).kind != "f" else 1
         routes = [
             propagation.Route(
                 blocks=streams[number],

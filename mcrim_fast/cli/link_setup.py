@@ -4,7 +4,7 @@ import dataclasses
 from typing import TYPE_CHECKING, Any
 
 from mcrim_fast.cli.options import ModemOptions
-from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
+from mcrim_fast.support import defaults
 
 if TYPE_CHECKING:
     from mcrim_fast.modem import Modem
@@ -33,6 +33,37 @@ class Setup:
         return {"modem": waveform, "bandwidth": self.bandwidth, "offset_hz": self.offset_hz, "users": self.users}
 
 
+def usual_rate(is_real: bool) -> float:
+    return defaults.VOICE_SAMPLE_RATE_HZ if is_real else defaults.DEFAULT_SAMPLE_RATE_HZ
+
+
+def usual_bandwidth(is_real: bool) -> float:
+    return defaults.VOICE_BANDWIDTH_HZ if is_real else BANDWIDTH
+
+
+def band(
+    is_real: bool, sample_rate: float | None, bandwidth: float | None, offset_hz: float | None
+) -> tuple[float, float, float]:
+    """Return these three, with the usual value for any that is None. Real samples are taken for a voice radio's."""
+    from mcrim_fast.support import checks
+
+    sample_rate = first_of(sample_rate, usual_rate(is_real))
+    bandwidth = checks.bandwidth(first_of(bandwidth, usual_bandwidth(is_real)))
+    offset_hz = first_of(offset_hz, defaults.VOICE_OFFSET_HZ if is_real else 0)
+    return sample_rate, bandwidth, offset_hz
+
+
+def check_real_channel(sample_rate: float, bandwidth: float, offset_hz: float) -> None:
+    """Real samples hold a mirror image of each signal, which must not overlap it."""
+    from mcrim_fast.dsp.pulse import ROLL_OFF
+
+    half_width_hz = (1 + ROLL_OFF) * bandwidth / 2
+    if not half_width_hz <= abs(offset_hz) <= sample_rate / 2 - half_width_hz:
+        rule = f"real samples, as on one channel of sound, hold 0 to {sample_rate / 2:g} Hz"
+        span = f"{offset_hz - half_width_hz:g} to {offset_hz + half_width_hz:g} Hz"
+        raise ValueError(f"{rule}, and the signal would fill {span}; see --bandwidth and --offset-hz")
+
+
 def stored_users(recording: "Recording") -> int:
     from mcrim_fast.support import checks
 
@@ -43,6 +74,7 @@ def of_recording(
     recording: "Recording", chosen: ModemOptions, bandwidth: float | None, offset_hz: float | None, users: int | None
 ) -> Setup:
     """A stored field is not looked at where an option replaces it."""
+    from mcrim_fast.recordings.recording import has_real_samples
     from mcrim_fast.support import checks
 
     stored = recording.settings
@@ -51,10 +83,12 @@ def of_recording(
         raise ValueError(f"mcrim:modem may hold {', '.join(_WAVEFORM)}; got {checks.shown(waveform)}")
     if chosen.sf not in (None, waveform.get("sf")):
         waveform = {**waveform, "length": None}
+    if offset_hz is None and stored.get("offset_hz") is not None:
+        offset_hz = checks.number("mcrim:offset_hz", stored["offset_hz"])
+    if bandwidth is None:
+        bandwidth = stored.get("bandwidth")
     return Setup(
         chosen.modem(**waveform),
-        first_of(recording.sample_rate, DEFAULT_SAMPLE_RATE_HZ),
-        checks.bandwidth(first_of(bandwidth, stored.get("bandwidth"), BANDWIDTH)),
-        checks.number("mcrim:offset_hz", first_of(offset_hz, stored.get("offset_hz"), 0)),
+        *band(has_real_samples(recording), recording.sample_rate, bandwidth, offset_hz),
         stored_users(recording) if users is None else users,
     )

@@ -35,6 +35,18 @@ def survey(recording: Recording) -> Survey:
     return Survey(propagation.levels(blocks()), found or list(recording.captures))
 
 
+def analytic(recording: Recording) -> Recording:
+    """Return a recording of real samples as complex ones, of which they are the real part."""
+    captures = survey(recording).captures
+    return Recording(
+        lambda: alignment.analytic(recording.blocks()),
+        recording.sample_rate,
+        recording.settings,
+        captures,
+        recording.annotations,
+    )
+
+
 def _leader(surveys: Sequence[Survey]) -> int:
     """The first input that has a centre leads: the mix takes its centre."""
     return next((number for number, one in enumerate(surveys) if one.centers), 0)

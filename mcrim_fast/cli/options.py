@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 Json = Annotated[bool, Option("--json", help="Print JSON, for programs.")]
 Seed = Annotated[int, Option(min=0, help="Seed of every random draw.")]
 Bandwidth = Annotated[float, Option(help="Chips a second, in Hz.")]
-Format = Annotated[str | None, Option(help="Sample type: cf32, cs16, cs8 or cu8. Default: by the ending, or cf32.")]
+Format = Annotated[
+    str | None, Option(help="Sample type: cf32, cs16, cs8, cu8; real: rf32, rs16. Default: by the ending, or cf32.")
+]
 SampleRate = Annotated[float | None, Option(help="Samples a second. Default: the recording's, or 1e6.")]
 StoredBandwidth = Annotated[float | None, Option(help="Chips a second, in Hz. Default: the recording's, or 125e3.")]
 Member = Annotated[str | None, Option(help="Which recording of an archive, or variable of a MAT-file.")]
@@ -24,6 +26,11 @@ Method = Annotated[str, Option(help="How colliding users are decoded: joint, pd-
 Phases = Annotated[int, Option(help="Trial phases of pd-sic, K.")]
 Fading = Annotated[float | None, Option(metavar="M", help="Nakagami-m fading; 1 is Rayleigh. Default: none.")]
 FadingPer = Annotated[str | None, Option(help="symbol or frame. Default: symbol, but frame in a collision.")]
+CodeRate = Annotated[float | None, Option(help="For ldpc, 0.25 to 0.95: lower is slower, and sturdier.")]
+RxGain = Annotated[float | None, Option("--gain-db", "--gain", help="A radio's, to receive. Default: automatic.")]
+Antenna = Annotated[str | None, Option(help="For soapy:, by the driver's name for it. Default: the driver's.")]
+Ppm = Annotated[float, Option(help="How fast the radio's crystal runs. At -50, signals show 50 ppm high.")]
+_MAX_PPM = 1000  # no crystal is worse, so a larger value is a mistake
 
 
 @dataclasses.dataclass
@@ -156,6 +163,18 @@ def typed(context: Context, **values: Any) -> dict[str, Any]:
     """Return those of these options that the command line gives, and not the ones that have their defaults."""
     sources = {name: context.get_parameter_source(name) for name in values}
     return {name: values[name] for name, source in sources.items() if source and source.name != "DEFAULT"}
+
+
+def refuse(context: Context, names: Iterable[str], why: str) -> None:
+    """Raise an error for the first of these options that the command line gives."""
+    for name in typed(context, **dict.fromkeys(names)):
+        raise ValueError(f"--{name.replace('_', '-')} {why}")
+
+
+def checked_ppm(ppm: float) -> float:
+    from mcrim_fast.support import checks
+
+    return checks.number("--ppm", ppm, -_MAX_PPM, _MAX_PPM)
 
 
 def overruling(assumption: str, has_center: bool) -> str:

@@ -11,7 +11,7 @@ _PLACE_WIDTHS = {"sf": 2, "offset Hz": 9, "MHz": 11, "UTC": 24}
 _PREVIEW_LETTERS = 31  # of a payload
 
 
-def _preview(payload: bytes) -> str:
+def preview(payload: bytes) -> str:
     text = payload.decode("latin-1").encode("unicode_escape").decode("ascii")
     return text if len(text) <= _PREVIEW_LETTERS else f"{text[: _PREVIEW_LETTERS - 3]}..."
 
@@ -73,7 +73,7 @@ class PacketTable:
             if not self._all:
                 self._widths = {title: width for title, width in self._widths.items() if cells[title] is not None}
                 self._row({title: title for title in cells}, "payload")
-            self._row(cells, _preview(report.packet.payload))
+            self._row(cells, preview(report.packet.payload))
         if report.packet.crc_ok:
             self.good += 1
         self._all += 1

@@ -105,6 +105,7 @@ class Plan(NamedTuple):
     threads: int | None = None
     method: str = "joint"
     phases: int = 8
+    low_latency: bool = False
 
     def receiver(self, offsets_hz: Sequence[float]) -> WidebandReceiver:
         return WidebandReceiver(
@@ -117,6 +118,7 @@ class Plan(NamedTuple):
             method=self.method,
             phases=self.phases,
             conjugate=self.conjugate,
+            low_latency=self.low_latency,
         )
 
     def at_rate(self, sample_rate: float) -> "Plan":

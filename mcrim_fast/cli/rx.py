@@ -3,21 +3,21 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from mcrim_fast.cli import link_setup, options, output, stopping
+from mcrim_fast.cli import link_setup, options, output, radio_setup, stopping
 from mcrim_fast.support import files
 
 if TYPE_CHECKING:
     from mcrim_fast.cli.listening import Report
+    from mcrim_fast.cli.plan import Channels
     from mcrim_fast.recordings.recording import Event
 
 _LIST = "One, a list with commas, or START:STOP:STEP."
-_MAX_PPM = 1000  # no crystal is worse, so a larger value is a mistake
 
 
 def _spreading_factors(text: str | None, chosen: options.ModemOptions) -> list[options.ModemOptions]:
@@ -40,6 +40,14 @@ def _users_to_hear(users: int | None, user: int | None, setups: Sequence[link_se
     if users is None and needed_users > min(usual_users):
         return max(needed_users, *usual_users)
     return users
+
+
+def _among_real_samples(channels: "Channels", center_hz: float | None, conjugate: bool) -> "Channels":
+    """Conjugating real samples changes nothing. The mirrored signal is their image, below 0 Hz."""
+    offsets_hz = channels.offsets(center_hz)
+    for offset_hz in offsets_hz:
+        link_setup.check_real_channel(channels.sample_rate, channels.bandwidth, offset_hz)
+    return channels._replace(hz=[-hz for hz in offsets_hz], are_rf=False) if conjugate else channels
 
 
 def _first(events: Iterator["Event"], size: float) -> Iterator["Event"]:
@@ -71,13 +79,13 @@ def _advise(advice: str | None) -> None:
 def rx(
     chosen: options.ModemOptions,
     source: Annotated[
-        str, Argument(metavar="IN", help="A recording, - for a pipe, rtl_tcp://HOST:PORT or zmq://HOST:PORT.")
+        str, Argument(metavar="IN", help="A file; -; soapy:ARGS; audio:DEVICE; rtl_tcp:// or zmq://HOST:PORT.")
     ],
     users: Annotated[int | None, Option(help="Listen for users below this number. Default: 8.")] = None,
     sample_rate: options.SampleRate = None,
     bandwidth: options.StoredBandwidth = None,
     offset_hz: Annotated[str | None, Option(help=f"How far above the centre channels lie. {_LIST} Default: 0.")] = None,
-    format: Annotated[str | None, Option(help="cf32, cs16, cs8 or cu8. Default: by the header or the ending.")] = None,
+    format: Annotated[str | None, Option(help="cf32, cs16, cs8, cu8; real: rf32, rs16. Default: the file's.")] = None,
     conjugate: Annotated[bool, Option("--conjugate", help="For I and Q swapped, or a mirrored spectrum.")] = False,
     method: options.Method = "joint",
     phases: options.Phases = 8,
@@ -87,15 +95,17 @@ def rx(
     as_json: Annotated[bool, Option("--json", help="Print a line of JSON for each packet.")] = False,
     frequency: Annotated[str | None, Option(help=f"Channels by RF frequency, in Hz. {_LIST}")] = None,
     center: Annotated[float | None, Option("--center", "--centre", help="In Hz. Default: the recording's.")] = None,
-    gain_db: Annotated[float | None, Option("--gain-db", "--gain", help="For rtl_tcp. Default: automatic.")] = None,
+    gain_db: options.RxGain = None,
     member: options.Member = None,
     seconds: Annotated[float | None, Option(help="Stop after this much signal.")] = None,
     threads: Annotated[int | None, Option(help="Threads that share the channels. Default: all cores.")] = None,
     sf: Annotated[str | None, Option(help=f"Spreading factors, 5 to 15. {_LIST} Default: 7.")] = None,
-    ppm: Annotated[float, Option(help="How fast the radio's crystal runs. At -50, signals show 50 ppm high.")] = 0,
+    ppm: options.Ppm = 0,
     stats: Annotated[bool, Option("--stats", help="At the end, say how each candidate frame ended.")] = False,
+    antenna: options.Antenna = None,
+    low_latency: Annotated[bool, Option("--low-latency", help="Report clean frames within 32 symbols.")] = False,
 ) -> None:
-    """Find and decode the packets in a recording, a pipe or a radio on the network."""
+    """Find and decode the packets in a recording, a pipe or a radio."""
     from mcrim_fast import recordings
     from mcrim_fast.cli import stats_table, trials
     from mcrim_fast.cli.advice import Adviser
@@ -106,8 +116,9 @@ def rx(
     from mcrim_fast.radio import reassembly, spectrogram
     from mcrim_fast.radio.receiver import wideband
     from mcrim_fast.recordings import live, reading
+    from mcrim_fast.recordings.live import devices
     from mcrim_fast.recordings.live.buffer import buffered
-    from mcrim_fast.recordings.recording import blocks_in
+    from mcrim_fast.recordings.recording import blocks_in, has_real_samples
     from mcrim_fast.support import checks, plots
 
     if user is not None and out is None:
@@ -120,19 +131,27 @@ def rx(
     listed = [] if text is None else options.numbers(option, text, wideband.MAX_CHANNELS)
     choices = _spreading_factors(sf, chosen)
     duration = math.inf if seconds is None else checks.number("--seconds", seconds, 0, 1e12)
-    checks.number("--ppm", ppm, -_MAX_PPM, _MAX_PPM)
+    options.checked_ppm(ppm)
+    radio_setup.checked_gain("--gain", gain_db)
+    if devices.is_sound_card(source) and frequency is not None and center is None:
+        raise ValueError("a voice radio is tuned on the radio; for the place in its audio, give --offset-hz")
+    if devices.is_radio(source) and frequency is not None and center is None:
+        center = (min(listed) + max(listed)) / 2
     partial = [f"{out}.partial"] if out and not files.is_stream(out) else []
     files.check_outputs([*filter(None, (out, plot)), *partial, "-"], recordings.files_of(source))
     if plot:
         plots.check_path(plot)
 
     def read_at(rate: float | None) -> recordings.Recording:
-        return recordings.read(source, format, sample_rate=rate, center_hz=center, gain_db=gain_db, member=member)
+        return recordings.read(
+            source, format, sample_rate=rate, center_hz=center, gain_db=gain_db, member=member, antenna=antenna
+        )
 
     recording = read_at(sample_rate)
-    on_network = live.is_address(source)
+    is_radio = live.is_address(source)
     piped = files.is_piped(source)
     with reading.keeping_up(recording):
+        is_real = has_real_samples(recording)
         setups = [
             link_setup.of_recording(recording, choice, bandwidth, 0 if listed else None, users) for choice in choices
         ]
@@ -140,29 +159,34 @@ def rx(
         setup = setups[0]
         users = _users_to_hear(users, user, setups)
         channels = Channels(listed or [setup.offset_hz], frequency is not None, setup.sample_rate, setup.bandwidth, ppm)
-        plan = Plan(modems, channels, users, conjugate, threads, method, phases)
+        if is_real:
+            channels = _among_real_samples(channels, recording.center_hz, conjugate)
+        plan = Plan(modems, channels, users, conjugate, threads, method, phases, low_latency)
         if not piped:
             recording = trials.at_its_true_rate(plan, recording, read_at)
         rate = recording.sample_rate or setup.sample_rate
         plan = plan.at_rate(rate)
-        listener = Listener(plan, live=on_network or piped)
+        listener = Listener(plan, live=is_radio or piped)
         assumed = list(recording.assumptions)
         if recording.sample_rate is None:
             assumed.append(f"{rate:g} samples a second")
+        if is_real and not recording.settings and (bandwidth is None or not listed):
+            voice = f"a bandwidth of {setup.bandwidth:g} Hz at {abs(channels.hz[0]):g} Hz, as the samples are real"
+            assumed.append(f"{voice}; to change that, give --bandwidth and --offset-hz")
         try:
-            listener.prepare(recording.captures, recording.may_retune and not on_network)
+            listener.prepare(recording.captures, recording.may_retune and not is_radio)
         except ValueError:
             _say_assumed(recording.assumptions)  # which may be the cause
             raise
-        if on_network or piped:
+        if is_radio or piped:
             ahead.prepare_to_listen()
-    events = recording.events()
-    events = _first(buffered(events, 0) if piped else events, round(duration * rate, 0))
+    source_events = recording.events()
+    events = _first(buffered(source_events, 0) if piped else source_events, round(duration * rate, 0))
 
     printer = output.Printer(outlives_reader=bool(out or plot))
     feed = stopping.GentleInput()
     adviser = Adviser(plan, recording)
-    placing = on_network or frequency is not None or center is not None or len(modems) * len(channels.hz) > 1
+    placing = is_radio or frequency is not None or center is not None or len(modems) * len(channels.hz) > 1
     table = PacketTable(as_json, placing, printer)
     picture = spectrogram.Spectrogram(rate, setup.bandwidth, conjugate) if plot else None
     with contextlib.ExitStack() as stack:
@@ -177,6 +201,8 @@ def rx(
                     picture.add(dataclasses.replace(report.packet, cfo_hz=report.packet.cfo_hz + report.error_hz))
 
         stack.enter_context(stopping.within(stopping.SAVING))
+        if is_radio and isinstance(source_events, Generator):
+            stack.callback(source_events.close)  # which turns a radio off
         with stopping.cut_short_after(stopping.WORKING):
             for event in feed.until_asked(events):
                 _say_assumed(assumed)
@@ -193,7 +219,7 @@ def rx(
         output.say(f"{table.summary()} in {listener.samples / rate:.4g} s")
         if stats:
             stats_table.say(listener.stats)
-        if not table.good and not stopping.asked() and not (feed.error and on_network):
+        if not table.good and not stopping.asked() and not (feed.error and is_radio):
             with stopping.cut_short_after(0):
                 _advise(adviser.last_word(listener.stats["body_lost"] > 0))
         faults: list[str | None] = []

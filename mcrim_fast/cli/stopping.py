@@ -1,4 +1,4 @@
-"""Ctrl-C, and SIGTERM, which counts as the same. Each stage of a command says how long it may go on after one."""
+"""Ctrl-C; SIGTERM and SIGHUP count as the same. Each stage of a command says how long it may go on after one."""
 
 import _thread
 import contextlib
@@ -14,6 +14,8 @@ Item = TypeVar("Item")
 WORKING = 1.0
 SAVING = 20.0
 _TICK_S = 0.05
+# A terminal that closes must not leave a transmitter on. Windows has no such signal.
+_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 class _Request:
@@ -63,7 +65,7 @@ def listening() -> Iterator[None]:
     """A signal that the parent process set to be ignored stays so."""
     global _request
     _request = request = _Request()
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    numbers = _SIGNALS if threading.current_thread() is threading.main_thread() else []
     with contextlib.ExitStack() as stack:
         stack.callback(setattr, sys, "unraisablehook", sys.unraisablehook)
         sys.unraisablehook = request.swallowed

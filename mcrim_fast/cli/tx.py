@@ -1,15 +1,19 @@
 """`mcrim tx`."""
 
-import itertools
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
-from mcrim_fast.cli import link_setup, options, output
+from mcrim_fast.cli import link_setup, options, output, radio_setup
 from mcrim_fast.support import files
 from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
+
+if TYPE_CHECKING:
+    from mcrim_fast.radio import Transmitter
+    from mcrim_fast.support.arrays import Samples
 
 
 def _pieces(file: Path, size: int) -> Iterator[bytes]:
@@ -17,66 +21,124 @@ def _pieces(file: Path, size: int) -> Iterator[bytes]:
         yield from iter(lambda: source.read(size), b"")
 
 
+class _Frames:
+    """The frames of a file, and how much they have held so far."""
+
+    def __init__(self, transmitter: "Transmitter", payloads: Iterator[bytes], gain: float) -> None:
+        self._transmitter = transmitter
+        self._payloads = payloads
+        self._gain = gain
+        self.count = 0
+        self.payload_bytes = 0
+        self.samples = 0
+
+    def __iter__(self) -> Iterator["Samples"]:
+        from mcrim_fast.radio.frame import FileCheck
+
+        check = FileCheck()
+        payload = next(self._payloads, b"")
+        while True:
+            following = next(self._payloads, b"")
+            frame = self._transmitter.frame(payload, self.count, last=not following, file_check=check.after(payload))
+            self.count += 1
+            self.payload_bytes += len(payload)
+            self.samples += frame.size
+            yield frame * self._gain
+            if not following:
+                return
+            payload = following
+
+
 @options.with_groups
 def tx(
+    context: Context,
     chosen: options.ModemOptions,
     file: Annotated[Path, Argument(help="Any file, or - for a pipe.")],
-    out: Annotated[Path, Argument(help="A .sigmf-meta, .sigmf, .wav, .rf64, .cf32, .cs16, .cs8 or .cu8; or -.")],
+    out: Annotated[str, Argument(help="A .sigmf, .wav, .cf32, .cs16, .cs8 or .cu8; -; soapy:ARGS; or audio:DEVICE.")],
     user: Annotated[int, Option(help="Whose chirp rates to send on: 0, 1, ...")] = 0,
-    sample_rate: Annotated[float, Option(help="Samples a second.")] = DEFAULT_SAMPLE_RATE_HZ,
-    bandwidth: options.Bandwidth = link_setup.BANDWIDTH,
-    offset_hz: Annotated[float, Option(help="How far above the centre to send.")] = 0,
+    sample_rate: Annotated[float, Option(help="Samples a second; for real samples, 48e3.")] = DEFAULT_SAMPLE_RATE_HZ,
+    bandwidth: Annotated[float, Option(help="Chips a second, in Hz; for real samples, 2000.")] = link_setup.BANDWIDTH,
+    offset_hz: Annotated[float, Option(help="How far above the centre to send; for real samples, 1500.")] = 0,
     coding: Annotated[int, Option(help="For rs, 0 to 4: wrong symbols that each codeword survives.")] = 2,
     frame_bytes: Annotated[int, Option(min=1, max=255, help="Payload of each frame.")] = 255,
     gap: Annotated[float, Option(help="Seconds of silence between frames.")] = 0,
     format: options.Format = None,
     level_db: Annotated[float, Option(help="Scales the samples: -24.1 fits a 12-bit converter in cs16.")] = 0,
     pad: Annotated[float, Option(help="Seconds of silence before the first frame and after the last.")] = 0,
-    center: Annotated[float | None, Option("--center", "--centre", help="In Hz, for SigMF to keep.")] = None,
+    center: Annotated[
+        float | None, Option("--center", "--centre", help="In Hz, for a radio, or for SigMF to keep.")
+    ] = None,
     code: Annotated[str, Option(help="ldpc reaches 3 dB further; rs suits older receivers too.")] = "rs",
-    code_rate: Annotated[float | None, Option(help="For ldpc, 0.25 to 0.95: lower is slower, and sturdier.")] = None,
+    code_rate: options.CodeRate = None,
+    frequency: radio_setup.Frequency = None,
+    gain_db: Annotated[float | None, Option("--gain-db", "--gain", help="For soapy:. Default: the driver's.")] = None,
+    antenna: options.Antenna = None,
+    ppm: options.Ppm = 0,
+    rigctld: radio_setup.Rigctld = None,
+    tx_delay: radio_setup.TxDelay = None,
 ) -> None:
-    """Turn a file into numbered frames, and write their samples."""
-    import numpy as np
+    """Turn a file into numbered frames, and write their samples or send them.
 
+    You answer for the licence, the band and the power with which you transmit.
+    """
     from mcrim_fast import recordings
+    from mcrim_fast.cli.plan import Channels
     from mcrim_fast.jit import ahead, catalog
     from mcrim_fast.radio import Transmitter
-    from mcrim_fast.radio.frame import FileCheck
+    from mcrim_fast.recordings.formats import raw
+    from mcrim_fast.recordings.live import devices
+    from mcrim_fast.recordings.live.device import Settings, Tuning
     from mcrim_fast.recordings.recording import silence
     from mcrim_fast.support import checks
 
-    files.check_outputs(recordings.files_of(out), [file])
+    radio_setup.refuse_for(out, context)
+    if devices.is_radio(out) and frequency is None:
+        raise ValueError("a radio transmits only with an explicit --frequency")
+    if devices.is_device(out):
+        devices.require_library(out)
+        is_real = devices.is_sound_card(out)
+    else:
+        out = str(Path(out))
+        files.check_outputs(recordings.files_of(out), [file])
+        is_real = raw.is_real(raw.FORMATS[recordings.format_for(out, format)])
     if str(file) != "-":
         files.check_readable(file)
-    setup = link_setup.Setup(chosen.modem(), sample_rate, bandwidth, offset_hz, user + 1)
+    given = options.typed(context, sample_rate=sample_rate, bandwidth=bandwidth, offset_hz=offset_hz)
+    sample_rate, bandwidth, offset_hz = link_setup.band(
+        is_real, given.get("sample_rate"), given.get("bandwidth"), given.get("offset_hz")
+    )
+    place = radio_setup.place(Channels([offset_hz], False, sample_rate, bandwidth, ppm), frequency, center)
+    if is_real:
+        link_setup.check_real_channel(sample_rate, bandwidth, place.tuning_hz)
+    tuning = Tuning(place.center_hz, radio_setup.checked_gain("--gain", gain_db), antenna)
+    settings = Settings(sample_rate, tx=tuning, tx_delay_s=radio_setup.checked_tx_delay(tx_delay), rigctld=rigctld)
+    setup = link_setup.Setup(chosen.modem(), sample_rate, bandwidth, place.offset_hz, user + 1)
     ahead.compile_job(catalog.TRANSMITTING)
-    transmitter = Transmitter(setup.modem, user, sample_rate, bandwidth, offset_hz, coding, code, code_rate)
+    transmitter = Transmitter(setup.modem, user, place.true_rate, bandwidth, place.tuning_hz, coding, code, code_rate)
     gap_samples = round(checks.number("gap", gap, 0, 3600) * sample_rate)
     pad_samples = round(checks.number("pad", pad, 0, 3600) * sample_rate)
-    gain = np.float32(10 ** (checks.number("level_db", level_db, -120, 0) / 20))
-    frames = sent_bytes = samples = 0
-    check = FileCheck()
+    frames = _Frames(transmitter, _pieces(file, frame_bytes), radio_setup.gain_of(level_db))
 
-    def blocks() -> Iterator[Any]:
-        nonlocal frames, sent_bytes, samples
-        payloads = _pieces(file, frame_bytes)
-        payload = next(payloads, b"")
-        for sequence in itertools.count():
-            following = next(payloads, b"")
-            frame = transmitter.frame(payload, sequence, last=not following, file_check=check.after(payload))
-            frames = sequence + 1
-            sent_bytes += len(payload)
-            samples += frame.size
-            yield frame * gain
-            if not following:
-                return
-            yield from silence(gap_samples)
-            payload = following
-            samples += gap_samples
+    def padded(parts: Iterable["Samples"]) -> Iterator["Samples"]:
+        yield from silence(pad_samples)
+        for number, frame in enumerate(parts):
+            yield from silence(gap_samples if number else 0)
+            yield frame
+        yield from silence(pad_samples)
 
-    padded = itertools.chain(silence(pad_samples), blocks(), silence(pad_samples))
-    recordings.write(out, padded, sample_rate, format, setup.settings, captures=[recordings.Capture(0, center)])
-    samples += 2 * pad_samples
-    sent = f"{output.counted(sent_bytes, 'byte')} in {output.counted(frames, 'frame')}"
+    if devices.is_device(out):
+        with devices.open_device(out, settings) as device:
+            if not device.can_send:
+                raise ValueError(f"{out}: this radio only receives")
+            if gap or files.is_piped(file):  # the transmitter is off in a gap, and while a pipe brings nothing
+                for number, frame in enumerate(frames):
+                    time.sleep(gap if number else 0)
+                    device.send(padded([frame]))
+            else:
+                device.send(padded(frames))
+    else:
+        captures = [recordings.Capture(0, place.center_hz)]
+        recordings.write(out, padded(frames), sample_rate, format, setup.settings, captures=captures)
+    samples = frames.samples + (frames.count - 1) * gap_samples + 2 * pad_samples
+    sent = f"{output.counted(frames.payload_bytes, 'byte')} in {output.counted(frames.count, 'frame')}"
     output.say(f"{sent}, {samples / sample_rate:.4g} s")

@@ -41,7 +41,8 @@ class _Transforms:
         up = ratio.numerator
         # A unit is `down` samples of the input, which become `up` of the output.
         margin = -(-_MARGIN_SAMPLES // up)
-        min_units = max(-(-_MIN_CHANNEL_BINS // up), 8 * margin)
+        min_bins = min(_MIN_CHANNEL_BINS, math.ceil(block * ratio))  # whoever takes short blocks is in a hurry
+        min_units = max(-(-min_bins // up), 8 * margin)
         units = 1 << (min_units - 1).bit_length()
         self._ratio = ratio
         self._size = units * down

@@ -84,9 +84,10 @@ def compile_job(job: str) -> None:
     _compile_side_by_side(tasks, tasks)
 
 
-def prepare_to_listen() -> None:
+def prepare_to_listen(*other_jobs: str) -> None:
     """Load every kernel that a receiver may come to need, so that none compiles while a radio waits."""
-    _load(_tasks(catalog.of_job(catalog.LISTENING)))
+    jobs = {catalog.LISTENING, *other_jobs}
+    _load(_tasks([entry for entry in catalog.entries() if jobs.intersection(entry.jobs)]))
 
 
 def compile_all() -> int:

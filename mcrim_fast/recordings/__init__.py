@@ -41,17 +41,19 @@ def read(
     center_hz: float | None = None,
     gain_db: float | None = None,
     member: str | None = None,
+    antenna: str | None = None,
 ) -> Recording:
-    """Open a file, by its content or else its name; or rtl_tcp://HOST:PORT or zmq://HOST:PORT.
+    """Open a file, by its content or else its name; or soapy:ARGS, audio:DEVICE, rtl_tcp://HOST:PORT or zmq://HOST:PORT.
 
-    format: the sample type: "cf32", "cs16", "cs8", "cu8", or any complex type of SigMF.
+    format: the sample type: "cf32", "cs16", "cs8", "cu8", the real "rf32" and "rs16", or any type of SigMF.
     sample_rate, center_hz: of the recording. Like `format`, they outrank a header, which outranks a name.
-    gain_db: for rtl_tcp, which is also sent the other two; by default its gain is automatic.
+    gain_db: for rtl_tcp and soapy, which are also set to the other two; by default their gain is automatic.
     member: picks one of several recordings in an archive, or a variable in a MAT-file.
+    antenna: for soapy, by the driver's name for it.
 
     Raises OSError for what cannot be opened, and ValueError for what cannot be understood.
     """
-    return reading.read(path, Overrides(format, member, sample_rate, center_hz), gain_db)
+    return reading.read(path, Overrides(format, member, sample_rate, center_hz), gain_db, antenna)
 
 
 def write(
@@ -66,7 +68,7 @@ def write(
 ) -> None:
     """Write a 1-D array, or blocks of samples; the file appears whole or not at all.
 
-    Integer formats clip at ±1, with a warning.
+    Integer formats clip at ±1, with a warning. The real formats, "rf32" and "rs16", keep the real part.
     The ending picks the container. `format` picks the sample type: by default the ending's, or "cf32".
     `settings` are JSON values that SigMF keeps, as `mcrim:` fields. Only SigMF keeps `captures` and `annotations`.
     """

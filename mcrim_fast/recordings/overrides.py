@@ -30,7 +30,7 @@ class Overrides(NamedTuple):
             return None
 
     def dtype(self, label: str, own: np.dtype[Any] | None, fault: str = "") -> np.dtype[Any]:
-        """Return the type of I and Q that holds. `own` is the header's, or None with a `fault` if it is unreadable."""
+        """Return the sample type that holds. `own` is the header's, or None with a `fault` if it is unreadable."""
         if self.format is None or (self.is_format_for_raw and own is not None):
             if own is None:
                 raise ValueError(fault)

@@ -18,6 +18,7 @@ from mcrim_fast.recordings.recording import (
     blocks_in,
     checked_center,
     checked_rate,
+    has_real_samples,
     iso_time,
     recentred,
     with_captures,
@@ -36,13 +37,12 @@ def _checked(overrides: Overrides) -> Overrides:
     return overrides
 
 
-def read(path: StrPath, overrides: Overrides, gain_db: float | None = None) -> Recording:
+def read(path: StrPath, overrides: Overrides, gain_db: float | None = None, antenna: str | None = None) -> Recording:
     name = os.fspath(path)
     overrides = _checked(overrides)
+    live.refuse_controls(name, gain_db, antenna)
     if live.is_address(name):
-        return _from_network(name, overrides, gain_db)
-    if gain_db is not None:
-        raise ValueError("only rtl_tcp takes a gain")
+        return _from_radio(name, overrides, gain_db, antenna)
     return _from_file(sigmf_files.find(name), overrides)
 
 
@@ -52,17 +52,17 @@ def keeping_up(recording: Recording) -> contextlib.AbstractContextManager[None]:
     if pipe is None:
         return contextlib.nullcontext()
     component_bits = int(re.sub(r"\D", "", recording.datatype or "cf32"))  # of I, and of Q
-    sample_bytes = 2 * component_bits // 8
+    sample_bytes = (1 if has_real_samples(recording) else 2) * component_bits // 8
     sample_rate = recording.sample_rate or DEFAULT_SAMPLE_RATE_HZ
     return pipe.keeping(sample_bytes * sample_rate, recording)
 
 
-def _from_network(name: str, overrides: Overrides, gain_db: float | None) -> Recording:
+def _from_radio(name: str, overrides: Overrides, gain_db: float | None, antenna: str | None) -> Recording:
     if overrides.member is not None:
         raise ValueError("--member picks from an archive or a MAT-file, and this is neither")
 
     def again() -> Content:
-        return live.open_address(name, overrides, gain_db)
+        return live.open_address(name, overrides, gain_db, antenna)
 
     recording = _recording(again(), again, overrides.center_hz)
     return dataclasses.replace(recording, assumptions=live.assumptions(name, overrides))

@@ -38,7 +38,7 @@ Item = TypeVar("Item", Capture, Event)
 class Recording:
     """`blocks()` yields 1-D complex64 from the start, with integers scaled to ±1. A pipe can be read once.
 
-    Silence stands for samples that were lost.
+    Silence stands for samples that were lost. Real samples have a Q of 0, and a `datatype` that begins with "r".
     """
 
     blocks: Callable[[], Iterator[Samples]]
@@ -67,12 +67,16 @@ class Content(NamedTuple):
     """What the reader of one format finds. Its events are read once."""
 
     events: Iterator[Event]
-    dtype: np.dtype[Any] | None = None  # of I, and of Q
+    dtype: np.dtype[Any] | None = None  # the sample type
     sample_rate: float | None = None
     captures: Sequence[Capture] = (Capture(),)
     settings: Mapping[str, Any] = {}
     annotations: Sequence[Mapping[str, Any]] = ()
     may_retune: bool = False
+
+
+def has_real_samples(recording: Recording) -> bool:
+    return (recording.datatype or "").startswith("r")
 
 
 def with_captures(events: Iterable[Event], captures: Sequence[Capture]) -> Iterator[Event]:

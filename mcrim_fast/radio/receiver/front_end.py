@@ -21,9 +21,12 @@ def _is_power_of_ten(count: int) -> bool:
 class FrontEnd:
     """Works in blocks of a fixed size, so that the result does not depend on how the input was cut."""
 
-    def __init__(self, band: Band, offsets_hz: Sequence[float], conjugate: bool, fourier: Fourier) -> None:
+    def __init__(
+        self, band: Band, offsets_hz: Sequence[float], conjugate: bool, fourier: Fourier, block_chips: int
+    ) -> None:
         self._conjugate = conjugate
-        self._block_samples = round(BLOCK_CHIPS * band.sample_rate / band.bandwidth)
+        self._block_samples = round(block_chips * band.sample_rate / band.bandwidth)
+        self._usual_block_samples = round(BLOCK_CHIPS * band.sample_rate / band.bandwidth)  # the unit of DC's memory
         self._bank = FilterBank(band.sample_rate, offsets_hz, band.working_rate, self._block_samples, fourier)
         self.resamplers = self._bank.resamplers
         self._dc = 0j
@@ -52,7 +55,7 @@ class FrontEnd:
     def _take(self, last: bool) -> Job:
         block = self._bank.room()[: self._filled_samples]
         if block.size:
-            self._dc = conditioning.remove_dc(block, self._dc, block.size / self._block_samples, BLOCK_CHIPS)
+            self._dc = conditioning.remove_dc(block, self._dc, block.size / self._usual_block_samples, BLOCK_CHIPS)
         if self._conjugate:
             np.conjugate(block, out=block)
         self._block_start_samples += block.size

@@ -13,6 +13,8 @@ class Receiver(WidebandReceiver):
     sample_rate, bandwidth, offset_hz: as for `Transmitter`. Carriers may be off by a quarter of the bandwidth.
     method, phases: as for `Gateway`.
     conjugate: for a stream whose spectrum is mirrored, as when I and Q are swapped.
+    low_latency: report a clean frame within 32 symbols of its end, for more CPU time. The others come no later than
+        without it, so packets may overtake one another.
 
     The packets do not depend on how the stream is cut into chunks. One thread at a time may use a receiver.
 
@@ -33,9 +35,19 @@ class Receiver(WidebandReceiver):
         method: str = "joint",
         phases: int = 8,
         conjugate: bool = False,
+        low_latency: bool = False,
     ) -> None:
         super().__init__(
-            [modem], [offset_hz], users, sample_rate, bandwidth, 1, method=method, phases=phases, conjugate=conjugate
+            [modem],
+            [offset_hz],
+            users,
+            sample_rate,
+            bandwidth,
+            1,
+            method=method,
+            phases=phases,
+            conjugate=conjugate,
+            low_latency=low_latency,
         )
 
     def _arguments(self) -> dict[str, Any]:

@@ -20,12 +20,12 @@ from mcrim_fast.radio.receiver.search import STEP_SYMBOLS, Candidate, Search
 from mcrim_fast.radio.receiver.stats import Outcome, Place, Stats
 from mcrim_fast.support.arrays import Samples
 
-_MARGIN_SYMBOLS = 3  # for the pulse's tails, and for the starts that acquisition moves by parts of a symbol
+MARGIN_SYMBOLS = 3  # for the pulse's tails, and for the starts that acquisition moves by parts of a symbol
 # Past the horizon, the whole lead-in of the last candidate must have arrived.
-_LOOKAHEAD_SYMBOLS = LEAD_IN_SYMBOLS + thresholds.MAX_EARLY_SYMBOLS + _MARGIN_SYMBOLS
+LOOKAHEAD_SYMBOLS = LEAD_IN_SYMBOLS + thresholds.MAX_EARLY_SYMBOLS + MARGIN_SYMBOLS
 # So far before the horizon, the residual is searched again for the frames that stronger ones hid.
 _LOOKBACK_SYMBOLS = STEP_SYMBOLS + thresholds.GRACE_SYMBOLS
-MAX_DELAY_SYMBOLS = _LOOKBACK_SYMBOLS + _LOOKAHEAD_SYMBOLS + _MARGIN_SYMBOLS  # from a frame's end to its report
+MAX_DELAY_SYMBOLS = _LOOKBACK_SYMBOLS + LOOKAHEAD_SYMBOLS + MARGIN_SYMBOLS  # from a frame's end to its report
 _KEPT_SYMBOLS = 3 * LEAD_IN_SYMBOLS  # before a frame: the search starts one lead-in earlier, and acquisition another
 _FIRST_HORIZON_SYMBOLS = -2  # a frame may start with the stream, and its candidate before that
 
@@ -38,6 +38,8 @@ class Step(NamedTuple):
 
 
 class Scheduler:
+    _step_symbols = STEP_SYMBOLS
+
     def __init__(self, searches: Sequence[Search], band: Band, method: str, phases: int, stats: Stats) -> None:
         self._band = band
         self._method = method
@@ -57,7 +59,8 @@ class Scheduler:
 
     def feed(self, samples: Samples) -> Iterator[Step]:
         self._buffer.append(samples)
-        while self._buffer.end >= self._horizon_samples + (STEP_SYMBOLS + _LOOKAHEAD_SYMBOLS) * self._symbol_samples:
+        needed_samples = (self._step_symbols + LOOKAHEAD_SYMBOLS) * self._symbol_samples
+        while self._buffer.end >= self._horizon_samples + needed_samples:
             yield self._step()
             self._free_memory()
 
@@ -65,18 +68,28 @@ class Scheduler:
         while self._horizon_samples < self._buffer.end or self._active:
             yield self._step()
 
+    def last_heard_samples(self) -> float:
+        """Return where the latest frame ends. One whose length is unknown is taken to go on while it is active."""
+        heard = [frame for frame in self._active + self._ended if acquisition.is_confirmed(frame)]
+        if any(not frame.has_length and frame in self._active for frame in heard):
+            return self._buffer.end
+        return max((frame.end_samples for frame in heard), default=-math.inf)
+
     def _step(self) -> Step:
         """Move the horizon, search what it uncovers, decode the frames that are due, and end those that are over."""
-        last_horizon = self._horizon_samples
-        self._horizon_samples += STEP_SYMBOLS * self._symbol_samples
-        forgotten_before = last_horizon - (_LOOKBACK_SYMBOLS + LEAD_IN_SYMBOLS) * self._symbol_samples
-        self._ended = [frame for frame in self._ended if frame.tracked_end_samples > forgotten_before]
-        self._search(last_horizon, self._horizon_samples)
+        self._move_horizon()
         if not any(map(self._is_due, self._active)):
             return Step([], self._active)
         self._decode()
         reported = self._end_frames()
         return Step(reported, self._active)
+
+    def _move_horizon(self) -> None:
+        last_horizon = self._horizon_samples
+        self._horizon_samples += self._step_symbols * self._symbol_samples
+        forgotten_before = last_horizon - (_LOOKBACK_SYMBOLS + LEAD_IN_SYMBOLS) * self._symbol_samples
+        self._ended = [frame for frame in self._ended if frame.tracked_end_samples > forgotten_before]
+        self._search(last_horizon, self._horizon_samples)
 
     def _search(self, start_samples: float, end_samples: float) -> list[FrameDecoder]:
         """Search between these positions at every spreading factor, and return the frames that became active."""
@@ -128,7 +141,7 @@ class Scheduler:
 
     def _decode(self) -> None:
         """Decode the active frames, search the residual that they leave, and go round again while that finds more."""
-        self._cancel(self._active)
+        self._cancel(self._active, self._horizon_samples)
         if self._method == "direct":
             return
         subtracted = self._active  # where these lie, the residual has changed
@@ -140,7 +153,7 @@ class Scheduler:
             found = self._search(start, min(end, self._horizon_samples))
             if not found:
                 return
-            self._cancel(found)
+            self._cancel(found, self._horizon_samples)
             subtracted = found
 
     def _withdraw_mistaken(self) -> None:
@@ -152,12 +165,12 @@ class Scheduler:
             frame.add_back()
             self._count(Outcome.UNCONFIRMED, frame.sync.start_samples, frame.sf, frame.user)
 
-    def _cancel(self, changed: Sequence[FrameDecoder]) -> None:
+    def _cancel(self, changed: Sequence[FrameDecoder], up_to_samples: float) -> None:
         if self._method == "joint":
-            cancellation.run_jointly(self._active, changed, self._is_due, self._horizon_samples)
+            cancellation.run_jointly(self._active, changed, self._is_due, up_to_samples)
         else:
             phases = self._phases if self._method == "pd-sic" else None
-            cancellation.run_once(self._active, phases, self._horizon_samples)
+            cancellation.run_once(self._active, phases, up_to_samples)
 
     def _end_frames(self) -> list[FrameDecoder]:
         """End the frames that are decoded or past their grace, and return those to report."""

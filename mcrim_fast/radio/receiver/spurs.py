@@ -43,7 +43,7 @@ def sighting_of(frame: FrameDecoder, band: Band) -> Sighting:
     return Sighting(place, cfo_hz, frame.amplitude, frame.state, remedy, sync.wander_bins.size > 0, packet)
 
 
-def _have_same_contents(one: Packet, other: Packet | None) -> bool:
+def have_same_contents(one: Packet, other: Packet | None) -> bool:
     if other is None:
         return False
     fields = ("crc_ok", "payload", "sequence", "last", "file_check", "code")
@@ -94,7 +94,7 @@ class SpurFilter:
                 continue
             same_sender = by_sender[sighting.place.sf, sighting.place.user]
             originals = [other for other in same_sender if self._may_be_copy(sighting, other)]
-            if any(not packet.crc_ok or _have_same_contents(packet, other.packet) for other in originals):
+            if any(not packet.crc_ok or have_same_contents(packet, other.packet) for other in originals):
                 self._stats.count_outcome(Outcome.OTHER_CHANNEL, sighting.place)
             elif any(other.packet is None for other in originals):
                 self._held.append(sighting)

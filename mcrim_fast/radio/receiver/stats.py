@@ -64,7 +64,8 @@ class Place(NamedTuple):
 class Stats:
     """The counts of one channel, or the sums of several. One thread at a time may use it."""
 
-    def __init__(self, parts: Iterable["Stats"] = ()) -> None:
+    def __init__(self, parts: Iterable["Stats"] = (), is_logged: bool = True) -> None:
+        self._is_logged = is_logged
         self.counts: collections.Counter[str] = collections.Counter()
         for part in parts:
             self.counts.update(dict(part.counts))  # a copy, since another thread may be counting
@@ -76,7 +77,9 @@ class Stats:
         self.counts[outcome] += 1
         if outcome is Outcome.DECODED:
             self.counts[remedy] += 1
-        _LOG.debug("%.4f s, %+.0f Hz, sf %d, user %d: %s", *place, remedy if outcome is Outcome.DECODED else outcome)
+        if self._is_logged:
+            key = remedy if outcome is Outcome.DECODED else outcome
+            _LOG.debug("%.4f s, %+.0f Hz, sf %d, user %d: %s", *place, key)
 
     def count_wandering(self) -> None:
         self.counts[WANDERING] += 1

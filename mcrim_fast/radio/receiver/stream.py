@@ -2,17 +2,19 @@
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from mcrim_fast.dsp import filter_bank
 from mcrim_fast.dsp.conversion import Resampler
 from mcrim_fast.dsp.fourier import Fourier
 from mcrim_fast.jit import halting
 from mcrim_fast.radio.band import Band
+from mcrim_fast.radio.receiver import express
 from mcrim_fast.radio.receiver.excision import Exciser, ExcisionStream
-from mcrim_fast.radio.receiver.front_end import FrontEnd
+from mcrim_fast.radio.receiver.front_end import BLOCK_CHIPS, FrontEnd
 from mcrim_fast.radio.receiver.packets import Packet
-from mcrim_fast.radio.receiver.scheduling import Scheduler, Step
+from mcrim_fast.radio.receiver.scheduling import MAX_DELAY_SYMBOLS, Scheduler
 from mcrim_fast.radio.receiver.search import Search
 from mcrim_fast.radio.receiver.spurs import Sighting, SpurFilter, sighting_of
 from mcrim_fast.radio.receiver.stats import Stats
@@ -27,43 +29,74 @@ class Design(NamedTuple):
     """What all streams of one receiver have in common. None of it changes."""
 
     bands: Sequence[Band]  # one for each channel
-    searches: Sequence[Search]  # one for each spreading factor
+    searches: Sequence[Search]  # one for each spreading factor, the lowest first
     exciser: Exciser
     fourier: Fourier
     method: str
     phases: int
     conjugate: bool
+    low_latency: bool
+
+    @property
+    def block_chips(self) -> int:
+        """The length of the front end's blocks."""
+        express_chips = express.BLOCK_SYMBOLS * self.searches[0].symbol_chips
+        return min(BLOCK_CHIPS, express_chips) if self.low_latency else BLOCK_CHIPS
 
     @property
     def batch_blocks(self) -> int:
         """How many of the front end's blocks the channels take at a time."""
-        return _SHARED_BLOCKS if len(self.bands) > 1 else 1
+        return _SHARED_BLOCKS if len(self.bands) > 1 and not self.low_latency else 1
+
+    @property
+    def express_searches(self) -> Sequence[Search]:
+        """Each has an express lane of its own, so that short symbols do not wait for long ones."""
+        return self.searches if self.low_latency else ()
+
+    @property
+    def max_delay_s(self) -> float:
+        band = self.bands[0]
+        longest_symbol_chips = max(search.symbol_chips for search in self.searches)
+        chips = MAX_DELAY_SYMBOLS * longest_symbol_chips
+        chips += self.batch_blocks * self.block_chips
+        chips += self.exciser.delay_chips
+        return chips / band.bandwidth + filter_bank.DELAY_SAMPLES / band.working_rate
+
+
+Turn = list[list[Sighting]]  # the sightings of each step that one block completes in one lane
 
 
 class _Channel:
-    """The stages that each channel has to itself: resampling, excision, and the scheduler with all under it."""
+    """The stages that each channel has to itself: resampling, excision, and the schedulers with all under them."""
 
     def __init__(self, design: Design, band: Band, resampler: Resampler) -> None:
         self.stats = Stats()
         self._band = band
         self._resampler = resampler
         self._excision = ExcisionStream(design.exciser, self.stats)
-        self._scheduler = Scheduler(design.searches, band, design.method, design.phases, self.stats)
+        self._thorough = Scheduler(design.searches, band, design.method, design.phases, self.stats)
+        self._express = [
+            express.ExpressScheduler([search], band, design.method, design.phases, Stats(is_logged=False))
+            for search in design.express_searches
+        ]
 
-    def receive(self, blocks: Sequence[Samples], last: bool) -> list[list[Sighting]]:
-        """Return the sightings of each step that these blocks complete."""
-        steps = self._steps(blocks, last)
-        return [[sighting_of(frame, self._band) for frame in step.reported + step.active] for step in steps]
-
-    def _steps(self, blocks: Sequence[Samples], last: bool) -> Iterator[Step]:
+    def receive(self, blocks: Sequence[Samples], last: bool) -> list[Turn]:
+        """Return, block by block, the turn of each express lane and then that of the thorough one."""
+        turns = []
         for number, block in enumerate(blocks, 1):
             halting.check()
             ends = last and number == len(blocks)
             resampled = self._resampler.convert(block, ends)
-            for excised in self._excision.feed(resampled, ends):
-                yield from self._scheduler.feed(excised)
-        if last:
-            yield from self._scheduler.flush()
+            turns += [self._turn(scheduler, [resampled], ends) for scheduler in self._express]
+            turns.append(self._turn(self._thorough, self._excision.feed(resampled, ends), ends))
+        return turns
+
+    def _turn(self, scheduler: Scheduler, blocks: Sequence[Samples], last: bool) -> Turn:
+        steps = itertools.chain(*map(scheduler.feed, blocks), scheduler.flush() if last else ())
+        return [[sighting_of(frame, self._band) for frame in step.reported + step.active] for step in steps]
+
+    def last_heard_s(self) -> float:
+        return max(lane.last_heard_samples() for lane in (self._thorough, *self._express)) / self._band.working_rate
 
 
 class Stream:
@@ -71,16 +104,19 @@ class Stream:
 
     def __init__(self, design: Design, is_compiled: bool) -> None:
         offsets_hz = [band.offset_hz for band in design.bands]
-        self._front_end = FrontEnd(design.bands[0], offsets_hz, design.conjugate, design.fourier)
+        self._front_end = FrontEnd(design.bands[0], offsets_hz, design.conjugate, design.fourier, design.block_chips)
         self._channels = [
             _Channel(design, band, resampler)
             for band, resampler in zip(design.bands, self._front_end.resamplers, strict=True)
         ]
         self._stats = Stats()
-        self._spurs = SpurFilter(design.bands[0].bandwidth, self._stats)
+        bandwidth = design.bands[0].bandwidth
+        self._spurs = SpurFilter(bandwidth, self._stats)
+        self._express_spurs = [SpurFilter(bandwidth, Stats(is_logged=False)) for _ in design.express_searches]
+        self._merger = express.LaneMerger(bandwidth, design.max_delay_s) if design.low_latency else None
         self._batch_blocks = design.batch_blocks
         self._filtering: list[Task[list[Samples]]] = []  # one for each block
-        self._receiving: list[Task[list[list[Sighting]]]] = []  # one for each channel
+        self._receiving: list[Task[list[Turn]]] = []  # one for each channel
         self._packets: list[Packet] = []
         self.is_compiled = is_compiled  # or a helper could hold the compiler's lock after `feed`, when the caller forks
         self._is_halted = False
@@ -108,6 +144,9 @@ class Stream:
     def stats(self) -> Stats:
         return Stats([self._stats, *(channel.stats for channel in self._channels)])
 
+    def last_heard_s(self) -> float:
+        return max(channel.last_heard_s() for channel in self._channels)
+
     def halt(self) -> None:
         """Return once no helper works on this stream."""
         self._is_halted = True
@@ -125,8 +164,13 @@ class Stream:
             task.offer(threads)
         by_channel = results_of(self._receiving)
         self._receiving = []
-        for step in itertools.zip_longest(*by_channel, fillvalue=()):
-            self._packets += self._spurs.packets_of(list(itertools.chain(*step)))
+        lanes = itertools.cycle([*self._express_spurs, self._spurs])
+        for spurs, *turns in zip(lanes, *by_channel, strict=False):
+            for step in itertools.zip_longest(*turns, fillvalue=()):
+                packets = spurs.packets_of(list(itertools.chain(*step)))
+                if self._merger:
+                    packets = self._merger.new_among(packets, is_express=spurs is not self._spurs)
+                self._packets += packets
 
-    def _receive_channel(self, channel: _Channel, blocks: Sequence[Samples], last: bool) -> list[list[Sighting]]:
+    def _receive_channel(self, channel: _Channel, blocks: Sequence[Samples], last: bool) -> list[Turn]:
         return halting.serially(lambda: channel.receive(blocks, last), lambda: self._is_halted)

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 import pickle
 import warnings
 from collections.abc import Iterable, Sequence
@@ -9,14 +10,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mcrim_fast.dsp import filter_bank
 from mcrim_fast.dsp.fourier import Fourier
 from mcrim_fast.gateway import Gateway
 from mcrim_fast.jit import threads as kernel_threads
 from mcrim_fast.modem import Modem
 from mcrim_fast.radio.band import Band
 from mcrim_fast.radio.frame import checked_radio_modem
-from mcrim_fast.radio.receiver import front_end, scheduling
 from mcrim_fast.radio.receiver.excision import Exciser
 from mcrim_fast.radio.receiver.packets import Packet
 from mcrim_fast.radio.receiver.search import Search
@@ -92,6 +91,7 @@ class WidebandReceiver(Pickled):
         method: str = "joint",
         phases: int = 8,
         conjugate: bool = False,
+        low_latency: bool = False,
     ) -> None:
         modems = [checked_radio_modem(modem) for modem in _listed("modems", modems, _MAX_MODEMS)]
         bands = [Band(sample_rate, bandwidth, hz) for hz in _listed("offsets_hz", offsets_hz, MAX_CHANNELS)]
@@ -102,6 +102,7 @@ class WidebandReceiver(Pickled):
         if len(bands) > max_channels(max_sf):
             raise ValueError(f"at sf {max_sf}, offsets_hz may have {max_channels(max_sf)} entries; got {len(bands)}")
         conjugate = checks.flag("conjugate", conjugate)
+        low_latency = checks.flag("low_latency", low_latency)
         self._threads = None if threads is None else checks.integer("threads", threads, 1, MAX_THREADS)
         gateways = [Gateway(modem, usual_users(modem) if users is None else users, method, phases) for modem in modems]
         self._modems = modems
@@ -110,7 +111,8 @@ class WidebandReceiver(Pickled):
         senders = [modem for gateway in gateways for modem in gateway.modems]
         fourier = Fourier(may_use_fftw=all(modem.engine != "vector" for modem in modems))
         exciser = Exciser(senders, bands[0].pulse.samples_per_chip, fourier)
-        self._design = Design(bands, searches, exciser, fourier, gateways[0].method, gateways[0].phases, conjugate)
+        gateway = gateways[0]
+        self._design = Design(bands, searches, exciser, fourier, gateway.method, gateway.phases, conjugate, low_latency)
         self._stream: Stream | None = None
         self._is_compiled = False
         self._loss: str | None = None  # why the stream cannot go on
@@ -119,12 +121,7 @@ class WidebandReceiver(Pickled):
     @property
     def max_delay_s(self) -> float:
         """Every frame is reported before this much signal has followed its end."""
-        band = self._design.bands[0]
-        longest_symbol_chips = max(search.symbol_chips for search in self._design.searches)
-        chips = scheduling.MAX_DELAY_SYMBOLS * longest_symbol_chips
-        chips += self._design.batch_blocks * front_end.BLOCK_CHIPS
-        chips += self._design.exciser.delay_chips
-        return chips / band.bandwidth + filter_bank.DELAY_SAMPLES / band.working_rate
+        return self._design.max_delay_s
 
     @property
     def stats(self) -> dict[str, int]:
@@ -199,6 +196,7 @@ class WidebandReceiver(Pickled):
             "method": design.method,
             "phases": design.phases,
             "conjugate": design.conjugate,
+            **({"low_latency": True} if design.low_latency else {}),
         }
 
     def __getstate__(self) -> Any:
@@ -217,3 +215,9 @@ class WidebandReceiver(Pickled):
             self._stream, self._earlier_stats = pickle.loads(stream)
         elif release:
             self._loss = _OTHER_RELEASE
+
+
+def last_heard_s(receiver: WidebandReceiver) -> float:
+    """Return when in the stream the latest recent frame ends, which may be still to come; or -inf if there is none."""
+    stream = receiver._stream  # noqa: SLF001
+    return stream.last_heard_s() if stream else -math.inf

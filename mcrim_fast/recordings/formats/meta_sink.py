@@ -59,7 +59,7 @@ def _events(run: _Run, headers: Source, samples: Source, dtype: np.dtype[Any], o
             yield from raw.next_blocks(samples, dtype, math.inf)
             return
         if time:
-            time += run.size / (2 * dtype.itemsize * run.sample_rate)
+            time += run.size / (raw.sample_bytes(dtype) * run.sample_rate)
         run = _next_run(headers, overrides)
         if (run.own_dtype, run.sample_rate) != (first.own_dtype, first.sample_rate):
             raise ValueError(f"its sample type or rate changes, from {first.sample_rate:g} to {run.sample_rate:g}")
@@ -75,7 +75,7 @@ def _events(run: _Run, headers: Source, samples: Source, dtype: np.dtype[Any], o
 def read(samples: Source, overrides: Overrides, detached: Source | None = None) -> Content:
     headers = detached or samples
     run = _next_run(headers, overrides)
-    fault = "its samples must be complex; got real ones, or an unknown type. If they are I and Q, give --format"
+    fault = "its samples must be complex; got real ones, or an unknown type. Give --format, such as rf32 or cf32"
     dtype = overrides.dtype(samples.label, run.own_dtype, fault)
     samples.require(run.size)
     return Content(

@@ -39,6 +39,8 @@ def read(source: Source, overrides: Overrides) -> Content:
     stored = shape[::-1] if columns_first else shape
     is_planar = len(stored) == 2 and stored[0] == 2 < stored[1] and dtype.kind in "iuf"
     fault = f"it must hold a complex vector, or I and Q side by side; got {dtype} of shape {shape}"
+    if dtype == np.float32 and len(shape) == 1:
+        fault += "; if its samples are real, give --format rf32"
     if min(shape, default=0) < 0:
         raise ValueError(fault)
     if is_planar:

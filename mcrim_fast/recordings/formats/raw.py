@@ -1,4 +1,4 @@
-"""Interleaved I and Q with no header."""
+"""Samples with no header: interleaved I and Q, or real ones. A sample type is the dtype of I and Q, or a `real` one."""
 
 import contextlib
 import math
@@ -15,14 +15,34 @@ from mcrim_fast.recordings import containers
 from mcrim_fast.recordings.recording import BLOCK_SAMPLES, Content
 from mcrim_fast.recordings.source import Source
 from mcrim_fast.support import checks, files
-from mcrim_fast.support.arrays import AnyArray, Samples, read_only
+from mcrim_fast.support.arrays import AnyArray, Floats, Samples, read_only
 from mcrim_fast.support.standard_streams import is_terminal
+
+
+def real(number: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the type of real samples, which are one such number each."""
+    return np.dtype([("real", number)])
+
+
+def is_real(dtype: np.dtype[Any]) -> bool:
+    return dtype.names == ("real",)
+
+
+def number_of(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    return dtype["real"] if is_real(dtype) else dtype
+
+
+def sample_bytes(dtype: np.dtype[Any]) -> int:
+    return dtype.itemsize if is_real(dtype) else 2 * dtype.itemsize
+
 
 FORMATS: dict[str, np.dtype[Any]] = {
     "cf32": np.dtype("<f4"),
     "cs16": np.dtype("<i2"),
     "cs8": np.dtype("i1"),
     "cu8": np.dtype("u1"),
+    "rf32": real(np.dtype("<f4")),
+    "rs16": real(np.dtype("<i2")),
 }
 INT24 = {"<": np.dtype([("little", "V3")]), ">": np.dtype([("big", "V3")])}  # by byte order
 _MIN_PEAK_STEPS = 1.5  # of an integer format; under it, all values round to 0 or ±1
@@ -51,20 +71,23 @@ def format_of(name: str, format: str | None) -> str:
 
 
 def dtype_of(format: str) -> np.dtype[Any]:
-    """Return the type of I and of Q in a format such as "cs16" or "ci16_be"."""
-    parts = re.fullmatch(r"c(f32|f64|[siu](?:8|16|32))(_le|_be)?", format) if isinstance(format, str) else None
+    """Return the sample type of a format such as "cs16", "ci16_be" or "rf32"."""
+    parts = re.fullmatch(r"([cr])(f32|f64|[siu](?:8|16|32))(_le|_be)?", format) if isinstance(format, str) else None
     if not parts:
-        rule = f"one of {', '.join(map(repr, FORMATS))}, or a complex type of SigMF"
+        rule = f"one of {', '.join(map(repr, FORMATS))}, or a type of SigMF"
         raise ValueError(f"format must be {rule}; got {checks.shown(format)}")
-    number, ending = parts.groups()
+    domain, number, ending = parts.groups()
     order = ">" if ending == "_be" else "<"
     letter = number[0].replace("s", "i")
     bits = int(number[1:])
-    return np.dtype(f"{order}{letter}{bits // 8}")
+    dtype = np.dtype(f"{order}{letter}{bits // 8}")
+    return real(dtype) if domain == "r" else dtype
 
 
 def datatype_of(dtype: np.dtype[Any]) -> str:
-    """Spell a type of I and Q as SigMF does."""
+    """Spell a sample type as SigMF does."""
+    if is_real(dtype):
+        return f"r{datatype_of(number_of(dtype))[1:]}"
     if dtype.names:
         return "ci24_le" if dtype == INT24["<"] else "ci24_be"
     order = {"<": "_le", ">": "_be"}.get(dtype.str[0], "")
@@ -79,7 +102,14 @@ def _zero_and_full_scale(dtype: np.dtype[Any]) -> tuple[float, float]:
 
 
 def decoded(data: bytes, dtype: np.dtype[Any]) -> Samples:
-    values = np.frombuffer(data, dtype, len(data) // (2 * dtype.itemsize) * 2)
+    """Return the whole samples among these bytes. Real ones get a Q of 0."""
+    whole_bytes = len(data) - len(data) % sample_bytes(dtype)
+    floats = _scaled(np.frombuffer(data, number_of(dtype), whole_bytes // dtype.itemsize))
+    return floats.astype(np.complex64) if is_real(dtype) else floats.view(np.complex64)
+
+
+def _scaled(values: AnyArray) -> Floats:
+    dtype = values.dtype
     if dtype.names:
         triples = values.view(np.uint8).reshape(-1, 3)
         lowest_first = triples if dtype == INT24["<"] else triples[:, ::-1]
@@ -87,18 +117,18 @@ def decoded(data: bytes, dtype: np.dtype[Any]) -> Samples:
         dtype = values.dtype
     with np.errstate(over="ignore", invalid="ignore"):
         if dtype.kind == "f" or dtype.itemsize == 8:  # no converter has 64 bits, so those have no full scale
-            return values.astype(np.float32).view(np.complex64)
+            return values.astype(np.float32)
     zero, full_scale = _zero_and_full_scale(dtype)
     floats: AnyArray = values.astype(np.float32 if dtype.itemsize < 4 else np.float64)
     if zero:
         floats -= zero
     floats *= 1 / full_scale
-    return floats.astype(np.float32, copy=False).view(np.complex64)
+    return floats.astype(np.float32, copy=False)
 
 
 def blocks_of(pieces: Iterable[bytes], dtype: np.dtype[Any]) -> Iterator[Samples]:
     """The pieces may be cut anywhere, also between an I and its Q."""
-    width = 2 * dtype.itemsize
+    width = sample_bytes(dtype)
     partial = b""
     for piece in pieces:
         data = partial + piece
@@ -109,7 +139,7 @@ def blocks_of(pieces: Iterable[bytes], dtype: np.dtype[Any]) -> Iterator[Samples
 
 
 def next_blocks(source: Source, dtype: np.dtype[Any], size: float = math.inf) -> Iterator[Samples]:
-    return blocks_of(source.pieces(size, BLOCK_SAMPLES * 2 * dtype.itemsize), dtype)
+    return blocks_of(source.pieces(size, BLOCK_SAMPLES * sample_bytes(dtype)), dtype)
 
 
 def promised_blocks(source: Source, dtype: np.dtype[Any], size: int) -> Iterator[Samples]:
@@ -120,9 +150,15 @@ def promised_blocks(source: Source, dtype: np.dtype[Any], size: int) -> Iterator
         raise ValueError(f"its header promises {size:,} bytes, and {source.position - start:,} follow")
 
 
+def _stored_floats(block: AnyArray, dtype: np.dtype[Any]) -> Floats:
+    samples = read_only(block, np.complex64)
+    return samples.real.copy() if is_real(dtype) else samples.view(np.float32)
+
+
 def quantised(block: AnyArray, dtype: np.dtype[Any]) -> AnyArray:
-    """Convert samples to interleaved I and Q of this type."""
-    floats = read_only(block, np.complex64).view(np.float32)
+    """Convert samples to interleaved I and Q of this type; or to I alone, if it is a real one."""
+    floats: AnyArray = _stored_floats(block, dtype)
+    dtype = number_of(dtype)
     if dtype.kind != "f":
         zero, full_scale = _zero_and_full_scale(dtype)
         limits = np.iinfo(dtype)
@@ -136,8 +172,8 @@ def with_level_check(blocks: Iterable[AnyArray], dtype: np.dtype[Any]) -> Iterat
     clipped = 0
     peak = 0.0
     for block in blocks:
-        if dtype.kind != "f":
-            sizes = np.abs(read_only(block, np.complex64).view(np.float32))
+        if number_of(dtype).kind != "f":
+            sizes = np.abs(_stored_floats(block, dtype))
             clipped += sizes.size - int(np.count_nonzero(sizes <= 1))
             peak = max(peak, float(np.fmax.reduce(sizes, initial=0)))
         yield block

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcrim_fast import __version__
+from mcrim_fast.recordings.formats import raw
 from mcrim_fast.recordings.overrides import Overrides
 from mcrim_fast.recordings.recording import Capture, checked_center, iso_time, plausible_time
 from mcrim_fast.support import checks
@@ -17,12 +18,11 @@ from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
 
 VERSION = 1
 MAX_METADATA_BYTES = 1 << 26
-_DATATYPES = {"cf32": "cf32_le", "cs16": "ci16_le", "cs8": "ci8", "cu8": "cu8"}
 _MAX_BYTES = 2**63 - 1
 
 
 class Layout(NamedTuple):
-    dtype: np.dtype[Any]  # of I, and of Q
+    dtype: np.dtype[Any]
     sample_rate: float | None
     settings: dict[str, Any]
     dataset: str | None  # the name of a non-conforming data file
@@ -41,7 +41,7 @@ class Layout(NamedTuple):
         sample = 0
         end = size - self.trailing_bytes
         for next_sample, skipped in self.gaps:
-            length = (next_sample - sample) * 2 * self.dtype.itemsize
+            length = (next_sample - sample) * raw.sample_bytes(self.dtype)
             spans.append((position, min(length, end - position)))
             position += length + skipped
             sample = next_sample
@@ -71,9 +71,8 @@ def _dtype(fields: Mapping[str, Any], overrides: Overrides, label: str) -> np.dt
     if not is_known:
         rule = "must be one that SigMF defines, such as cf32_le"
         return overrides.dtype(label, None, f"core:datatype {rule}; got {checks.shown(datatype)}")
-    if is_real and channels == 1:
-        return overrides.dtype(label, None, f"its samples must be complex; got the real-valued type {datatype}")
-    return overrides.dtype(label, dtype_info(datatype)["component_dtype"])
+    number = dtype_info(datatype)["component_dtype"]
+    return overrides.dtype(label, raw.real(number) if is_real and channels == 1 else number)
 
 
 def _count(section: Mapping[str, Any], field: str) -> int:
@@ -196,7 +195,7 @@ def text(about: About, sha512: str) -> str:
     foreign = {key.partition(":")[0] for annotation in about.annotations for key in annotation if ":" in key}
     extensions = {"mcrim": f"{VERSION}.0.0", **dict.fromkeys(sorted(foreign - {"core", "mcrim"}), "0.0.0")}
     fields = {
-        "core:datatype": _DATATYPES[about.format],
+        "core:datatype": raw.datatype_of(raw.FORMATS[about.format]),
         "core:sample_rate": about.sample_rate,
         "core:sha512": sha512,
         "core:recorder": f"mcrim_fast {__version__}",

@@ -1,4 +1,4 @@
-"""Two-channel sound files, with I on the left."""
+"""Sound files: two channels are I and Q, with I on the left, and one channel holds real samples."""
 
 import codecs
 import contextlib
@@ -24,7 +24,7 @@ from mcrim_fast.recordings.source import Source
 from mcrim_fast.support import files
 from mcrim_fast.support.arrays import AnyArray, Samples
 
-_SUBTYPES = {"cf32": "FLOAT", "cs16": "PCM_16", "cu8": "PCM_U8"}
+_SUBTYPES = {"cf32": "FLOAT", "cs16": "PCM_16", "cu8": "PCM_U8", "rf32": "FLOAT", "rs16": "PCM_16"}
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE  # format tags
 _PLAIN = {(_PCM, 1): "u1", (_PCM, 2): "i2", (_PCM, 4): "i4", (_FLOAT, 4): "f4", (_FLOAT, 8): "f8"}  # by tag and bytes
 _SUBFORMAT_AT = 24  # bytes into an extensible fmt chunk, where its true format tag lies
@@ -38,9 +38,8 @@ def is_named(name: str) -> bool:
 
 
 def _check_channels(channels: int) -> None:
-    if channels != 2:
-        got = "mono" if channels == 1 else f"{channels} channels"
-        raise ValueError(f"it must have two channels, I and Q; got {got}")
+    if channels not in (1, 2):
+        raise ValueError(f"it must have two channels, I and Q, or one of real samples; got {channels} channels")
 
 
 @functools.cache
@@ -73,19 +72,21 @@ def _opened(descriptor: int) -> Iterator[Any]:
 def _rate_and_dtype(header: riff.Header) -> tuple[int, np.dtype[Any] | None]:
     """Read the fmt chunk. The type is None unless the samples are plain numbers that fill their bytes."""
     order = "<" if header.order == "little" else ">"
-    tag, channels, rate, _, pair_bytes, bits = struct.unpack_from(f"{order}HHIIHH", header.fmt)
+    tag, channels, rate, _, sample_bytes, bits = struct.unpack_from(f"{order}HHIIHH", header.fmt)
     _check_channels(channels)
     if tag == _EXTENSIBLE and len(header.fmt) >= _SUBFORMAT_AT + 4:
         halves = struct.unpack_from(f"{order}HH", header.fmt, _SUBFORMAT_AT)
         tag = max(halves)  # big-endian writers differ in the half they use, and leave the other 0
     size = -(-bits // 8)
-    if pair_bytes != 2 * size:
+    if sample_bytes != channels * size:
         return rate, None
     if (tag, size) == (_PCM, 3):
-        return rate, raw.INT24[order]
-    if (tag, size) in _PLAIN:
-        return rate, np.dtype(order + _PLAIN[tag, size])
-    return rate, None
+        number = raw.INT24[order]
+    elif (tag, size) in _PLAIN:
+        number = np.dtype(order + _PLAIN[tag, size])
+    else:
+        return rate, None
+    return rate, raw.real(number) if channels == 1 else number
 
 
 def _capture_in_xml(auxi: bytes) -> Capture:
@@ -130,19 +131,22 @@ def _decoded(source: Source, overrides: Overrides) -> Content:
     descriptor = os.dup(source.on_disk().fileno())
     os.lseek(descriptor, 0, os.SEEK_SET)
     sound = source.stack.enter_context(_opened(descriptor))
+    is_real = sound.channels == 1
 
     def blocks() -> Iterator[Samples]:
         count = 0
         while True:
-            pairs = sound.read(BLOCK_SAMPLES, "float32")
-            if not pairs.size:
+            floats = sound.read(BLOCK_SAMPLES, "float32")
+            if not floats.size:
                 break
-            count += len(pairs)
-            yield pairs.view(np.complex64)[:, 0]
+            count += len(floats)
+            yield floats.astype(np.complex64) if is_real else floats.view(np.complex64)[:, 0]
         if count < sound.frames < _UNKNOWN_LENGTH:
             raise ValueError(f"its header promises {sound.frames:,} samples, and {count:,} follow")
 
-    return Content(blocks(), None, overrides.rate("its sample rate", sound.samplerate))
+    return Content(
+        blocks(), raw.FORMATS["rf32"] if is_real else None, overrides.rate("its sample rate", sound.samplerate)
+    )
 
 
 def read(source: Source, overrides: Overrides) -> Content:
@@ -176,21 +180,26 @@ def write(name: str, blocks: Iterable[AnyArray], rate: float, format: str) -> No
 
     if format not in _SUBTYPES:
         raise ValueError(f"WAV holds {', '.join(_SUBTYPES)}; got {format}")
-    if not (rate.is_integer() and rate * 2 * raw.FORMATS[format].itemsize < 2**31):
+    dtype = raw.FORMATS[format]
+    if not (rate.is_integer() and rate * raw.sample_bytes(dtype) < 2**31):
         raise ValueError(f"WAV needs a whole sample rate, of less than 2 GiB a second; got {rate}")
     container = "RF64" if name.lower().endswith(".rf64") else "WAV"
+    channels = 1 if raw.is_real(dtype) else 2
+    handed_over = raw.FORMATS["cs16"] if format == "cu8" else dtype  # libsndfile takes no bytes
     size = 0
     try:
         with (
             files.replacing(name) as draft,
-            _sound_file()(_for_libsndfile(draft), "w", int(rate), 2, _SUBTYPES[format], format=container) as sound,
+            _sound_file()(
+                _for_libsndfile(draft), "w", int(rate), channels, _SUBTYPES[format], format=container
+            ) as sound,
         ):
-            for block in raw.with_level_check(blocks, raw.FORMATS[format]):
-                values = raw.quantised(block, raw.FORMATS["cf32" if format == "cf32" else "cs16"])
-                size += values.size * raw.FORMATS[format].itemsize
+            for block in raw.with_level_check(blocks, dtype):
+                values = raw.quantised(block, handed_over)
+                size += values.size * dtype.itemsize
                 if container == "WAV" and size > _MAX_WAV_BYTES:
                     raise ValueError(f"{name}: WAV holds 4 GiB at most; end the name with .rf64")
-                sound.write(values.reshape(-1, 2))
+                sound.write(values.reshape(-1, channels))
     except soundfile.LibsndfileError as error:
         raise OSError(f"{name}: {error.error_string} The disk may be full.") from None
     except AssertionError:  # how soundfile reports a short write

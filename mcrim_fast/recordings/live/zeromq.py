@@ -85,7 +85,8 @@ class _Stream:
         self._rate = rate
         self._partial = b""
         self._tagged: bool | None = None
-        self._sample_bytes = 2 * dtype.itemsize
+        self._sample_bytes = raw.sample_bytes(dtype)
+        self._number_bytes = dtype.itemsize
         self._item_bytes = 0  # of what the headers count, once known: a sample, half of one, or a vector
         self._before: Message | None = None
 
@@ -98,7 +99,7 @@ class _Stream:
         items = message.first - before.first
         if items <= 0:
             return 0
-        if len(before.data) % (items * self._sample_bytes // 2) == 0:
+        if len(before.data) % (items * self._number_bytes) == 0:
             self._item_bytes = max(self._item_bytes, len(before.data) // items)
         lost = (self._bytes_of(items) - len(before.data)) // self._sample_bytes
         return lost if 0 < lost < _MAX_GAP_SAMPLES else 0

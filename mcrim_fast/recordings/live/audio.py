@@ -1,0 +1,115 @@
+"""A voice radio's sound card, through `sounddevice`. Its samples are real, on one channel."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mcrim_fast.recordings.live.device import NO_SAMPLES, Device, Overflow, Settings
+from mcrim_fast.recordings.live.rigctld import PushToTalk
+from mcrim_fast.support.arrays import Samples
+from mcrim_fast.support.defaults import VOICE_OFFSET_HZ
+
+_READ_S = 0.02  # far shorter than a symbol in a voice channel
+_LATENCY_S = 0.2  # of the card's buffer, which carries it over the moments in which our threads do not run
+_TX_DELAY_S = 0.3  # for VOX to act, and for the other side's squelch to open
+_TAIL_S = 0.05  # of silence, for the radio's own filters
+_LEADER_AMPLITUDE = 0.4  # about the level of a frame
+
+
+def sounddevice() -> Any:
+    try:
+        import sounddevice
+    except ImportError:
+        raise OSError('sound cards need an extra; in the checkout, run `pip install ".[audio]"`') from None
+    except OSError as error:
+        raise OSError(f"{error}; install it, as by `apt install libportaudio2`") from None
+    return sounddevice
+
+
+class AudioDevice(Device):
+    is_full_duplex = False
+    tx_delay_s = _TX_DELAY_S
+    latency_s = _LATENCY_S
+    waits_for_last_sample = True
+
+    def _open(self, settings: Settings) -> None:
+        self._library = sounddevice()
+        card = self.name.partition(":")[2]
+        self._card = int(card) if card.isascii() and card.isdigit() else card or None
+        self._push_to_talk = None
+        self.can_send = settings.tx is not None
+        if settings.rx:
+            self._input = self._stream(self._library.InputStream)
+        if settings.tx:
+            self._output = self._stream(self._library.OutputStream)
+        if settings.tx and settings.rigctld is not None:
+            self._push_to_talk = PushToTalk(settings.rigctld)
+            self._resources.callback(self._push_to_talk.close)
+
+    @contextlib.contextmanager
+    def _port_audio(self) -> Iterator[None]:
+        try:
+            yield
+        except self._library.PortAudioError as error:
+            raise OSError(str(error)) from None
+
+    def _stream(self, kind: Any) -> Any:
+        try:
+            stream = kind(self.sample_rate, device=self._card, channels=1, dtype="float32", latency=_LATENCY_S)
+        except (ValueError, OverflowError, self._library.PortAudioError) as error:
+            cause = " ".join(str(error).split())
+            raise OSError(f"{cause}; `python -m sounddevice` lists the sound cards") from None
+        self._resources.callback(stream.close)
+        return stream
+
+    def _switch_receiver(self, is_on: bool) -> None:
+        with self._port_audio():
+            if is_on:
+                self._input.start()
+            else:
+                self._input.abort()
+
+    def _read(self) -> Samples:
+        """It reads only what is there, since a read that waits for an unplugged card cannot be stopped."""
+        size = round(_READ_S * self.sample_rate)
+        with self._port_audio():
+            if self._input.read_available < size:
+                return NO_SAMPLES
+            values, has_overflowed = self._input.read(size)
+        if has_overflowed:
+            raise Overflow
+        return np.asarray(values[:, 0], np.complex64)
+
+    def _switch_transmitter(self, is_on: bool) -> None:
+        self._has_written = False
+        with self._port_audio(), contextlib.ExitStack() as unkeying:
+            if is_on:
+                if self._push_to_talk:
+                    self._push_to_talk.switch(True)
+                self._output.start()
+            else:
+                unkeying.callback(self._output.abort)
+                if self._push_to_talk:
+                    self._push_to_talk.switch(False)
+
+    def _leader(self, size: int) -> Samples:
+        """VOX needs a sound to act on. A tone in the middle of a voice channel passes every radio's filters."""
+        cycles = VOICE_OFFSET_HZ / self.sample_rate * np.arange(size)
+        return np.asarray(_LEADER_AMPLITUDE * np.sin(2 * np.pi * cycles), np.complex64)
+
+    def _padding(self, sent: int) -> int:
+        return round(_TAIL_S * self.sample_rate)
+
+    def _write(self, samples: Samples, ends_burst: bool) -> int:
+        with self._port_audio():
+            has_run_dry = self._output.write(samples.real.copy())
+            if ends_burst:
+                self._output.stop()  # which waits until all has been played
+        if has_run_dry and self._has_written:
+            cause = "samples did not come as fast as it played them, so a frame may be lost"
+            warnings.warn(f"{self.name}: underflow: {cause}", stacklevel=1)
+        self._has_written = True
+        return samples.size

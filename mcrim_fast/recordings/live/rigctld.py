@@ -1,0 +1,61 @@
+"""Keying a voice radio through Hamlib's rigctld: a command is a line, and its answer is "RPRT" and an error code."""
+
+import socket
+import urllib.parse
+
+from mcrim_fast.support import checks
+
+_PORT = 4532
+_TIMEOUT_S = 5.0  # rigctld retries on a slow serial line before it answers
+_MAX_ANSWER_BYTES = 64
+
+
+def _split(address: str) -> tuple[str, int]:
+    try:
+        parts = urllib.parse.urlsplit(f"//{address}")
+        if parts.hostname and parts.netloc == address:
+            return parts.hostname, parts.port or _PORT
+    except ValueError:
+        pass
+    raise ValueError(f"--rigctld must be HOST or HOST:PORT; got {checks.shown(address)}")
+
+
+class PushToTalk:
+    """It begins by unkeying the radio, which shows at once whether it can be keyed."""
+
+    def __init__(self, address: str) -> None:
+        self._address = address
+        self._host_and_port = _split(address)
+        self._connection: socket.socket | None = None
+        self._command(is_on=False)
+
+    def switch(self, is_on: bool) -> None:
+        """A command that fails is sent again on a new connection, since rigctld may have been restarted."""
+        try:
+            self._command(is_on)
+        except OSError:
+            try:
+                self._command(is_on)
+            except OSError as error:
+                raise OSError(f"{error}{'' if is_on else '; the transmitter may still be on'}") from None
+
+    def _command(self, is_on: bool) -> None:
+        command = f"T {int(is_on)}"
+        connection, self._connection = self._connection, None  # after Ctrl-C, an old answer must not pass for a new one
+        try:
+            connection = connection or socket.create_connection(self._host_and_port, _TIMEOUT_S)
+            connection.sendall(f"{command}\n".encode())
+            with connection.makefile("rb", buffering=0) as answers:
+                answer = answers.readline(_MAX_ANSWER_BYTES).strip()
+            if answer != b"RPRT 0":
+                raise OSError(f"it answered {checks.shown(answer.decode('latin-1'))} to {command}")
+            self._connection = connection
+        except OSError as error:
+            raise OSError(f"rigctld at {self._address}: {error.strerror or error}") from None
+        finally:
+            if connection and not self._connection:
+                connection.close()
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.close()
