@@ -1,11 +1,15 @@
 import json
 import math
+import os
+import shutil
 import signal
 import sys
+import time
 from pathlib import Path
 
 import numba
 import numpy as np
+import pytest
 
 COMMAND = [sys.executable, "-m", "mcrim_fast"]
 STORED = Path(__file__).parent / "stored"
@@ -59,3 +63,22 @@ def hear_ctrl_c():
 def callable_from_python(stage):
     """A kernel of the tests' own would stay in the disk cache when they change."""
     return numba.njit(lambda *arguments: stage(*arguments))
+
+
+def wait_until(condition, seconds=60):
+    """The limit only turns a hang into a failure."""
+    given_up_at = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < given_up_at
+        time.sleep(0.005)
+
+
+def require(is_there, what):
+    """A test that needs another program is skipped without it, but not in CI, which installs them all."""
+    if not is_there:
+        assert not os.environ.get("MCRIM_REQUIRE_PROGRAMS"), f"{what} is missing"
+        pytest.skip(f"needs {what}")
+
+
+def require_program(name):
+    require(shutil.which(name), name)

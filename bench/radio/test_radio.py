@@ -34,8 +34,8 @@ def chunks_of(rng, kind, seconds):
     return np.split(iq, np.arange(0, iq.size, 1 << 16))
 
 
-def feeder(chunks):
-    receiver = Receiver(Modem(), 8, RATE, offset_hz=OFFSET)
+def feeder(chunks, low_latency=False):
+    receiver = Receiver(Modem(), 8, RATE, offset_hz=OFFSET, low_latency=low_latency)
     return lambda: sum(len(good(receiver.feed(chunk))) for chunk in chunks)
 
 
@@ -49,6 +49,13 @@ def test_receiver(race, rng, kind):
     chunks = chunks_of(rng, kind, 2)
     count = race(feeder(chunks), {"soxr alone": resampling(chunks)}, rounds=7, signal_seconds=2)
     assert count >= 72 if kind in ("collisions", *INTERFERERS) else count == 0
+
+
+@pytest.mark.parametrize("kind", ["idle", "collisions"])
+def test_low_latency(race, rng, kind):
+    chunks = chunks_of(rng, kind, 1)
+    count = race(feeder(chunks, low_latency=True), {"without it": feeder(chunks)}, rounds=7, signal_seconds=1)
+    assert count >= 32 if kind == "collisions" else count == 0
 
 
 def test_narrow_receiver(race, rng):

@@ -90,7 +90,6 @@ def tnc(
     elif devices.is_device(device):
         radio_setup.refuse_for(device, context)
         options.refuse(context, ["stations", "snr", "seed"], "is for sim alone")
-        devices.require_library(device)
         stations = 1
     else:
         raise ValueError(f"the device must be soapy:ARGS, audio:DEVICE or sim; got {checks.shown(device)}")
@@ -116,6 +115,8 @@ def tnc(
     may_send = frequency is not None or not devices.is_radio(device)
     tx_delay = radio_setup.checked_tx_delay(tx_delay)
     settings = Settings(rate, rx_tuning, tx_tuning if may_send else None, full_duplex, tx_delay, rigctld)
+    if not is_simulated:
+        devices.require_library(device)
 
     with contextlib.ExitStack() as stack:
         posts = []

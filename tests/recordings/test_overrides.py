@@ -58,7 +58,6 @@ def test_a_given_rate_and_centre_hold(tmp_path, content):
     "content",
     [
         sigmf(datatype="short"),
-        sigmf(datatype="ri16_le"),
         meta_sink(kind=(1, 2, False)),
         meta_sink(kind=(99, 4, True)),
         sdriq(DATA, bits=0),
@@ -78,6 +77,7 @@ def test_a_given_format_replaces_a_type_that_cannot_be_read(tmp_path, content):
     "content",
     [
         sigmf(datatype="cf32_le"),
+        sigmf(datatype="ri16_le"),
         meta_sink(kind=(5, 8, True)),
         sdriq(DATA, bits=24),
         wav(DATA, 32, tag=3),
@@ -87,7 +87,7 @@ def test_a_given_format_replaces_a_type_that_cannot_be_read(tmp_path, content):
 )
 def test_a_given_format_outranks_another_type_with_a_warning(tmp_path, content):
     (path := tmp_path / "a.dat").write_bytes(content)
-    with pytest.warns(UserWarning, match="is read as cs16, though its header says c"):
+    with pytest.warns(UserWarning, match="is read as cs16, though its header says [cr]"):
         np.testing.assert_array_equal(floats_of(path, "cs16"), VALUES / 2**15)
 
 

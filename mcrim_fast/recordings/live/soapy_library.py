@@ -19,7 +19,6 @@ END_BURST = 2
 TIMEOUT = -1
 CORRUPTION = -3
 OVERFLOW = -4
-NOT_SUPPORTED = -5
 UNDERFLOW = -7
 
 _MIN_API = (0, 8)  # setupStream had other arguments before

@@ -93,7 +93,6 @@ def test_an_archive_of_the_sigmf_package(tmp_path, iq):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (metadata("rf32_le"), "real-valued type rf32_le"),
         (metadata("cf16"), "core:datatype"),
         (metadata(sample_rate=0), "core:sample_rate must be from 1 to 1e"),
         (metadata(sample_rate=1e15), "core:sample_rate must be from 1 to 1e"),

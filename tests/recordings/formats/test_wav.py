@@ -31,11 +31,11 @@ def test_other_wav_containers(tmp_path, iq, container):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (wav(bytes(80), 16, channels=1), "got mono"),
+        (wav(bytes(80), 16, channels=4), "got 4 channels"),
         (wav(bytes(80), 16, rate=0), "its sample rate must be"),
         (b"", "damaged"),
     ],
-    ids=["mono", "no rate", "empty"],
+    ids=["four channels", "no rate", "empty"],
 )
 def test_bad_wav_is_refused(tmp_path, content, message):
     (tmp_path / "a.wav").write_bytes(content)
