@@ -43,6 +43,7 @@ def test_files_are_written_whatever_happens_to_the_table(fault, status):
     assert (len(Curve.load("curve.json")), Path("copy").read_bytes()) == (3, b"ab")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -34,6 +34,7 @@ print(all_ascending(np.array([[1, 2]]), 3), bool(compiled))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layer", ["workqueue", "omp", "tbb"])
 def test_four_threads_and_then_a_forked_pool(python, layer):
     """The pool would hang or die, and the threads abort, if they entered the parallel loop."""

@@ -43,6 +43,7 @@ def test_kernels_on_the_widest_vectors_with_bounds_checks(python, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.cpus
 @pytest.mark.parametrize(
     ("environment", "lanes"),
     [
@@ -61,6 +62,7 @@ def test_kernels_on_narrower_vectors(python, environment, lanes):
 
 
 @pytest.mark.slow
+@pytest.mark.cpus
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="needs x86")
 def test_the_16_bit_engine_on_vectors_as_narrow_as_arms(python):
     """The generic x86 CPU has vectors of this width too, but no such engine."""
@@ -72,6 +74,20 @@ def test_the_16_bit_engine_on_vectors_as_narrow_as_arms(python):
         raise SystemExit(pytest.main(["-q", "-x", "-p", "no:cacheprovider", *{[str(TESTS / name) for name in names]}]))
     """
     assert "passed" in python(code, NUMBA_CPU_NAME="core2", NUMBA_CPU_FEATURES="+ssse3")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="needs x86")
+@pytest.mark.parametrize(("name", "features"), [("generic", ""), ("core2", "+ssse3")])
+def test_the_vector_type_on_narrow_vectors(python, name, features):
+    """All kernels stand on it, and it compiles in seconds."""
+    code = f"""
+        import pytest
+        from mcrim_fast.jit.simd import LANES
+        assert LANES == 4
+        raise SystemExit(pytest.main(["-q", "-x", "-p", "no:cacheprovider", {KERNEL_TESTS[0]!r}]))
+    """
+    assert "passed" in python(code, NUMBA_CPU_NAME=name, NUMBA_CPU_FEATURES=features)
 
 
 def test_vector_loads_obey_the_bounds_check(python):
