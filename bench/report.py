@@ -96,6 +96,9 @@ def _others(results: Results) -> Iterator[tuple[str, str]]:
         ("preamble", "an endless preamble"),
     ]:
         yield f"`Receiver`, 2.4 MS/s, 8 users, {band}", live(f"receiver[{kind}]")
+    for kind, band in ("idle", "an idle band"), ("collisions", "all 8 colliding every 200 ms"):
+        name = f"low_latency[{kind}]"
+        yield f"the same with `low_latency`, {band}", f"{live(name)}, {cost(name, 'the default')}"
     for rate, title in (2.4e6, "2.4 MS/s"), (250e3, "250 kS/s"):
         name = f"colliding[{rate}]"
         yield f"LDPC frames, {title}, 8 users collide every 70 ms", f"{live(name)}, {cost(name, 'Reed-Solomon')}"

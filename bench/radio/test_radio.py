@@ -54,7 +54,7 @@ def test_receiver(race, rng, kind):
 @pytest.mark.parametrize("kind", ["idle", "collisions"])
 def test_low_latency(race, rng, kind):
     chunks = chunks_of(rng, kind, 1)
-    count = race(feeder(chunks, low_latency=True), {"without it": feeder(chunks)}, rounds=7, signal_seconds=1)
+    count = race(feeder(chunks, low_latency=True), {"the default": feeder(chunks)}, rounds=7, signal_seconds=1)
     assert count >= 32 if kind == "collisions" else count == 0
 
 
