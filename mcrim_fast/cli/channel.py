@@ -169,8 +169,8 @@ def channel(
     *sources, out = paths
     if not sources:
         raise ValueError("give at least one input, and then the output")
-    for path in filter(live.is_address, map(str, sources)):
-        raise ValueError(f"this command takes files and pipes, and no radio; got {path}")
+    if any(live.is_address(str(source)) for source in sources):
+        raise ValueError("this command takes files and pipes, and no radio")
     given_output_format = output_format or raw.implied_by(str(out))
     output_format = recordings.format_for(str(out), output_format)
     count = len(sources)
@@ -241,7 +241,7 @@ def channel(
         signal_peak = headroom * np.abs(gains) @ [level.peak for level in levels]
         interference_peak = reference_amplitude * sum(10 ** (one.level_db / 20) for one in interferers)
         peak = signal_peak + interference_peak + _NOISE_PEAK * math.sqrt(variance)
-        scale = 1 / peak if peak and raw.number_of(output_type).kind != "f" else 1
+        scale = 1 / peak if peak and output_format != "cf32" else 1
         routes = [
             propagation.Route(
                 blocks=streams[number],

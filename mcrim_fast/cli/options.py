@@ -19,8 +19,12 @@ Bandwidth = Annotated[float, Option(help="Chips a second, in Hz.")]
 Format = Annotated[
     str | None, Option(help="Sample type: cf32, cs16, cs8, cu8; real: rf32, rs16. Default: by the ending, or cf32.")
 ]
-SampleRate = Annotated[float | None, Option(help="Samples a second. Default: the recording's, or 1e6.")]
-StoredBandwidth = Annotated[float | None, Option(help="Chips a second, in Hz. Default: the recording's, or 125e3.")]
+SampleRate = Annotated[
+    float | None, Option(help="Samples a second. Default: the recording's, or 1e6; for real samples, 48e3.")
+]
+StoredBandwidth = Annotated[
+    float | None, Option(help="Chips a second, in Hz. Default: the recording's, or 125e3; for real samples, 2000.")
+]
 Member = Annotated[str | None, Option(help="Which recording of an archive, or variable of a MAT-file.")]
 Method = Annotated[str, Option(help="How colliding users are decoded: joint, pd-sic or direct.")]
 Phases = Annotated[int, Option(help="Trial phases of pd-sic, K.")]
@@ -167,8 +171,9 @@ def typed(context: Context, **values: Any) -> dict[str, Any]:
 
 def refuse(context: Context, names: Iterable[str], why: str) -> None:
     """Raise an error for the first of these options that the command line gives."""
-    for name in typed(context, **dict.fromkeys(names)):
-        raise ValueError(f"--{name.replace('_', '-')} {why}")
+    given = list(typed(context, **dict.fromkeys(names)))
+    if given:
+        raise ValueError(f"--{given[0].replace('_', '-')} {why}")
 
 
 def checked_ppm(ppm: float) -> float:

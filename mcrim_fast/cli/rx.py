@@ -84,7 +84,9 @@ def rx(
     users: Annotated[int | None, Option(help="Listen for users below this number. Default: 8.")] = None,
     sample_rate: options.SampleRate = None,
     bandwidth: options.StoredBandwidth = None,
-    offset_hz: Annotated[str | None, Option(help=f"How far above the centre channels lie. {_LIST} Default: 0.")] = None,
+    offset_hz: Annotated[
+        str | None, Option(help=f"How far above the centre channels lie. {_LIST} Default: 0; for real samples, 1500.")
+    ] = None,
     format: Annotated[str | None, Option(help="cf32, cs16, cs8, cu8; real: rf32, rs16. Default: the file's.")] = None,
     conjugate: Annotated[bool, Option("--conjugate", help="For I and Q swapped, or a mirrored spectrum.")] = False,
     method: options.Method = "joint",
@@ -177,6 +179,8 @@ def rx(
             listener.prepare(recording.captures, recording.may_retune and not is_radio)
         except ValueError:
             _say_assumed(recording.assumptions)  # which may be the cause
+            if bandwidth is None and not is_real and rate < setup.bandwidth:
+                output.say("two channels are read as I and Q; for a voice radio's, give --bandwidth and --offset-hz")
             raise
         if is_radio or piped:
             ahead.prepare_to_listen()

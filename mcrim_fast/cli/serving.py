@@ -1,11 +1,13 @@
 """Running stations and their KISS servers until Ctrl-C, or until one of them fails."""
 
+import collections
 import contextlib
 import functools
 import ipaddress
 import queue
 import threading
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from mcrim_fast.cli import output, stopping
@@ -16,6 +18,9 @@ from mcrim_fast.link.station import Kind, Modems, Station, Traffic
 from mcrim_fast.radio.frame import MAX_BYTES
 from mcrim_fast.recordings.live.device import Device
 from mcrim_fast.support import ctrl_c
+
+_MAX_WAITING_WARNINGS = 100
+_LAST_LINES_S = 0.5  # for which the end waits for a reader
 
 
 class Post(NamedTuple):
@@ -47,6 +52,39 @@ class _Threads:
             raise self._errors.get(timeout=ctrl_c.POLL_S)
 
 
+@contextlib.contextmanager
+def _in_the_background(show: Callable[[], None]) -> Iterator[None]:
+    """Keep calling `show`, and once more at the end. A reader that is stuck then holds up nothing else."""
+    is_over = threading.Event()
+
+    def run() -> None:
+        while not is_over.wait(ctrl_c.POLL_S):
+            show()
+        show()
+
+    thread = threading.Thread(target=run, daemon=True)
+    ctrl_c.starting_thread(thread.start)
+    try:
+        yield
+    finally:
+        is_over.set()
+        thread.join(_LAST_LINES_S)
+
+
+@contextlib.contextmanager
+def _deferred_warnings() -> Iterator[None]:
+    waiting: collections.deque[Callable[[], None]] = collections.deque(maxlen=_MAX_WAITING_WARNINGS)
+    show_now = warnings.showwarning
+
+    def show() -> None:
+        while waiting:
+            waiting.popleft()()
+
+    with warnings.catch_warnings(), _in_the_background(show):
+        warnings.showwarning = lambda *warning, **_: waiting.append(functools.partial(show_now, *warning))
+        yield
+
+
 def warm_up(modems: Modems) -> None:
     """Build the tables that the first frame needs, so that the first packet is as quick as any."""
     modems.receiver.feed(modems.transmitter.frame(bytes(MAX_BYTES // 8)))
@@ -73,6 +111,8 @@ def serve(
     table = TrafficTable(as_json)
     threads = _Threads()
     with stopping.within(stopping.SAVING), contextlib.ExitStack() as stack, stopping.cut_short_after(0):
+        stack.enter_context(_deferred_warnings())
+        stack.enter_context(_in_the_background(table.show))
         stations = []
         for post in posts:
             device = stack.enter_context(open_device())
@@ -89,7 +129,6 @@ def serve(
             post.server.listen()
             threads.start(post.server.serve)
             _announce(post, device)
-        threads.start(table.show_for_ever)  # a reader that is stuck then holds up nothing else
         while True:
             threads.watch()
     unsent = sum(post.outbox.count for post in posts)

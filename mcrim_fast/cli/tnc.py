@@ -1,9 +1,10 @@
 """`mcrim tnc`."""
 
 import contextlib
+import dataclasses
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Exit, Option
 
@@ -50,7 +51,8 @@ def tnc(
     duty_cycle: Annotated[float, Option(help="The share of the time that it may transmit, such as 0.01.")] = 1,
     code: Annotated[str, Option(help="Of the frames that it sends: ldpc or rs. It hears both.")] = "ldpc",
     code_rate: options.CodeRate = None,
-    users: Annotated[int | None, Option(help="Listen for users below this number. Default: 32, or all.")] = None,
+    users: Annotated[int | None, Option(help="Listen for users below this number. Default: 32.")] = None,
+    sf: Annotated[int | None, Option(help="Spreading factor, 5 to 15. Default: 7.")] = None,
     gain_db: options.RxGain = None,
     tx_gain_db: Annotated[float | None, Option("--tx-gain-db", "--tx-gain", help="Default: the driver's.")] = None,
     antenna: options.Antenna = None,
@@ -85,7 +87,8 @@ def tnc(
 
     is_simulated = device == _SIMULATION
     if is_simulated:
-        radios_own = ["frequency", "center", "gain_db", "tx_gain_db", "antenna", "tx_antenna", "ppm", "rigctld"]
+        radios_own = ["frequency", "center", "gain_db", "tx_gain_db", "antenna", "tx_antenna", "ppm"]
+        radios_own += ["level_db", "rigctld"]
         options.refuse(context, radios_own, "is for a radio, and not for sim")
     elif devices.is_device(device):
         radio_setup.refuse_for(device, context)
@@ -98,10 +101,14 @@ def tnc(
     if port and port + stations - 1 > _MAX_PORT:
         raise ValueError(f"--port must leave room for {stations} stations under {_MAX_PORT + 1}; got {port}")
     checks.number("--duty-cycle", duty_cycle, _MIN_DUTY_CYCLE, 1, "a share of the time, and no percentage")
-    gain = radio_setup.gain_of(level_db)
+    level = radio_setup.gain_of(level_db)
 
-    modem = chosen.modem()
-    checks.integer("--user", user, 0, modem.max_users - stations, "the chirp rates allow no more")
+    if code_rate is not None and code != "ldpc":
+        raise ValueError("--code-rate is for --code ldpc")
+    modem = dataclasses.replace(chosen, sf=sf).modem()
+    checks.integer("--user", user, 0, modem.max_users - stations, "each station takes one, and the rates allow no more")
+    if is_simulated and users is not None:
+        checks.integer("--users", users, user + stations, why="or the stations would not hear each other")
     usual_users = max(min(_MAX_USUAL_USERS, modem.max_users), user + stations)
     if is_simulated and sample_rate is None:
         sample_rate = _SIM_SAMPLES_PER_CHIP * checks.bandwidth(link_setup.first_of(bandwidth, link_setup.BANDWIDTH))
@@ -109,12 +116,12 @@ def tnc(
     if devices.is_sound_card(device):
         link_setup.check_real_channel(rate, bandwidth, offset_hz)
     place = radio_setup.place(Channels([offset_hz], False, rate, bandwidth, ppm), frequency, center)
-    band = place.true_rate, bandwidth, place.tuning_hz
+    band: dict[str, Any] = {"sample_rate": place.true_rate, "bandwidth": bandwidth, "offset_hz": place.tuning_hz}
     rx_tuning = Tuning(place.center_hz, radio_setup.checked_gain("--gain", gain_db), antenna)
     tx_tuning = Tuning(place.center_hz, radio_setup.checked_gain("--tx-gain", tx_gain_db), tx_antenna)
     may_send = frequency is not None or not devices.is_radio(device)
     tx_delay = radio_setup.checked_tx_delay(tx_delay)
-    settings = Settings(rate, rx_tuning, tx_tuning if may_send else None, full_duplex, tx_delay, rigctld)
+    settings = Settings(rate, rx_tuning, tx_tuning if may_send else None, full_duplex, tx_delay, rigctld, level)
     if not is_simulated:
         devices.require_library(device)
 
@@ -124,15 +131,16 @@ def tnc(
             outbox = Outbox()
             server = KissServer(host, port and port + number, outbox)
             stack.callback(server.close)
-            transmitter = Transmitter(modem, user + number, *band, code=code, code_rate=code_rate)
-            receiver = Receiver(modem, link_setup.first_of(users, usual_users), *band, low_latency=True)
-            modems = Modems(user + number, transmitter, receiver, modem.length / bandwidth, place.true_rate, gain)
+            transmitter = Transmitter(modem, user + number, **band, code=code, code_rate=code_rate)
+            receiver = Receiver(modem, link_setup.first_of(users, usual_users), **band, low_latency=True)
+            modems = Modems(user + number, transmitter, receiver, modem.length / bandwidth, place.true_rate)
             posts.append(serving.Post(modems, outbox, server))
         ahead.prepare_to_listen(catalog.TRANSMITTING)
         for post in posts:
             serving.warm_up(post.modems)
         if is_simulated:
-            open_device = functools.partial(_simulated_air(modems, bandwidth, snr, seed), full_duplex, tx_delay)
+            add_radio = _simulated_air(posts[0].modems, bandwidth, snr, seed)
+            open_device = functools.partial(add_radio, full_duplex, tx_delay)
         else:
             open_device = functools.partial(devices.open_device, device, settings)
         serving.serve(posts, open_device, duty_cycle, carrier_sense, as_json)

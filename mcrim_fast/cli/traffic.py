@@ -12,7 +12,6 @@ from mcrim_fast.link.station import Traffic
 from mcrim_fast.recordings.recording import iso_time
 
 _WIDTHS = {"UTC": 12, "port": 5, "event": 7, "user": 4, "SNR dB": 6, "bytes": 5}
-_POLL_S = 0.02
 _MAX_WAITING_LINES = 1000  # beyond these, the oldest are not shown
 
 
@@ -25,7 +24,7 @@ def _print(line: str) -> None:
 
 
 class TrafficTable:
-    """Any thread may `add`, and one calls `show_for_ever`."""
+    """Any thread may `add`, and one calls `show`."""
 
     def __init__(self, as_json: bool) -> None:
         self._as_json = as_json
@@ -35,12 +34,7 @@ class TrafficTable:
     def add(self, port: int, traffic: Traffic) -> None:
         self._waiting.append((time.time(), port, traffic))
 
-    def show_for_ever(self) -> None:
-        while True:
-            self._show_waiting()
-            time.sleep(_POLL_S)
-
-    def _show_waiting(self) -> None:
+    def show(self) -> None:
         while self._waiting:
             time_s, port, traffic = self._waiting.popleft()
             utc = iso_time(time_s) or ""

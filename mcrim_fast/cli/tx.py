@@ -24,10 +24,9 @@ def _pieces(file: Path, size: int) -> Iterator[bytes]:
 class _Frames:
     """The frames of a file, and how much they have held so far."""
 
-    def __init__(self, transmitter: "Transmitter", payloads: Iterator[bytes], gain: float) -> None:
+    def __init__(self, transmitter: "Transmitter", payloads: Iterator[bytes]) -> None:
         self._transmitter = transmitter
         self._payloads = payloads
-        self._gain = gain
         self.count = 0
         self.payload_bytes = 0
         self.samples = 0
@@ -43,7 +42,7 @@ class _Frames:
             self.count += 1
             self.payload_bytes += len(payload)
             self.samples += frame.size
-            yield frame * self._gain
+            yield frame
             if not following:
                 return
             payload = following
@@ -111,13 +110,15 @@ def tx(
     if is_real:
         link_setup.check_real_channel(sample_rate, bandwidth, place.tuning_hz)
     tuning = Tuning(place.center_hz, radio_setup.checked_gain("--gain", gain_db), antenna)
-    settings = Settings(sample_rate, tx=tuning, tx_delay_s=radio_setup.checked_tx_delay(tx_delay), rigctld=rigctld)
+    level = radio_setup.gain_of(level_db)
+    tx_delay = radio_setup.checked_tx_delay(tx_delay)
+    settings = Settings(sample_rate, tx=tuning, tx_delay_s=tx_delay, rigctld=rigctld, level=level)
     setup = link_setup.Setup(chosen.modem(), sample_rate, bandwidth, place.offset_hz, user + 1)
     ahead.compile_job(catalog.TRANSMITTING)
     transmitter = Transmitter(setup.modem, user, place.true_rate, bandwidth, place.tuning_hz, coding, code, code_rate)
     gap_samples = round(checks.number("gap", gap, 0, 3600) * sample_rate)
     pad_samples = round(checks.number("pad", pad, 0, 3600) * sample_rate)
-    frames = _Frames(transmitter, _pieces(file, frame_bytes), radio_setup.gain_of(level_db))
+    frames = _Frames(transmitter, _pieces(file, frame_bytes))
 
     def padded(parts: Iterable["Samples"]) -> Iterator["Samples"]:
         yield from silence(pad_samples)
@@ -126,6 +127,7 @@ def tx(
             yield frame
         yield from silence(pad_samples)
 
+    transmissions = 1
     if devices.is_device(out):
         with devices.open_device(out, settings) as device:
             if not device.can_send:
@@ -134,11 +136,13 @@ def tx(
                 for number, frame in enumerate(frames):
                     time.sleep(gap if number else 0)
                     device.send(padded([frame]))
+                transmissions = frames.count
             else:
                 device.send(padded(frames))
     else:
         captures = [recordings.Capture(0, place.center_hz)]
-        recordings.write(out, padded(frames), sample_rate, format, setup.settings, captures=captures)
-    samples = frames.samples + (frames.count - 1) * gap_samples + 2 * pad_samples
+        scaled = (frame * level for frame in frames)
+        recordings.write(out, padded(scaled), sample_rate, format, setup.settings, captures=captures)
+    samples = frames.samples + (frames.count - 1) * gap_samples + 2 * transmissions * pad_samples
     sent = f"{output.counted(frames.payload_bytes, 'byte')} in {output.counted(frames.count, 'frame')}"
     output.say(f"{sent}, {samples / sample_rate:.4g} s")

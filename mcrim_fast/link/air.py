@@ -11,7 +11,7 @@ from mcrim_fast.dsp.conversion import Mixer
 from mcrim_fast.recordings.live.device import BLOCK_S, Device, Settings
 from mcrim_fast.support.arrays import Samples
 
-_MAX_QUEUED_S = 2.0  # of one transmitter; long, so that a busy machine does not tear frames
+_MAX_QUEUED_S = 1.0  # of one transmitter
 _TX_DELAY_S = 0.005
 
 
@@ -71,6 +71,7 @@ class Air:
 
 class _Radio(Device):
     tx_delay_s = _TX_DELAY_S
+    max_write_s = 1e9  # it takes whole frames, so that a busy machine cannot tear one
 
     def __init__(self, air: Air, number: int, crystal: Mixer, noise: NoiseSource, settings: Settings) -> None:
         self._air = air
@@ -99,7 +100,9 @@ class _Radio(Device):
         pass
 
     def _write(self, samples: Samples, ends_burst: bool) -> int:
-        if self._sent_until - self._air.now_samples() > _MAX_QUEUED_S * self.sample_rate:
-            return 0
+        while self._sent_until - self._air.now_samples() > _MAX_QUEUED_S * self.sample_rate:
+            if self._is_closed:
+                return 0
+            time.sleep(BLOCK_S)
         self._sent_until = self._air.place(self._crystal.shift(samples.copy()), self._sent_until)
         return samples.size

@@ -6,7 +6,6 @@ import socket
 import sys
 import time
 import warnings
-from collections.abc import Iterable
 
 from mcrim_fast.link import kiss
 from mcrim_fast.link.fragments import MAX_PACKET_BYTES
@@ -18,10 +17,65 @@ _READ_BYTES = 1 << 14
 _MAX_UNREAD_BYTES = 1 << 16  # that are kept for a client, beyond those buffers
 _RETRY_S = 0.02  # while a client's queue is full
 _REST_RATIO = 50  # a client rests so many times as long as its bytes took, so that a flood cannot starve the receiver
+_MAX_REST_S = 0.25
 
 
 def _warn(message: str) -> None:
     warnings.warn(message, stacklevel=1)
+
+
+class _Client:
+    """Its two directions fail apart: what a client sent before it left is read, though it can be given nothing."""
+
+    def __init__(self, connection: socket.socket, outbox: Outbox, loop: asyncio.AbstractEventLoop) -> None:
+        self._connection = connection
+        self._outbox = outbox
+        self._turn = object()  # its name in the outbox, where its packets may outlive it
+        self._loop = loop
+        self._unread = bytearray()
+        self._has_unread = asyncio.Event()
+
+    async def serve(self) -> None:
+        with self._connection:
+            writing = asyncio.create_task(self._write())
+            try:
+                with contextlib.suppress(OSError):
+                    await self._read()
+            finally:
+                writing.cancel()
+                await asyncio.wait([writing])
+
+    def give(self, frame: bytes) -> None:
+        if len(self._unread) > _MAX_UNREAD_BYTES:
+            _warn("a client does not read, so it misses packets")
+        else:
+            self._unread += frame
+            self._has_unread.set()
+
+    async def _write(self) -> None:
+        with contextlib.suppress(OSError):
+            self._connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            while await self._has_unread.wait():
+                self._has_unread.clear()
+                frames = bytes(self._unread)
+                await self._loop.sock_sendall(self._connection, frames)
+                del self._unread[: len(frames)]
+
+    async def _read(self) -> None:
+        deframer = kiss.Deframer(MAX_PACKET_BYTES)
+        while data := await self._loop.sock_recv(self._connection, _READ_BYTES):
+            began_s = time.thread_time()
+            packets = list(deframer.feed(data))
+            rest_s = min(_REST_RATIO * (time.thread_time() - began_s), _MAX_REST_S)
+            if deframer.too_long:
+                _warn(f"a client's packet was dropped, as it has over {MAX_PACKET_BYTES:,} bytes")
+            if deframer.malformed:
+                _warn("a client's packet was dropped, as it is not escaped in the way of KISS")
+            deframer.too_long = deframer.malformed = 0
+            for packet in packets:
+                while not self._outbox.offer(self._turn, packet):  # nothing is read meanwhile, so TCP pushes back
+                    await asyncio.sleep(_RETRY_S)
+            await asyncio.sleep(rest_s)
 
 
 class KissServer:
@@ -29,7 +83,7 @@ class KissServer:
 
     def __init__(self, host: str, port: int, outbox: Outbox) -> None:
         self._outbox = outbox
-        self._clients: set[asyncio.StreamWriter] = set()
+        self._clients: dict[_Client, asyncio.Task[None]] = {}
         self._loop: asyncio.AbstractEventLoop | None = None
         self._is_over = asyncio.Event()
         with contextlib.ExitStack() as undo:
@@ -61,9 +115,33 @@ class KissServer:
 
     async def _serve(self) -> None:
         self._loop = asyncio.get_running_loop()
-        server = await asyncio.start_server(self._serve_client, sock=self._socket, limit=_READ_BYTES)
-        await self._is_over.wait()
-        server.close()
+        with self._socket:
+            accepting = asyncio.create_task(self._accept(self._loop))
+            await self._is_over.wait()
+            accepting.cancel()
+            await asyncio.wait([accepting])
+
+    async def _accept(self, loop: asyncio.AbstractEventLoop) -> None:
+        self._socket.setblocking(False)
+        while True:
+            try:
+                connection, _ = await loop.sock_accept(self._socket)
+            except OSError:  # the client has given up already, or there are no descriptors to spare
+                await asyncio.sleep(_RETRY_S)
+                continue
+            if len(self._clients) >= MAX_CLIENTS:
+                connection.close()
+                _warn(f"a client was turned away, as {MAX_CLIENTS} are connected")
+            else:
+                client = _Client(connection, self._outbox, loop)
+                self._clients[client] = asyncio.create_task(self._serve_client(client))
+            await asyncio.sleep(0)  # or a crowd at the door would keep the others from running
+
+    async def _serve_client(self, client: _Client) -> None:
+        try:
+            await client.serve()
+        finally:
+            del self._clients[client]
 
     def close(self) -> None:
         if self._loop:
@@ -80,39 +158,4 @@ class KissServer:
 
     def _write_to_all(self, frame: bytes) -> None:
         for client in self._clients:
-            if client.transport.get_write_buffer_size() > _MAX_UNREAD_BYTES:
-                _warn("a client does not read, so it misses packets")
-            elif not client.is_closing():
-                client.write(frame)
-
-    async def _serve_client(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        try:
-            if len(self._clients) >= MAX_CLIENTS:
-                _warn(f"a client was turned away, as {MAX_CLIENTS} are connected")
-                return
-            self._clients.add(writer)
-            with contextlib.suppress(OSError, asyncio.CancelledError):  # it has gone, or we are closing
-                await self._take_packets(reader)
-        finally:
-            self._clients.discard(writer)
-            writer.transport.abort()
-
-    async def _take_packets(self, reader: asyncio.StreamReader) -> None:
-        deframer = kiss.Deframer(MAX_PACKET_BYTES)
-        while data := await reader.read(_READ_BYTES):
-            began_s = time.thread_time()
-            packets = list(deframer.feed(data))
-            rest_s = _REST_RATIO * (time.thread_time() - began_s)
-            if deframer.too_long:
-                _warn(f"a client's packet was dropped, as it has over {MAX_PACKET_BYTES:,} bytes")
-            if deframer.malformed:
-                _warn("a client's packet was dropped, as it is not escaped in the way of KISS")
-            deframer.too_long = deframer.malformed = 0
-            await self._queue(packets)
-            await asyncio.sleep(rest_s)
-
-    async def _queue(self, packets: Iterable[bytes]) -> None:
-        """Nothing more is read while this waits, so TCP pushes back on the sender."""
-        for packet in packets:
-            while not self._outbox.offer(asyncio.current_task(), packet):
-                await asyncio.sleep(_RETRY_S)
+            client.give(frame)

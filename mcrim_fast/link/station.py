@@ -1,6 +1,7 @@
 """One station: packets from the outbox go to the device, and those that it hears to whoever wants them."""
 
 import enum
+import math
 import threading
 import time
 import warnings
@@ -14,7 +15,7 @@ from mcrim_fast.radio import Packet, Receiver, Transmitter
 from mcrim_fast.radio.receiver.wideband import last_heard_s
 from mcrim_fast.recordings.live.buffer import buffered
 from mcrim_fast.recordings.live.device import Device
-from mcrim_fast.recordings.recording import blocks_in
+from mcrim_fast.recordings.recording import Capture, Event, blocks_in
 from mcrim_fast.support.arrays import Samples
 
 # A transmission takes in no further packet after so long. Lower: more time goes into keying up. Higher: others wait.
@@ -22,6 +23,7 @@ _MAX_BURST_S = 2.0
 _POLL_S = 0.002  # while it waits for its turn
 _IDLE_POLL_S = 0.1
 _MIN_WARNED_WAIT_S = 5.0
+_MIN_WARNED_LAG_S = 5.0
 
 
 class Kind(enum.StrEnum):
@@ -46,7 +48,6 @@ class Modems(NamedTuple):
     receiver: Receiver
     symbol_s: float
     true_rate: float  # the samples a second that they are built for, which allows for the crystal
-    gain: float = 1  # of the samples that are sent
 
 
 class Station:
@@ -71,6 +72,9 @@ class Station:
         self._carrier_sense = None
         if senses_carrier and not device.is_full_duplex:
             self._carrier_sense = CarrierSense(modems.symbol_s, device.turnaround_s)
+        self._first_samples_s = math.inf  # by the clock
+        self._read_samples = 0
+        self._decoded_samples = 0
         self._is_over = threading.Event()
         self.is_listening = threading.Event()
 
@@ -80,19 +84,33 @@ class Station:
 
     def listen(self) -> None:
         receiver = self._modems.receiver
-        samples = 0
-        for block in blocks_in(buffered(self._device.events(), self._device.sample_rate)):
+        for block in blocks_in(buffered(self._counted(self._device.events()), self._device.sample_rate)):
             if self._is_over.is_set():
                 return
-            samples += block.size
-            now_s = samples / self._modems.true_rate
+            now_s = (self._decoded_samples + block.size) / self._modems.true_rate
             for frame in receiver.feed(block):
                 self._take(frame, now_s)
             for packet in self._joiner.take(now_s):
                 self._report(Traffic(Kind.HEARD, packet.name.user, packet.data, packet.snr_db))
             if self._carrier_sense:
                 self._carrier_sense.note_channel(now_s, last_heard_s(receiver))
+            self._decoded_samples += block.size
             self.is_listening.set()
+            if self._lag_s() > _MIN_WARNED_LAG_S:
+                advice = "try fewer --users, or a lower --sample-rate"
+                warnings.warn(f"decoding cannot keep up with the radio; {advice}", stacklevel=1)
+
+    def _counted(self, events: Iterator[Event]) -> Iterator[Event]:
+        for event in events:
+            self._first_samples_s = min(self._first_samples_s, time.monotonic())
+            self._read_samples += event.lost if isinstance(event, Capture) else event.size
+            yield event
+
+    def _lag_s(self) -> float:
+        """Return how far decoding is behind the radio. What a source brings ahead of real time does not count."""
+        read_s = self._read_samples / self._modems.true_rate
+        elapsed_s = time.monotonic() - self._first_samples_s
+        return max(min(read_s, elapsed_s) - self._decoded_samples / self._modems.true_rate, 0)
 
     def _take(self, frame: Packet, now_s: float) -> None:
         fragment = fragments.fragment_of(frame)
@@ -120,7 +138,7 @@ class Station:
                 self._device.send(self._burst())
                 self._duty_cycle.note_transmission(self._device.keyed_s - keyed_before_s, time.monotonic())
                 if self._carrier_sense:
-                    self._carrier_sense.note_transmission()
+                    self._carrier_sense.note_transmission(self._lag_s())
 
     def _wait_for_turn(self) -> bool:
         """Return False if the station is stopped first."""
@@ -129,7 +147,7 @@ class Station:
         while (wait_s := self._duty_cycle.free_at_s - time.monotonic()) > 0:
             if self._is_over.wait(min(wait_s, _IDLE_POLL_S)):
                 return False
-        while self._carrier_sense and not self._carrier_sense.is_clear:
+        while self._carrier_sense and not self._carrier_sense.is_clear(self._lag_s()):
             if self._is_over.wait(_POLL_S):
                 return False
         return True
@@ -141,4 +159,4 @@ class Station:
             for message in self._cutter.cut(packet):
                 frame = self._modems.transmitter.frame(message.payload, message.sequence or 0, message.last)
                 samples += frame.size
-                yield frame * self._modems.gain
+                yield frame

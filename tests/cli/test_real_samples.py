@@ -64,6 +64,14 @@ def test_the_channel_shifts_real_samples_and_gives_them_their_snr(run):
     assert (packet["cfo_hz"], packet["snr_db"]) == (pytest.approx(120, abs=1), pytest.approx(3, abs=0.5))
 
 
+def test_a_voice_radio_on_two_channels_gets_a_hint_that_works(run):
+    run("tx sent a.wav --format rs16")
+    values, rate = soundfile.read("a.wav")
+    soundfile.write("b.wav", np.column_stack([values, values]), rate)
+    assert "give --bandwidth and --offset-hz" in run("rx b.wav", status=2)[1]
+    assert_arrives(run, "b.wav --bandwidth 2000 --offset-hz 1500")
+
+
 def test_a_signal_must_not_meet_its_mirror_image(run):
     run("tx sent a.wav --format rs16")
     assert "would fill -1250 to 1250 Hz" in run("rx a.wav --offset-hz 0", status=2)[1]

@@ -28,8 +28,9 @@ def test_the_simulation_carries_packets_both_ways_and_through_a_collision(rng):
 
 @pytest.mark.slow
 def test_half_duplex_stations_with_much_to_say_take_turns(rng):
-    with tnc("sim", "--half-duplex", stations=2) as (process, ports), Client(ports[0]) as one, Client(ports[1]) as two:
-        ours, theirs = ([rng.bytes(1100) for _ in range(3)] for _ in range(2))
+    options = "--half-duplex", "--bandwidth", 16e3  # slow, so that a busy machine's pauses are short beside a slot
+    with tnc("sim", *options, stations=2) as (process, ports), Client(ports[0]) as one, Client(ports[1]) as two:
+        ours, theirs = ([rng.bytes(130) for _ in range(3)] for _ in range(2))
         one.send(*ours)
         assert two.receive() == ours[0]
         two.send(*theirs)
@@ -53,7 +54,7 @@ def test_an_aprs_packet_from_kissutil_to_kissutil():
         beacon = bytes(letter << 1 for letter in b"BEACON0N0CALL") + b"\x61\x03\xf0ready"
         for client, other_port in ((sender, ports[1]), (receiver, ports[0])):
             with Client(other_port) as other:
-                other.send(*[beacon] * 10)
+                other.send(*[beacon] * 25)
             assert any("ready" in line for line in client.stdout)
         sender.stdin.write(f"d 30\n{packet}\n")
         assert next(line for line in receiver.stdout if "APRS" in line).strip() == f"[0] {packet}"
@@ -67,6 +68,7 @@ def test_an_aprs_packet_from_kissutil_to_kissutil():
         ("tnc sim --duty-cycle 10", "--duty-cycle must be"),
         ("tnc sim --duty-cycle 0", "--duty-cycle must be"),
         ("tnc sim --user 31", "--user must be from 0 to 30"),
+        ("tnc sim --users 1", "would not hear each other"),
         ("tnc sim --port 65535", "room for 2 stations"),
         ("tnc sim --port 0 --code turbo", "code must be"),
         ("tnc soapy:driver=none", "needs --frequency"),

@@ -58,10 +58,13 @@ def test_clients_come_and_go_and_each_gets_every_packet(kiss, outbox):
 
 
 def test_packets_are_sent_though_their_client_has_left(kiss, outbox):
-    packets = [b"%d" % number for number in range(3 * MAX_PACKETS_EACH)]
+    packets = [b"%400d" % number for number in range(3 * MAX_PACKETS_EACH)]
     with Client(kiss.port) as client:
         client.send(*packets)
-    assert [taken(outbox) for _ in packets] == packets
+        wait_until(lambda: outbox.count == MAX_PACKETS_EACH)
+    for packet in packets:
+        kiss.deliver(b"which resets the connection")
+        assert taken(outbox) == packet
 
 
 def test_a_full_queue_pushes_back_on_its_own_client_alone(kiss, outbox):

@@ -67,7 +67,7 @@ class Bench:
     def __enter__(self):
         for thread in self._threads:
             thread.start()
-        self.hear(quiet(50))
+        self.hear(quiet(100))
         return self
 
     def __exit__(self, *_):
@@ -129,9 +129,9 @@ def test_half_duplex_waits_for_all_frames_of_a_packet():
                 bench.hear(piece)
                 assert not bench.device.bursts
         assert not bench.has_keyed()
-        bench.hear(quiet(30))
+        bench.hear(quiet(40))
         assert bench.heard() == [(1, bytes(700))]
-        bench.device.coming.put(quiet(200).astype(np.complex64))
+        bench.device.coming.put(quiet(250).astype(np.complex64))
         wait_until(bench.has_keyed)
 
 
@@ -143,22 +143,27 @@ def test_full_duplex_and_a_station_that_is_told_to_do_not_wait(rules):
         wait_until(bench.has_keyed)
 
 
-def test_the_last_sender_waits_longer_than_any_other():
+def test_waits_are_drawn_and_the_last_senders_is_the_longest():
     def wait_s(sense):
         for step in range(1000):
             sense.note_channel(10 + step / 1000, -np.inf)
-            if sense.is_clear:
+            if sense.is_clear(0):
                 return step / 1000
 
-    sender = CarrierSense(0.001, 0.01)
-    sender.note_channel(10, -np.inf)
-    sender.note_transmission()
-    others = [CarrierSense(0.001, 0.01) for _ in range(100)]
-    for other in others:
+    senders, others = ([CarrierSense(0.001, 0.01) for _ in range(100)] for _ in range(2))
+    for sender, other in zip(senders, others, strict=True):
+        sender.note_channel(10, -np.inf)
+        sender.note_transmission(0)
         other.note_channel(10, 10)
-    waits_s = set(map(wait_s, others))
-    assert len(waits_s) > 1
-    assert 0.04 < min(waits_s) <= max(waits_s) < wait_s(sender) - 0.04
+    senders_s, others_s = set(map(wait_s, senders)), set(map(wait_s, others))
+    assert min(len(senders_s), len(others_s)) > 1
+    assert 0.05 < min(others_s) <= max(others_s) < min(senders_s) - 0.05
+
+
+def test_a_receiver_that_lags_does_not_call_the_channel_clear():
+    sense = CarrierSense(0.001, 0.01)
+    sense.note_channel(10, -np.inf)
+    assert (sense.is_clear(lag_s=0.001), sense.is_clear(lag_s=0.1)) == (True, False)
 
 
 def test_the_duty_cycle_is_obeyed():

@@ -27,7 +27,7 @@ class ExpressScheduler(Scheduler):
     """It takes short steps, decodes past the horizon, and does not search the residual again."""
 
     _step_symbols = STEP_SYMBOLS
-    _due: Sequence[FrameDecoder] = ()
+    _due: Sequence[FrameDecoder] = ()  # fixed for a step, so that a frame whose first try fails gets more
 
     def _step(self) -> Step:
         self._move_horizon()

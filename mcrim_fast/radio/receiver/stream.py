@@ -66,6 +66,13 @@ class Design(NamedTuple):
 Turn = list[list[Sighting]]  # the sightings of each step that one block completes in one lane
 
 
+class _Turns(NamedTuple):
+    """Those of one block in one channel."""
+
+    express: list[Turn]  # for each sf
+    thorough: Turn
+
+
 class _Channel:
     """The stages that each channel has to itself: resampling, excision, and the schedulers with all under them."""
 
@@ -80,15 +87,15 @@ class _Channel:
             for search in design.express_searches
         ]
 
-    def receive(self, blocks: Sequence[Samples], last: bool) -> list[Turn]:
-        """Return, block by block, the turn of each express lane and then that of the thorough one."""
+    def receive(self, blocks: Sequence[Samples], last: bool) -> list[_Turns]:
         turns = []
         for number, block in enumerate(blocks, 1):
             halting.check()
             ends = last and number == len(blocks)
             resampled = self._resampler.convert(block, ends)
-            turns += [self._turn(scheduler, [resampled], ends) for scheduler in self._express]
-            turns.append(self._turn(self._thorough, self._excision.feed(resampled, ends), ends))
+            quick = [self._turn(scheduler, [resampled], ends) for scheduler in self._express]
+            thorough = self._turn(self._thorough, self._excision.feed(resampled, ends), ends)
+            turns.append(_Turns(quick, thorough))
         return turns
 
     def _turn(self, scheduler: Scheduler, blocks: Sequence[Samples], last: bool) -> Turn:
@@ -116,7 +123,7 @@ class Stream:
         self._merger = express.LaneMerger(bandwidth, design.max_delay_s) if design.low_latency else None
         self._batch_blocks = design.batch_blocks
         self._filtering: list[Task[list[Samples]]] = []  # one for each block
-        self._receiving: list[Task[list[Turn]]] = []  # one for each channel
+        self._receiving: list[Task[list[_Turns]]] = []  # one for each channel
         self._packets: list[Packet] = []
         self.is_compiled = is_compiled  # or a helper could hold the compiler's lock after `feed`, when the caller forks
         self._is_halted = False
@@ -164,13 +171,15 @@ class Stream:
             task.offer(threads)
         by_channel = results_of(self._receiving)
         self._receiving = []
-        lanes = itertools.cycle([*self._express_spurs, self._spurs])
-        for spurs, *turns in zip(lanes, *by_channel, strict=False):
-            for step in itertools.zip_longest(*turns, fillvalue=()):
-                packets = spurs.packets_of(list(itertools.chain(*step)))
-                if self._merger:
-                    packets = self._merger.new_among(packets, is_express=spurs is not self._spurs)
-                self._packets += packets
+        for block in zip(*by_channel, strict=True):
+            for lane, spurs in enumerate(self._express_spurs):
+                self._report([turns.express[lane] for turns in block], spurs, is_express=True)
+            self._report([turns.thorough for turns in block], self._spurs, is_express=False)
 
-    def _receive_channel(self, channel: _Channel, blocks: Sequence[Samples], last: bool) -> list[Turn]:
+    def _report(self, by_channel: Sequence[Turn], spurs: SpurFilter, is_express: bool) -> None:
+        for step in itertools.zip_longest(*by_channel, fillvalue=()):
+            packets = spurs.packets_of(list(itertools.chain(*step)))
+            self._packets += self._merger.new_among(packets, is_express) if self._merger else packets
+
+    def _receive_channel(self, channel: _Channel, blocks: Sequence[Samples], last: bool) -> list[_Turns]:
         return halting.serially(lambda: channel.receive(blocks, last), lambda: self._is_halted)

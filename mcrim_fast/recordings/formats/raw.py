@@ -76,6 +76,8 @@ def dtype_of(format: str) -> np.dtype[Any]:
     if not parts:
         rule = f"one of {', '.join(map(repr, FORMATS))}, or a type of SigMF"
         raise ValueError(f"format must be {rule}; got {checks.shown(format)}")
+    if format == "rf64":
+        raise ValueError("the format rf64 is a kind of WAV, which needs no --format; for real doubles, give rf64_le")
     domain, number, ending = parts.groups()
     order = ">" if ending == "_be" else "<"
     letter = number[0].replace("s", "i")

@@ -1,7 +1,6 @@
 """A voice radio's sound card, through `sounddevice`. Its samples are real, on one channel."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -85,15 +84,19 @@ class AudioDevice(Device):
 
     def _switch_transmitter(self, is_on: bool) -> None:
         self._has_written = False
-        with self._port_audio(), contextlib.ExitStack() as unkeying:
+        with self._port_audio():
             if is_on:
-                if self._push_to_talk:
-                    self._push_to_talk.switch(True)
+                self._key(True)
                 self._output.start()
-            else:
-                unkeying.callback(self._output.abort)
-                if self._push_to_talk:
-                    self._push_to_talk.switch(False)
+                return
+            try:
+                self._key(False)
+            finally:
+                self._output.abort()
+
+    def _key(self, is_on: bool) -> None:
+        if self._push_to_talk:
+            self._push_to_talk.switch(is_on)
 
     def _leader(self, size: int) -> Samples:
         """VOX needs a sound to act on. A tone in the middle of a voice channel passes every radio's filters."""
@@ -108,8 +111,6 @@ class AudioDevice(Device):
             has_run_dry = self._output.write(samples.real.copy())
             if ends_burst:
                 self._output.stop()  # which waits until all has been played
-        if has_run_dry and self._has_written:
-            cause = "samples did not come as fast as it played them, so a frame may be lost"
-            warnings.warn(f"{self.name}: underflow: {cause}", stacklevel=1)
+        self._has_run_dry |= has_run_dry and self._has_written
         self._has_written = True
         return samples.size

@@ -5,6 +5,7 @@ import contextlib
 import itertools
 import threading
 import time
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Self
 
@@ -13,10 +14,11 @@ import numpy as np
 from mcrim_fast.recordings.live import buffer
 from mcrim_fast.recordings.recording import Capture, Event
 from mcrim_fast.support.arrays import Samples
+from mcrim_fast.support.ctrl_c import POLL_S
 
 BLOCK_S = 0.004  # of one read. Lower: more calls. Higher: packets come later.
-_WRITE_S = 0.05  # at most so much is handed over at once, so that a transmission can be broken off
 _RETRY_S = 0.001  # after a call that moved nothing, since a driver may give up at once
+_MAX_SILENCE_BLOCKS = 16  # at once, which bounds the memory after the machine has slept
 _CLOSING_S = 2.0  # a driver's call that takes longer hangs, and closing does not wait for it
 NO_SAMPLES: Samples = np.empty(0, np.complex64)
 
@@ -36,10 +38,22 @@ class Settings(NamedTuple):
     is_full_duplex: bool | None = None  # None asks the device
     tx_delay_s: float | None = None  # from keying up to the first frame
     rigctld: str | None = None  # HOST:PORT
+    level: float = 1.0  # scales all that is sent
 
 
 class Overflow(Exception):
     """Samples were lost before this read."""
+
+
+@contextlib.contextmanager
+def _unless_stuck(lock: threading.Lock) -> Iterator[bool]:
+    """Hold the lock if it comes free in time, and yield whether it did."""
+    is_held = lock.acquire(timeout=_CLOSING_S)
+    try:
+        yield is_held
+    finally:
+        if is_held:
+            lock.release()
 
 
 class Device(abc.ABC):
@@ -50,12 +64,15 @@ class Device(abc.ABC):
     is_full_duplex = True
     tx_delay_s = 0.0
     latency_s = 0.0  # that samples may spend in its buffers
+    max_write_s = 0.05  # that is handed over at once, so that a transmission can be broken off
     waits_for_last_sample = False  # whether the write that ends a burst returns only when all has left
 
     def __init__(self, name: str, settings: Settings) -> None:
         self.name = name
         self.sample_rate = settings.sample_rate
         self.keyed_s = 0.0  # over all transmissions
+        self._level = np.float32(settings.level)
+        self._has_run_dry = False  # a subclass sets it at an underflow
         self._resources = contextlib.ExitStack()
         self._reading = threading.Lock()
         self._sending = threading.Lock()
@@ -97,6 +114,10 @@ class Device(abc.ABC):
     def _write(self, samples: Samples, ends_burst: bool) -> int:
         """Return how many samples it took, which may be none after a short wait."""
 
+    def _force_transmitter_off(self) -> None:
+        """Turn it off though a write hangs."""
+        self._switch_transmitter(False)
+
     def _leader(self, size: int) -> Samples:
         """Return what is sent before the first frame, while the transmitter comes up."""
         return np.zeros(size, np.complex64)
@@ -136,13 +157,14 @@ class Device(abc.ABC):
             while not self._is_closed:
                 count += block.size
                 yield block
-                overdue = round((time.monotonic() - start_s) * self.sample_rate) - count
+                behind_clock_samples = round((time.monotonic() - start_s) * self.sample_rate) - count
                 try:
-                    block = self._next_block(overdue)
+                    block = self._next_block(behind_clock_samples)
                 except Overflow:  # drivers do not say how much is lost, so the clock must
                     block = NO_SAMPLES
-                    count += max(overdue, 1)
-                    yield Capture(lost=max(overdue, 1))
+                    lost = max(behind_clock_samples, 1)
+                    count += lost
+                    yield Capture(lost=lost)
                 last_s = self._check_flow(block.size, last_s, "nothing came")
 
     def _first_block(self) -> Samples:
@@ -154,12 +176,13 @@ class Device(abc.ABC):
             self._check_flow(0, start_s, "nothing came")
         return NO_SAMPLES
 
-    def _next_block(self, overdue: int) -> Samples:
+    def _next_block(self, behind_clock_samples: int) -> Samples:
         if self._is_muted:
             time.sleep(BLOCK_S)
             block_samples = round(BLOCK_S * self.sample_rate)
             # As much silence as the clock asks for. Some must come in any case, or the device would seem to be gone.
-            return np.zeros(min(max(overdue, block_samples // 2, 1), 16 * block_samples), np.complex64)
+            size = max(behind_clock_samples, block_samples // 2, 1)
+            return np.zeros(min(size, _MAX_SILENCE_BLOCKS * block_samples + 1), np.complex64)
         with self._reading:
             if self._is_muted or self._is_closed:
                 return NO_SAMPLES
@@ -194,6 +217,10 @@ class Device(abc.ABC):
                     self._set_keyed(False)
                 self._is_muted = False
                 self.keyed_s += time.monotonic() - keyed_at_s
+        if self._has_run_dry:  # only now, since a warning can block, and must not keep the transmitter on
+            self._has_run_dry = False
+            cause = "samples did not come as fast as it sent them, so a frame may be lost"
+            warnings.warn(f"{self.name}: underflow: {cause}", stacklevel=1)
 
     def _key_up(self) -> None:
         if not self.is_full_duplex:
@@ -210,10 +237,10 @@ class Device(abc.ABC):
             nonlocal sent, ends_at_s
             last_s = time.monotonic()
             while block.size and not self._is_closed:
-                piece = block[: max(round(_WRITE_S * self.sample_rate), 1)]
+                piece = block[: max(round(self.max_write_s * self.sample_rate), 1)]
                 ends_at_s = max(ends_at_s, time.monotonic())
                 with self._naming():
-                    taken = self._write(piece, ends_burst and piece.size == block.size)
+                    taken = self._write(piece * self._level, ends_burst and piece.size == block.size)
                     last_s = self._check_flow(taken, last_s, "it took no samples")
                 sent += taken
                 ends_at_s += taken / self.sample_rate
@@ -228,25 +255,31 @@ class Device(abc.ABC):
         if self.waits_for_last_sample:
             return
         while not self._is_closed and (left_s := ends_at_s + self.latency_s - time.monotonic()) > 0:
-            time.sleep(min(left_s, _WRITE_S))
+            time.sleep(min(left_s, POLL_S))
 
     def close(self) -> None:
         """Break off any transmission, turn both directions off, and release the device."""
         if self._is_closed:
             return
         self._is_closed = True
-        with contextlib.ExitStack() as locks, self._naming():
-            is_idle = True
-            for lock in (self._sending, self._reading):
-                if lock.acquire(timeout=_CLOSING_S):
-                    locks.callback(lock.release)
+        with self._naming(), _unless_stuck(self._sending) as is_sender_done:
+            try:
+                if is_sender_done:
+                    self._set_keyed(False)
                 else:
-                    is_idle = False
-            with contextlib.ExitStack() as steps:  # the last comes first, and each is taken even if another fails
-                if is_idle:  # or a call that hangs would be left with freed memory
-                    steps.callback(self._resources.close)
-                    steps.callback(self._set_receiving, False)
-                steps.callback(self._set_keyed, False)
+                    self._force_transmitter_off()
+            finally:
+                self._release(is_sender_done)
+
+    def _release(self, is_sender_done: bool) -> None:
+        """What a call that hangs may still use is not freed."""
+        with _unless_stuck(self._reading) as is_reader_done:
+            try:
+                if is_reader_done:
+                    self._set_receiving(False)
+            finally:
+                if is_reader_done and is_sender_done:
+                    self._resources.close()
 
     def __enter__(self) -> Self:
         return self

@@ -1,6 +1,7 @@
 """Keying a voice radio through Hamlib's rigctld: a command is a line, and its answer is "RPRT" and an error code."""
 
 import socket
+import threading
 import urllib.parse
 
 from mcrim_fast.support import checks
@@ -27,15 +28,22 @@ class PushToTalk:
         self._address = address
         self._host_and_port = _split(address)
         self._connection: socket.socket | None = None
+        self._lock = threading.Lock()
         self._command(is_on=False)
 
     def switch(self, is_on: bool) -> None:
-        """A command that fails is sent again on a new connection, since rigctld may have been restarted."""
-        try:
-            self._command(is_on)
-        except OSError:
+        """A command is sent again on a new connection, since rigctld may have been restarted.
+
+        But a key-up that has timed out may still be under way, and a second one could come after the unkeying.
+        """
+        with self._lock:
             try:
-                self._command(is_on)
+                try:
+                    self._command(is_on)
+                except OSError as error:
+                    if is_on and isinstance(error, TimeoutError):
+                        raise
+                    self._command(is_on)
             except OSError as error:
                 raise OSError(f"{error}{'' if is_on else '; the transmitter may still be on'}") from None
 
@@ -51,7 +59,7 @@ class PushToTalk:
                 raise OSError(f"it answered {checks.shown(answer.decode('latin-1'))} to {command}")
             self._connection = connection
         except OSError as error:
-            raise OSError(f"rigctld at {self._address}: {error.strerror or error}") from None
+            raise type(error)(f"rigctld at {self._address}: {error.strerror or error}") from None
         finally:
             if connection and not self._connection:
                 connection.close()

@@ -1,4 +1,8 @@
-"""Software radios, through SoapySDR. The first channel of each direction is used."""
+"""Software radios, through SoapySDR. The first channel of each direction is used.
+
+A stream is closed whenever its direction is turned off, and not just deactivated. Only closing powers down the
+transmitter of a Pluto or a bladeRF, and makes a HackRF's driver forget a buffer that was read in part.
+"""
 
 import os
 import warnings
@@ -33,6 +37,8 @@ def _require_within(what: str, value: float, ranges: Sequence[Range]) -> None:
 
 
 class SoapyDevice(Device):
+    _shares_amplifier = False  # a HackRF keeps the gain that was set last, in either direction
+
     def _open(self, settings: Settings) -> None:
         self._library = soapy_library.load()
         self._call = self._library.call
@@ -43,7 +49,8 @@ class SoapyDevice(Device):
             hint = "`SoapySDRUtil --find` lists the radios, and `SoapySDRUtil --info` the modules that are installed"
             raise OSError(f"{error}; {hint}") from None
         self._resources.callback(self._call, "unmake", self._device)
-        self._streams: dict[int, int] = {}
+        self._streams: dict[int, int] = {}  # by direction, while it is on
+        self._gains_db: dict[int, float] = {}  # by direction, unless automatic
         self.can_send = settings.tx is not None and self._call("getNumChannels", self._device, TX) > 0
         if settings.rx:
             if not self._call("getNumChannels", self._device, RX):
@@ -52,7 +59,8 @@ class SoapyDevice(Device):
         if settings.tx and self.can_send:
             self._set_up(TX, settings.tx)
             self.is_full_duplex = self._call("getFullDuplex", self._device, TX, 0)
-            self._buffer_samples = max(int(self._call("getStreamMTU", self._device, self._streams[TX])), 1)
+            self._shares_amplifier = not self.is_full_duplex
+            self._buffer_samples = self._measure_tx_buffer()
             self.tx_delay_s = _TX_DELAY_S
             self.latency_s = _TAIL_S + _TAIL_BUFFERS * self._buffer_samples / self.sample_rate
 
@@ -66,13 +74,24 @@ class SoapyDevice(Device):
             self._call("setAntenna", *channel, tuning.antenna.encode())
         if tuning.center_hz is not None:
             self._tune(channel, tuning.center_hz)
-        if direction == RX and self._call("hasGainMode", *channel):
+        has_gain_control = direction == RX and self._call("hasGainMode", *channel)
+        if has_gain_control:
             self._call("setGainMode", *channel, tuning.gain_db is None)
         if tuning.gain_db is not None:
             self._set_gain(channel, tuning.gain_db)
-        stream = self._call("setupStream", self._device, direction, b"CF32", byref(c_size_t(0)), 1, None)
-        self._resources.callback(self._call, "closeStream", self._device, stream)
-        self._streams[direction] = stream
+            self._gains_db[direction] = tuning.gain_db
+        elif not has_gain_control:
+            self._gains_db[direction] = self._call("getGain", *channel)
+
+    def _new_stream(self, direction: int) -> int:
+        return int(self._call("setupStream", self._device, direction, b"CF32", byref(c_size_t(0)), 1, None))
+
+    def _measure_tx_buffer(self) -> int:
+        stream = self._new_stream(TX)
+        try:
+            return max(int(self._call("getStreamMTU", self._device, stream)), 1)
+        finally:
+            self._call("closeStream", self._device, stream)
 
     def _set_rate(self, channel: tuple[int, int, int]) -> None:
         _require_within("--sample-rate", self.sample_rate, self._library.ranges("getSampleRateRange", *channel))
@@ -97,11 +116,28 @@ class SoapyDevice(Device):
         self._call("setGain", *channel, gain_db)
 
     def _switch(self, direction: int, is_on: bool) -> None:
-        name = "activateStream" if is_on else "deactivateStream"
-        at_once = (0, 0, 0) if is_on else (0, 0)  # no flags, no time, and no limit on the samples
-        code = self._call(name, self._device, self._streams[direction], *at_once)
+        if is_on:
+            if self._shares_amplifier and direction in self._gains_db:
+                self._call("setGain", self._device, direction, 0, self._gains_db[direction])
+            self._streams[direction] = self._new_stream(direction)
+            self._command("activateStream", direction, 0, 0, 0)  # no flags, no time, and no limit on the samples
+        elif direction in self._streams:
+            try:
+                self._deactivate(direction)
+            finally:
+                self._call("closeStream", self._device, self._streams.pop(direction))
+
+    def _deactivate(self, direction: int) -> None:
+        self._command("deactivateStream", direction, 0, 0)
+
+    def _command(self, name: str, direction: int, *arguments: int) -> None:
+        code = self._call(name, self._device, self._streams[direction], *arguments)
         if code:
             raise self._library.error(name, code)
+
+    def _force_transmitter_off(self) -> None:
+        if TX in self._streams:
+            self._deactivate(TX)
 
     def _switch_receiver(self, is_on: bool) -> None:
         self._switch(RX, is_on)
@@ -135,9 +171,7 @@ class SoapyDevice(Device):
             )
         )
         has_run_dry = count == soapy_library.UNDERFLOW or self._status() == soapy_library.UNDERFLOW
-        if has_run_dry and self._has_written:  # before its first samples, a transmitter always has
-            cause = "samples did not come as fast as it sent them, so a frame may be lost"
-            warnings.warn(f"{self.name}: underflow: {cause}; try a lower --sample-rate", stacklevel=1)
+        self._has_run_dry |= has_run_dry and self._has_written  # before its first samples, a transmitter always has
         if count in (soapy_library.TIMEOUT, soapy_library.UNDERFLOW):
             return 0
         if count < 0:

@@ -60,6 +60,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "SoapySDRDevice_hasGainMode": (c_bool, *_CHANNEL),
     "SoapySDRDevice_setGainMode": (c_int, *_CHANNEL, c_bool),
     "SoapySDRDevice_getGainRange": (_Range, *_CHANNEL),
+    "SoapySDRDevice_getGain": (c_double, *_CHANNEL),
     "SoapySDRDevice_setGain": (c_int, *_CHANNEL, c_double),
     "SoapySDRDevice_listAntennas": (POINTER(c_char_p), *_CHANNEL, c_void_p),
     "SoapySDRDevice_setAntenna": (c_int, *_CHANNEL, c_char_p),

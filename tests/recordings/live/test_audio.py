@@ -63,9 +63,9 @@ def test_without_the_extra_a_message_says_what_to_install(mcrim, monkeypatch):
 @slow
 def test_a_file_goes_out_of_one_sound_card_and_into_another(card, tmp_path, rng):
     (tmp_path / "sent").write_bytes(rng.bytes(300))
-    subprocess.run([*COMMAND, "tx", "sent", card, "--code", "ldpc"], check=True)
+    subprocess.run([*COMMAND, "tx", "sent", card, "--code", "ldpc", "--level-db", "-6"], check=True)
     played = np.fromfile("out", np.float32)
-    assert np.abs(played[:4800]).max() > 0.3  # VOX has something to act on
+    assert played[:4800].std() == pytest.approx(played[48_000:].std(), rel=0.2)  # VOX gets a tone of the frames' level
     (tmp_path / "in").unlink()
     np.pad(played, (0, 10 * 48_000)).tofile("in")
     subprocess.run([*COMMAND, "rx", card, "--seconds", "25", "--output", "heard"], check=True)
@@ -122,6 +122,16 @@ def test_unkeying_is_tried_again_on_a_new_connection():
             key.switch(True)
             key.switch(False)
         assert commands == ["T 0", "T 1", "T 0", "T 0"]
+
+
+def test_a_key_up_that_is_not_answered_is_not_sent_again():
+    with scripted_rigctld(lambda commands: b"" if commands[-1] == "T 1" else b"RPRT 0\n") as (address, commands):
+        with contextlib.closing(PushToTalk(address)) as key:
+            key._connection.settimeout(0.05)
+            with pytest.raises(OSError, match="timed out"):
+                key.switch(True)
+            key.switch(False)
+        assert commands == ["T 0", "T 1", "T 0"]
 
 
 def test_a_radio_that_cannot_be_unkeyed_is_reported():

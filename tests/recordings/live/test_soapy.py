@@ -137,14 +137,14 @@ def test_tx_sends_all_of_its_frames_where_the_crystal_needs_them(mcrim, radio, f
     assert (status, "underflow" in err) == (0, False)
     assert [packet.payload for packet in radio.sent()] == [b"over the", b" air"]
     assert radio.sent()[0].cfo_hz == pytest.approx(-868.1 * 20, abs=5)
-    setting_up = ["rate TX 250000", "frequency TX 868100000", "gain TX 9", "setup TX CF32"]
-    assert radio.calls == [*setting_up, "on TX", "end TX", "off TX", "close TX", "unmake"]
+    setting_up = ["rate TX 250000", "frequency TX 868100000", "gain TX 9", "setup TX CF32", "close TX"]
+    assert radio.calls == [*setting_up, "gain TX 9", "setup TX CF32", "on TX", "end TX", "off TX", "close TX", "unmake"]
 
 
 @slow
 def test_the_transmitter_is_off_in_a_gap(mcrim, radio, file):
     assert mcrim("tx", file, radio.name(), *TUNED, "--frame-bytes", 8, "--gap", 0.01)[0] == 0
-    assert radio.calls[-8:-2] == ["on TX", "end TX", "off TX"] * 2
+    assert radio.calls[-11:-1] == ["setup TX CF32", "on TX", "end TX", "off TX", "close TX"] * 2
 
 
 @slow
@@ -207,7 +207,7 @@ def test_a_half_duplex_tnc_takes_turns_and_is_stopped_in_the_middle_of_a_packet(
         assert "had not been sent" in process.stderr.read()
     switches = [call for call in radio.calls if call.startswith(("on", "off"))]
     assert switches == ["on RX", "off RX", "on TX", "off TX"] * 2
-    assert radio.calls[-3:] == ["close TX", "close RX", "unmake"]
+    assert radio.calls[-3:] == ["off TX", "close TX", "unmake"]
 
 
 @slow
