@@ -30,6 +30,7 @@ class Air:
         self._noise_variance = noise_variance
         self._max_cfo_hz = max_cfo_hz
         self._rng = np.random.default_rng(seed)
+        NoiseSource(1, 0).add_to(np.zeros(1, np.complex64))  # so that its kernel is compiled before the clock runs
         self._start_s = time.monotonic()
         self._lock = threading.Lock()
         self._arrivals: list[list[_Arrival]] = []  # that each radio has still to hear
