@@ -118,6 +118,7 @@ def rx(
     from mcrim_fast.radio import reassembly, spectrogram
     from mcrim_fast.radio.receiver import wideband
     from mcrim_fast.recordings import live, reading
+    from mcrim_fast.recordings.formats import wav
     from mcrim_fast.recordings.live import devices
     from mcrim_fast.recordings.live.buffer import buffered
     from mcrim_fast.recordings.recording import blocks_in, has_real_samples
@@ -179,7 +180,7 @@ def rx(
             listener.prepare(recording.captures, recording.may_retune and not is_radio)
         except ValueError:
             _say_assumed(recording.assumptions)  # which may be the cause
-            if bandwidth is None and not is_real and rate < setup.bandwidth:
+            if wav.is_named(source) and not is_real and bandwidth is None and rate < setup.bandwidth:
                 output.say("two channels are read as I and Q; for a voice radio's, give --bandwidth and --offset-hz")
             raise
         if is_radio or piped:
