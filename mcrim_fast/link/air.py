@@ -12,7 +12,7 @@ from mcrim_fast.recordings.live.device import BLOCK_S, Device, Settings
 from mcrim_fast.support.arrays import Samples
 
 _MAX_QUEUED_S = 1.0  # of one transmitter
-_TX_DELAY_S = 0.005
+_TX_DELAY_S = 0.005  # as for a software radio
 
 
 class _Arrival(NamedTuple):

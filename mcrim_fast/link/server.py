@@ -17,7 +17,7 @@ _READ_BYTES = 1 << 14
 _MAX_UNREAD_BYTES = 1 << 16  # that are kept for a client, beyond those buffers
 _RETRY_S = 0.02  # while a client's queue is full
 _REST_RATIO = 50  # a client rests so many times as long as its bytes took, so that a flood cannot starve the receiver
-_MAX_REST_S = 0.25
+_MAX_REST_S = 0.25  # so that one garbage collection, times that ratio, does not stall a client
 
 
 def _warn(message: str) -> None:
@@ -30,7 +30,7 @@ class _Client:
     def __init__(self, connection: socket.socket, outbox: Outbox, loop: asyncio.AbstractEventLoop) -> None:
         self._connection = connection
         self._outbox = outbox
-        self._turn = object()  # its name in the outbox, where its packets may outlive it
+        self._outbox_key = object()  # not the client itself, whose buffers its queued packets would keep alive
         self._loop = loop
         self._unread = bytearray()
         self._has_unread = asyncio.Event()
@@ -73,13 +73,14 @@ class _Client:
                 _warn("a client's packet was dropped, as it is not escaped in the way of KISS")
             deframer.too_long = deframer.malformed = 0
             for packet in packets:
-                while not self._outbox.offer(self._turn, packet):  # nothing is read meanwhile, so TCP pushes back
+                # Nothing is read meanwhile, so TCP pushes back.
+                while not self._outbox.offer(self._outbox_key, packet):
                     await asyncio.sleep(_RETRY_S)
             await asyncio.sleep(rest_s)
 
 
 class KissServer:
-    """It takes its port at once, but lets clients in only from `serve` on."""
+    """It takes its port at once, but lets clients in only from `listen` on."""
 
     def __init__(self, host: str, port: int, outbox: Outbox) -> None:
         self._outbox = outbox

@@ -83,7 +83,6 @@ class AudioDevice(Device):
         return np.asarray(values[:, 0], np.complex64)
 
     def _switch_transmitter(self, is_on: bool) -> None:
-        self._has_written = False
         with self._port_audio():
             if is_on:
                 self._key(True)
@@ -108,9 +107,9 @@ class AudioDevice(Device):
 
     def _write(self, samples: Samples, ends_burst: bool) -> int:
         with self._port_audio():
-            has_run_dry = self._output.write(samples.real.copy())
+            has_underflowed = self._output.write(samples.real.copy())
             if ends_burst:
                 self._output.stop()  # which waits until all has been played
-        self._has_run_dry |= has_run_dry and self._has_written
-        self._has_written = True
+        if has_underflowed:
+            self._note_underflow()
         return samples.size

@@ -72,7 +72,8 @@ class Device(abc.ABC):
         self.sample_rate = settings.sample_rate
         self.keyed_s = 0.0  # over all transmissions
         self._level = np.float32(settings.level)
-        self._has_run_dry = False  # a subclass sets it at an underflow
+        self._burst_samples = 0  # that the present transmission has handed over
+        self._has_underflowed = False
         self._resources = contextlib.ExitStack()
         self._reading = threading.Lock()
         self._sending = threading.Lock()
@@ -113,6 +114,11 @@ class Device(abc.ABC):
     @abc.abstractmethod
     def _write(self, samples: Samples, ends_burst: bool) -> int:
         """Return how many samples it took, which may be none after a short wait."""
+
+    def _note_underflow(self) -> None:
+        """Called from `_write`. Before its first samples a transmitter is always empty, which is no fault."""
+        if self._burst_samples:
+            self._has_underflowed = True
 
     def _force_transmitter_off(self) -> None:
         """Turn it off though a write hangs."""
@@ -217,8 +223,8 @@ class Device(abc.ABC):
                     self._set_keyed(False)
                 self._is_muted = False
                 self.keyed_s += time.monotonic() - keyed_at_s
-        if self._has_run_dry:  # only now, since a warning can block, and must not keep the transmitter on
-            self._has_run_dry = False
+        if self._has_underflowed:  # only now, since a warning can block, and must not keep the transmitter on
+            self._has_underflowed = False
             cause = "samples did not come as fast as it sent them, so a frame may be lost"
             warnings.warn(f"{self.name}: underflow: {cause}", stacklevel=1)
 
@@ -230,19 +236,20 @@ class Device(abc.ABC):
         self._set_keyed(True)
 
     def _transmit(self, blocks: Iterable[Samples]) -> None:
-        sent = 0
+        self._burst_samples = 0
         ends_at_s = 0.0  # drivers queue samples, and few can tell when the queue has run out
 
         def write(block: Samples, ends_burst: bool = False) -> None:
-            nonlocal sent, ends_at_s
+            nonlocal ends_at_s
+            block = block * self._level
             last_s = time.monotonic()
             while block.size and not self._is_closed:
                 piece = block[: max(round(self.max_write_s * self.sample_rate), 1)]
                 ends_at_s = max(ends_at_s, time.monotonic())
                 with self._naming():
-                    taken = self._write(piece * self._level, ends_burst and piece.size == block.size)
+                    taken = self._write(piece, ends_burst and piece.size == block.size)
                     last_s = self._check_flow(taken, last_s, "it took no samples")
-                sent += taken
+                self._burst_samples += taken
                 ends_at_s += taken / self.sample_rate
                 block = block[taken:]
 
@@ -251,7 +258,7 @@ class Device(abc.ABC):
             write(np.ascontiguousarray(block, np.complex64))
             if self._is_closed:
                 return
-        write(np.zeros(self._padding(sent), np.complex64), ends_burst=True)
+        write(np.zeros(self._padding(self._burst_samples), np.complex64), ends_burst=True)
         if self.waits_for_last_sample:
             return
         while not self._is_closed and (left_s := ends_at_s + self.latency_s - time.monotonic()) > 0:

@@ -24,7 +24,7 @@ _TAIL_BUFFERS = 4
 _TAIL_S = 0.01
 # How far a setting may be from the one asked for, as a share of it. The receiver follows that as a crystal's error.
 _MAX_ERROR = 20e-6
-_MIN_TUNING_TOLERANCE_HZ = 100.0
+_MIN_TUNING_TOLERANCE_HZ = 100.0  # at low frequencies, a synthesiser's step is more than that share
 _MAX_NAMED_RANGES = 12
 
 
@@ -143,7 +143,6 @@ class SoapyDevice(Device):
         self._switch(RX, is_on)
 
     def _switch_transmitter(self, is_on: bool) -> None:
-        self._has_written = False
         self._switch(TX, is_on)
 
     def _read(self) -> Samples:
@@ -170,13 +169,12 @@ class SoapyDevice(Device):
                 "writeStream", self._device, self._streams[TX], buffers, size, byref(flags), 0, _WRITE_TIMEOUT_US
             )
         )
-        has_run_dry = count == soapy_library.UNDERFLOW or self._status() == soapy_library.UNDERFLOW
-        self._has_run_dry |= has_run_dry and self._has_written  # before its first samples, a transmitter always has
+        if count == soapy_library.UNDERFLOW or self._status() == soapy_library.UNDERFLOW:
+            self._note_underflow()
         if count in (soapy_library.TIMEOUT, soapy_library.UNDERFLOW):
             return 0
         if count < 0:
             raise self._library.error("writeStream", count)
-        self._has_written = True
         return count
 
     def _status(self) -> int:
