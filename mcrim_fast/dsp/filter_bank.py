@@ -10,7 +10,8 @@ import scipy.fft
 from scipy.special import erfc
 
 from mcrim_fast.dsp.conversion import Mixer, Resampler
-from mcrim_fast.dsp.fourier import Fourier, flat
+from mcrim_fast.dsp.fourier import Fourier
+from mcrim_fast.jit.pinning import pinned
 from mcrim_fast.kernels.frontend import filter_bank
 from mcrim_fast.support.arrays import Doubles, Samples
 
@@ -32,6 +33,24 @@ def _simple_ratio(rate: float, new_rate: float) -> Fraction:
     return Fraction(_MARGIN_SAMPLES, scipy.fft.prev_fast_len(math.floor(_MARGIN_SAMPLES / ratio)))
 
 
+def _bands(frequencies: Doubles, size: int, width: int, hop_samples: int, kept: int) -> filter_bank.Bands:
+    lowest = np.rint(frequencies * size).astype(np.int64) - width // 2
+    distances = np.abs(np.arange(width) / width - 0.5)
+    weights = erfc((distances - EDGE) / (EDGE_DEVIATION * math.sqrt(2))) / (2 * size)
+    rest_cycles = (lowest - frequencies * size) / width  # a sample, at the new rate
+    kept_samples = (width - kept) // 2 + np.arange(kept)
+    margin_samples = (size - hop_samples) // 2  # by which the first row begins before the stream
+    cycles = np.outer(rest_cycles, kept_samples) + margin_samples * frequencies[:, None]
+    return filter_bank.Bands(
+        lowest=lowest,
+        weights=weights.repeat(2).astype(np.float32),
+        tunings=np.exp(2j * np.pi * cycles).astype(np.complex64),
+        hop_cycles=-frequencies * hop_samples % 1,
+        hop_samples=hop_samples,
+        size=size,
+    )
+
+
 class _Transforms:
     """It tunes to each frequency, in cycles a sample, and takes the rate down by `ratio`."""
 
@@ -49,16 +68,11 @@ class _Transforms:
         self._width = units * up
         self._hop = (units - 2 * margin) * down
         self._kept = (units - 2 * margin) * up
-        self._frequencies = np.array(frequencies)
-        self._lowest = np.rint(self._frequencies * self._size).astype(np.int64) - self._width // 2
-        self._rest = (self._lowest - self._frequencies * self._size) / self._width
-        distances = np.abs(np.arange(self._width) / self._width - 0.5)
-        weights = erfc((distances - EDGE) / (EDGE_DEVIATION * math.sqrt(2))) / (2 * self._size)
-        self._weights = weights.repeat(2).astype(np.float32)
+        self._bands = pinned(_bands(np.array(frequencies), self._size, self._width, self._hop, self._kept))
         self._block = block
         self._margin = margin * down
         self._stretch = np.zeros(self._margin + block, np.complex64)  # what is held back, then the room
-        self._cycles = self._frequencies * self._margin
+        self._rows = 0  # so far
 
     def room(self) -> Samples:
         return self._stretch[-self._block :]
@@ -69,22 +83,32 @@ class _Transforms:
         if last:
             wanted = math.ceil((samples.size - self._margin) * self._ratio)
             samples = np.pad(samples, (0, self._size))
-        count = max((samples.size - self._size) // self._hop + 1, 0)
-        cycles = self._cycles[:, None] - self._frequencies[:, None] * (self._hop * np.arange(count + 1))
-        held = samples[count * self._hop :]
-        self._cycles = cycles[:, -1] % 1
+        rows = max((samples.size - self._size) // self._hop + 1, 0)
+        first_row = self._rows
+        self._rows += rows
+        held = samples[rows * self._hop :]
         self._stretch = np.empty(held.size + self._block, np.complex64)
         self._stretch[: held.size] = held
-        return functools.partial(self._split, samples, count, cycles, wanted)
+        return functools.partial(self._split, samples, first_row, rows, wanted)
 
-    def _split(self, samples: Samples, count: int, cycles: Doubles, wanted: int | None) -> list[Samples]:
-        out = np.empty((self._lowest.size, count, self._kept), np.complex64)
-        if count:
-            spectra = self._fourier.spectra(samples, self._hop * np.arange(count), flat(self._size))
-            bands = np.empty((len(out), count, self._width), np.complex64)
-            filter_bank.pick_bands(spectra.reshape(count, -1), self._lowest, self._weights, bands)
-            filter_bank.join_rows(self._fourier.inverse(bands), cycles, self._rest, out)
+    def _split(self, samples: Samples, first_row: int, rows: int, wanted: int | None) -> list[Samples]:
+        out = np.empty((self._bands.lowest.size, rows, self._kept), np.complex64)
+        forward = self._fourier.plan(self._size)
+        if forward.execute:
+            back = self._fourier.plan(self._width, backward=True)
+            filter_bank.split(samples, first_row, self._bands, forward, back, out)
+        else:
+            self._split_through_scipy(samples, first_row, out)
         return list(out.reshape(len(out), -1)[:, :wanted])
+
+    def _split_through_scipy(self, samples: Samples, first_row: int, out: Samples) -> None:
+        picked = np.empty((len(out), self._width), np.complex64)
+        for row in range(out.shape[1]):
+            spectrum = scipy.fft.fft(samples[row * self._hop :][: self._size])
+            for band, bins in enumerate(picked):
+                filter_bank.pick_band(spectrum, band, self._bands, bins)
+            for band, filtered in enumerate(self._fourier.inverse(picked)):
+                filter_bank.tune_band(filtered, band, first_row + row, self._bands, out[band, row])
 
 
 class _Mixers:

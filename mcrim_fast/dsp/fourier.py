@@ -24,7 +24,8 @@ class Fourier(NamedTuple):
 
     may_use_fftw: bool
 
-    def _plan(self, size: int, backward: bool = False) -> fftw.Plan:
+    def plan(self, size: int, backward: bool = False) -> fftw.Plan:
+        """Return a plan for kernels, or zeros if SciPy must do the work."""
         return fftw.plan(size, backward=backward) if self.may_use_fftw else _NO_PLAN
 
     def spectra(self, samples: Samples, starts: Indices, tapers: Samples, stride: int = 1, padding: int = 1) -> Samples:
@@ -33,14 +34,14 @@ class Fourier(NamedTuple):
         Zeros make each window `padding` times as long. The bins must be a multiple of 8.
         """
         size = padding * tapers.shape[1]
-        plan = self._plan(size)
+        plan = self.plan(size)
         out = spectra.transform(samples, starts, stride, tapers, size, plan)
         return out if plan.execute else scipy.fft.fft(out)
 
     def inverse(self, rows: Samples) -> Samples:
         """Return the inverse DFT along the last axis, not divided by its size."""
         size = rows.shape[-1]
-        plan = self._plan(size, backward=True)
+        plan = self.plan(size, backward=True)
         if not plan.execute:
             return scipy.fft.ifft(rows, norm="forward")
         starts = np.arange(0, rows.size, size)

@@ -125,11 +125,15 @@ def _codelet(result: Any = types.void) -> Callable[[Callable[..., Any]], Any]:
     return wrap
 
 
+def _write_twiddled(run: _Pass, i: Any, bins: Iterator[tuple[int, Point]]) -> None:
+    for leg, point in bins:
+        twiddle = run.weights.twiddle(i, leg)
+        run.target.write(i, leg, run.arithmetic.times(point, twiddle) if twiddle else point)
+
+
 def _split(run: _Pass, nonzero_share: float) -> None:
     for size, i in run.each():
-        for leg, point in run.transformed(size, i, nonzero=int(size * nonzero_share)):
-            twiddle = run.weights.twiddle(i, leg)
-            run.target.write(i, leg, run.arithmetic.times(point, twiddle) if twiddle else point)
+        _write_twiddled(run, i, run.transformed(size, i, nonzero=int(size * nonzero_share)))
 
 
 @_codelet()
@@ -145,11 +149,41 @@ def split_padded(run: _Pass) -> None:
 
 
 @_codelet()
+def split_folded(run: _Pass, taper: Any) -> None:
+    """Run the pass of `split` on a source with twice the legs, times `taper`, its upper legs added to its lower ones.
+
+    `taper` has one weight for each point, DFT by DFT.
+    """
+    builder = run.builder
+
+    def tapered(size: int, i: Any, leg: int) -> tuple[Point, Point]:
+        at = builder.add(builder.mul(i, i.type(2 * size)), i.type(leg))
+        address = emit_address(run.context, builder, taper[0], taper[1], at, ir.FloatType())
+        return run.source.read(i, leg), run.arithmetic.weight(address)
+
+    def folded(size: int, i: Any, leg: int) -> tuple[Point, None]:
+        lower = run.arithmetic.times(*tapered(size, i, leg))
+        total, _ = run.arithmetic.plus_and_minus_weighted(lower, *tapered(size, i, leg + size))
+        return total, None
+
+    for size, i in run.each():
+        _write_twiddled(run, i, run.arithmetic.dft(functools.partial(folded, size, i), range(size), size))
+
+
+@_codelet()
 def split_innermost(run: _Pass) -> None:
     """Run the last pass of decimation in frequency, which has no twiddles."""
     for size, i in run.each():
         for leg, point in run.transformed(size, i):
             run.target.write(i, leg, point)
+
+
+@_codelet()
+def split_to_powers(run: _Pass) -> None:
+    """Run the pass of `split_innermost`, and write just the powers: one vector each."""
+    for size, i in run.each():
+        for leg, point in run.transformed(size, i):
+            run.target.write_power(i, leg, point)
 
 
 @_codelet()

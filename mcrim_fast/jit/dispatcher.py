@@ -5,7 +5,7 @@ import functools
 import gc
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, cast
 
 import numba
 from numba import types
@@ -67,6 +67,14 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
     def _numba_type_(self) -> Any:
         """Another kernel calls the body, which needs no entry for Python and no machine code of its own."""
         return types.Dispatcher(self._body)
+
+    def unchecked(self, *arguments: Any) -> Callable[..., Any]:
+        """Make this call, and return the entry for arguments of these types. That saves a microsecond in each call.
+
+        The entry does not look at an array's type or layout. It takes a writeable one for a read-only one.
+        """
+        self(*arguments)
+        return cast(Callable[..., Any], self.overloads[tuple(map(self.typeof_pyval, arguments))].entry_point)
 
     def is_stored(self, signature: tuple[Any, ...]) -> bool:
         return self._disk.holds(signature)

@@ -22,6 +22,7 @@ _BACKWARD = 1
 # An estimated plan takes no time and is the same in every process, so results repeat to the last bit.
 _ESTIMATE = 1 << 6
 _MEASURE = 0
+_ALIGNMENT_BYTES = 16  # all that FFTW asks of an array, also with wider vectors: see fftw_alignment_of
 _WORTH_MEASURING = range(1 << 13, (1 << 16) + 1)  # sizes at which estimated plans run at about half the speed
 _WINDOWS_LIBRARY = "libfftw3f-3.dll"  # beside pyFFTW's extension, which on Windows passes on none of its symbols
 
@@ -63,14 +64,14 @@ def reachable() -> bool:
 
 @functools.cache
 def plan(size: int, may_measure: bool = False, backward: bool = False) -> Plan:
-    """Return a plan for arrays on 64-byte boundaries. Few sizes occur, so all are kept for good."""
+    """Return a plan for aligned arrays. Few sizes occur, so all are kept for good."""
     library = _library()
     if library is None:
         return Plan(0, 0)
     if "pyfftw" in sys.modules and hasattr(library, "fftwf_plan_with_nthreads"):
         library.fftwf_plan_with_nthreads(1)  # the count of the last pyFFTW plan would apply to ours too
     memory = np.empty(2 * size + 8, np.complex64)
-    # A plan holds only for arrays that are aligned like its own, and those of kernels start on a cache line.
+    # A plan holds only for arrays that are aligned like its own.
     source = memory.ctypes.data + (-memory.ctypes.data) % CACHE_LINE_BYTES
     target = source + size * memory.itemsize
     direction = _BACKWARD if backward else _FORWARD
@@ -101,3 +102,14 @@ def execute(plan: Any, source: Any, target: Any) -> Any:
         builder.call(builder.inttoptr(function, declared.as_pointer()), [handle, *data])
 
     return types.void(plan, source, target), emit
+
+
+@primitive
+def is_aligned(array: Any) -> Any:
+    """Return whether a plan can read this array where it lies. All that kernels allocate is so."""
+
+    def emit(context: Any, builder: Any, value: Any) -> Any:
+        address = builder.ptrtoint(context.make_array(array)(context, builder, value).data, cgutils.intp_t)
+        return cgutils.is_null(builder, builder.and_(address, address.type(_ALIGNMENT_BYTES - 1)))
+
+    return types.boolean(array), emit

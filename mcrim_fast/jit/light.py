@@ -10,7 +10,7 @@ from numba.core.registry import cpu_target
 
 from mcrim_fast.jit.simd import primitive
 
-CACHE_LINE_BYTES = 64  # arrays start on one, so that no vector straddles two, and as FFTW's plans assume
+CACHE_LINE_BYTES = 64  # arrays start on one, so that no vector straddles two
 
 
 def _extreme(beats: Any) -> Any:

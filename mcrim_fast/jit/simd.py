@@ -121,6 +121,11 @@ def emit_fixed_product(builder: Any, a: Any, b: Any) -> Any:
     The product of -2¹⁵ and -2¹⁵ does not fit: x86 wraps it and ARM saturates it. `modem/fixed_point.py` avoids it.
     """
     kind = a.type
+    if not FIXED_POINT:
+        wide = ir.VectorType(_INT32, kind.count)
+        product = builder.mul(builder.sext(a, wide), builder.sext(b, wide))
+        rounded = builder.add(product, ir.Constant(wide, [1 << 14] * kind.count))
+        return builder.trunc(builder.ashr(rounded, ir.Constant(wide, [15] * kind.count)), kind)
     if kind.count not in _FIXED_PRODUCTS:
         a_low, a_high = _emit_halves(builder, a)
         b_low, b_high = _emit_halves(builder, b)

@@ -279,16 +279,21 @@ MIN_OWN_SLOPE_GAIN = 0.012
 # Lower: our tones are subtracted with a sweep of their level. Higher: a second sender of one slope leaves more behind.
 MIN_DISTINCT_BINS = 1
 
-# --- 3. The search: kernels/sync/search.py
+# --- 3. The search: kernels/sync/probes.py and kernels/sync/search.py
 
-# A probe gives one peak for each user, and so many more. Lower: the weakest frames are missed. Higher: it takes longer.
+# In a probe of noise, about so many peaks pass the threshold for each user, and so many more.
+# Lower: the weakest frames are missed. Higher: it takes longer.
+PEAKS_PER_USER = 0.75
 SPARE_PEAKS = 2
+# A probe gives at most so many times that number, the strongest.
+# Lower: the side lobes of a strong frame hide other preambles. Higher: strong frames take longer.
+MAX_PEAK_SURPLUS = 2
 # A symbol adds no more than this to the tests of a preamble, so that a few strong ones cannot pass for all.
 # Lower: weak preambles fail. Higher: other frames' symbols give thousands of candidates, and ghosts.
 PREAMBLE_SNR_CAP = 6
-# Three tests in a row, each dearer and stricter: two windows beside a probe, a run in the probe's cell, and a run in
-# the best cell nearby. Lower: noise takes longer. Higher: frames are missed that would have decoded.
-MIN_PAIR_SNR = noise_limit(2, 7e-3)  # 7
+# Tests in a row, each dearer and stricter: the 2, 4, 6 and 8 windows beside a probe, a run in the probe's cell, and a
+# run in the best cell nearby. Lower: noise takes longer. Higher: frames are missed that would have decoded.
+MIN_NEIGHBOUR_SNRS = 2.5, 7.0, 11.0, 15.0  # these leave 29%, 6%, 2% and 0.8% of noise
 MIN_PROMISING_RUN_SNR = noise_limit(PREAMBLE_SYMBOLS, 1e-3)  # 20
 MIN_PREAMBLE_SNR = noise_limit(PREAMBLE_SYMBOLS, 2.5e-6)  # 28
 # The best cell is sought in up to so many steps from the probe's.

@@ -2,12 +2,13 @@
 
 import contextlib
 import functools
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, cast
 
 import numpy as np
 
 from mcrim_fast.jit import fftw, threads
+from mcrim_fast.jit.dispatcher import Kernel
 from mcrim_fast.jit.simd import LANES
 from mcrim_fast.kernels.demod.coarse_pass import CoarseTables
 from mcrim_fast.kernels.demod.dechirp import Correlation
@@ -17,11 +18,12 @@ from mcrim_fast.kernels.demod.dechirp_vector import dechirp_vector
 from mcrim_fast.kernels.demod.top_l import UNDECIDED
 from mcrim_fast.kernels.demod.transform import Grid
 from mcrim_fast.modem import fixed_point, tables
-from mcrim_fast.support.arrays import AnyArray, Indices, Samples, read_only
+from mcrim_fast.support.arrays import AnyArray, Indices, Samples, is_ready, read_only
 
 ENGINES = ("auto", "fftw", "vector")
 _NO_CORRELATIONS = np.empty((0, 0, 0), np.complex64)
 _NO_INDICES = np.empty((0, 0), np.int64)
+_NO_VALUES = np.empty((0, 0), np.complex64)
 _NO_ROWS = np.empty(0, np.int64)
 _PUBLIC_ROUTE_POINTS = 1 << 18  # transformed in one call of pyFFTW's public API; it bounds that route's memory
 _MIN_VECTOR_SYMBOLS = max(2, LANES // 4)  # fewer leave most lanes of the vector engine idle, so FFTW takes them
@@ -79,17 +81,21 @@ def in_pieces(block: AnyArray, rows: Indices) -> Iterator[tuple[Indices, AnyArra
         yield piece, copy
 
 
+@functools.cache
+def _unchecked_fftw() -> Callable[..., int]:
+    correlation = tables.for_fftw(tables.lora(4), 1)
+    samples = read_only(_NO_VALUES, np.complex64)
+    arguments = 0, 0, samples, _NO_CORRELATIONS, correlation, fftw.Plan(0, 0), _NO_INDICES, _NO_VALUES
+    return cast(Kernel, dechirp_fftw).unchecked(*arguments)
+
+
 class Dechirper:
-    """It dechirps symbols and searches the indices below `searched`. Blocks are (symbols, samples) of any numeric type.
+    """It dechirps symbols and searches the indices below `searched`. Blocks are (symbols, samples) of any numbers."""
 
-    rough: `strongest` need not refine the bins that 16 bits cannot tell apart.
-    """
-
-    def __init__(self, chirp_set: tables.ChirpSet, searched: int, engine: str, rough: bool = False) -> None:
+    def __init__(self, chirp_set: tables.ChirpSet, searched: int, engine: str) -> None:
         self._chirp_set = chirp_set
         self._searched = searched
         self._engine = engine
-        self._rough = rough
         self._size = tables.transform_size(chirp_set.chirps.shape[1], chirp_set.samples)
         self._suits_16_bits = fixed_point.suits(self._size)
         rates = -(-searched // chirp_set.shifts.shape[1])
@@ -100,16 +106,18 @@ class Dechirper:
         return tables.for_fftw(self._chirp_set, self._searched)
 
     @functools.cached_property
+    def _few_symbols(self) -> int:
+        """Below so many symbols, the way to the kernel would take longer than its work."""
+        return _MIN_VECTOR_SYMBOLS if self.engine_for(1) == "fftw" and fftw.reachable() else 0
+
+    @functools.cached_property
     def _for_vector(self) -> tuple[Correlation, Grid]:
         return tables.for_vector(self._chirp_set, self._searched)
 
     @functools.cached_property
     def coarse_tables(self) -> tuple[Correlation, Grid, CoarseTables]:
         """The tables of the 16-bit engine."""
-        correlation, grid, coarse = fixed_point.for_coarse_pass(self._chirp_set, *self._for_vector)
-        if self._rough:
-            coarse = coarse._replace(margin=np.float32(0))
-        return correlation, grid, coarse
+        return fixed_point.for_coarse_pass(self._chirp_set, *self._for_vector)
 
     def uses_coarse_pass(self, symbols: int, count: int) -> bool:
         """Return whether a search for `count` bins in so many symbols starts with the coarse pass in 16 bits."""
@@ -187,8 +195,13 @@ class Dechirper:
 
     def strongest(self, block: AnyArray, count: int) -> Indices:
         """Return each symbol's strongest bins, ascending."""
-        indices = np.empty((len(block), count), np.int64)
-        self._select(block, indices, np.empty((len(block), 0), np.complex64))
+        symbols = len(block)
+        indices = np.empty((symbols, count), np.int64)
+        if symbols < self._few_symbols and is_ready(block, np.complex64):
+            plan = fftw.plan(self._size, self._engine == "fftw")
+            if not _unchecked_fftw()(0, symbols, block, _NO_CORRELATIONS, self._for_fftw, plan, indices, _NO_VALUES):
+                return indices
+        self._select(block, indices, np.empty((symbols, 0), np.complex64))
         return indices
 
     def shortlist(self, block: AnyArray, count: int) -> tuple[Indices, Samples, Indices]:

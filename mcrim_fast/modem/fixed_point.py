@@ -40,11 +40,24 @@ def suits(size: int) -> bool:
     return FIXED_POINT and _MIN_POINTS <= size <= _MAX_POINTS
 
 
-def _weights(values: AnyArray) -> NDArray[np.int64]:
+def as_weights(values: AnyArray) -> NDArray[np.int64]:
     """Return complex values as the weights of `jit.arithmetic.FixedArithmetic`."""
     parts = np.rint(np.stack([values.real, values.real, values.imag, values.imag], axis=-1) * ONE)
     assert np.abs(parts).max(initial=0) < ONE
     return np.asarray(parts.astype(np.int16).view(np.int64)[..., 0])
+
+
+def forward_scales(grid: Grid) -> tuple[Doubles, Doubles]:
+    """Return the symbol's norm on entering each pass of the first transform, and the scale of the twiddles after it."""
+    radices = grid.passes[:, 0]
+    norms = (ONE - 1) * _HEADROOM ** np.arange(1, radices.size + 1) / np.sqrt(radices)
+    return norms, np.append(norms[1:] / (norms[:-1] * np.sqrt(radices[:-1])), 0)
+
+
+def scaled_twiddles(grid: Grid, scales: Doubles) -> NDArray[np.int64]:
+    """Return the twiddles as weights, with one scale for each pass."""
+    spans = grid.passes[:, 0] * grid.passes[:, 1]
+    return as_weights(grid.twiddles * np.repeat(scales, spans))
 
 
 def _back_gains(filters: AnyArray, radices: list[int]) -> Doubles:
@@ -70,9 +83,7 @@ def for_coarse_pass(
     radices = grid.passes[:, 0]
     size = floats.filters.shape[1]
     period = chirp_set.chirps.shape[1]
-    # The symbol's norm on entering each pass of the first transform, and the scale of the twiddles that end it.
-    norms = (ONE - 1) * _HEADROOM ** np.arange(1, radices.size + 1) / np.sqrt(radices)
-    forward = np.append(norms[1:] / (norms[:-1] * np.sqrt(radices[:-1])), 0)
+    norms, forward = forward_scales(grid)
     gains = _back_gains(floats.filters, radices.tolist())
     back = np.append((gains[1:] / gains[:-1])[::-1], 0)
     gain = float(forward[:-1].prod() * gains[-1])
@@ -84,7 +95,6 @@ def for_coarse_pass(
     variance += _PRODUCT_VARIANCE * (np.cumprod(radices)[::-1] * np.square(gains[-1] / gains)).sum()
     variance += _PRODUCT_VARIANCE * np.bincount(floats.repairs[:, 0], minlength=1).max()
 
-    sizes = radices * grid.passes[:, 1]
     dither = np.random.default_rng(0).uniform(-1, 1, 2 * chirp_set.samples) * _DITHER_STEPS * math.sqrt(3)
     coarse = CoarseTables(
         dither=dither.astype(np.float32).view(np.complex64),
@@ -96,11 +106,8 @@ def for_coarse_pass(
         scale=np.float32(period**-0.5),
     )
     correlation = floats._replace(
-        filters=_weights(floats.filters * gains[0]),
-        repair_weights=_weights(floats.repair_weights * gain),
+        filters=as_weights(floats.filters * gains[0]),
+        repair_weights=as_weights(floats.repair_weights * gain),
     )
-    scaled_grid = grid._replace(
-        twiddles=_weights(grid.twiddles * np.repeat(forward, sizes)),
-        back_twiddles=_weights(grid.twiddles * np.repeat(back, sizes)),
-    )
+    scaled_grid = grid._replace(twiddles=scaled_twiddles(grid, forward), back_twiddles=scaled_twiddles(grid, back))
     return correlation, scaled_grid, pinned(coarse)

@@ -19,7 +19,8 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 
 def is_ready(array: AnyArray, dtype: type[np.generic]) -> bool:
     """Tell whether a kernel can read the array as it is."""
-    return bool(array.dtype == dtype and array.flags.c_contiguous and array.flags.aligned)
+    flags = array.flags
+    return flags.c_contiguous and flags.aligned and array.dtype == dtype
 
 
 def read_only(array: AnyArray, dtype: type[Scalar]) -> NDArray[Scalar]:

@@ -63,6 +63,10 @@ class Task(Generic[Result]):
             self._is_offered = True
             _helpers(threads - 1, self._process).put(self._help)
 
+    def run(self) -> None:
+        """Make the call now, in place of offering it."""
+        self._results.append(self._call())
+
     def _help(self) -> None:
         with self._helping:
             try:

@@ -16,7 +16,6 @@ from mcrim_fast.jit.options import allocating, inline, stage
 from mcrim_fast.jit.simd import (
     SHORT_LANES,
     Vector,
-    bits_of,
     lanes_above,
     larger,
     load,
@@ -36,7 +35,6 @@ from mcrim_fast.support.arrays import Floats, Indices, Ints, Samples
 Levels = NDArray[np.int16]
 ONE = 1 << 15  # 1.0 in fixed point
 CLOSED = ONE - 1  # a threshold that no level passes
-_ROUNDER = np.float32(3 << 22)  # adding it leaves the nearest integer in a float's low bits
 # Outside these energies of a symbol, its powers could leave the range of float32.
 MIN_ENERGY = 1e-22
 MAX_ENERGY = 1e22
@@ -48,7 +46,7 @@ class CoarseTables(NamedTuple):
     tones: Tones
     norm: np.float32  # to which each symbol is scaled
     gain: np.float32  # from Y of the scaled symbol to the transform's output
-    margin: np.float32  # bounds the difference of two outputs' errors; with 0, levels alone pick the strongest
+    margin: np.float32  # bounds the difference of two outputs' errors
     scale: np.float32  # 1 / √N
 
 
@@ -89,9 +87,9 @@ def _quantise(batch: Samples, coarse: CoarseTables, scales: Floats, packed: Ints
         for start in range(0, length, STEP):
             n = min(start, length - STEP)
             dither = load(coarse.dither, n)
-            a = load(low, n) * low_scale + dither + _ROUNDER
-            b = load(high, n) * high_scale + dither + _ROUNDER
-            store(packed, lane * length + 2 * n, (bits_of(a) & 0xFFFF) ^ (bits_of(b) << 16))
+            a = load(low, n) * low_scale + dither
+            b = load(high, n) * high_scale + dither
+            store(packed, lane * length + 2 * n, transform.paired(a, b))
 
 
 @stage

@@ -14,7 +14,7 @@ from mcrim_fast.kernels.demod.coarse_pass import CLOSED, ONE, Buffers, CoarseTab
 from mcrim_fast.kernels.demod.dechirp import Correlation
 from mcrim_fast.kernels.demod.likelihood import Overlaps
 from mcrim_fast.kernels.demod.refinement import Candidates
-from mcrim_fast.kernels.demod.top_l import UNDECIDED, order_by
+from mcrim_fast.kernels.demod.top_l import UNDECIDED
 from mcrim_fast.kernels.demod.transform import Grid
 from mcrim_fast.kernels.vectors import power
 from mcrim_fast.support.arrays import Floats, Indices, Samples
@@ -57,10 +57,8 @@ def _strongest(
             undecided += 1
             continue
         has_surplus = found.counts[lane] > keep
-        if values.shape[1] or (has_surplus and coarse.margin):
+        if values.shape[1] or has_surplus:
             refinement.refine(samples[s], coarse.tones, coarse.scale, lane, found)
-        elif has_surplus:
-            order_by(found.powers[lane], found.bins[lane], found.counts[lane], found.spare, found.order)
         if values.shape[1]:
             refinement.write_strongest(lane, found, indices[s], values[s])
         else:

@@ -8,14 +8,17 @@ but for the first few columns, which extend past M / 2.
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mcrim_fast.jit import codelets
 from mcrim_fast.jit.codelets import POINT
 from mcrim_fast.jit.options import inline, stage
-from mcrim_fast.jit.simd import LANES, Vector, load, splat, store
+from mcrim_fast.jit.simd import LANES, Vector, bits_of, load, splat, store
 from mcrim_fast.kernels.demod.dechirp import Correlation
 from mcrim_fast.support.arrays import AnyArray, Indices, Samples
 
 TILE = LANES // 2  # samples in one transposed tile
+_ROUNDER = np.float32(3 << 22)  # adding it leaves the nearest integer in a float's low bits
 
 
 class Grid(NamedTuple):
@@ -72,34 +75,45 @@ def load_rows(rows: Any, length: int, tables: Correlation, grid: Grid, points: A
         put(corners, i, *get(points, tables.corners[i]))
 
 
+@inline
+def paired(low: Vector, high: Vector) -> Vector:
+    """Round two symbols' floats to 16 bits, and return them in the halves of 32-bit lanes."""
+    return (bits_of(low + _ROUNDER) & 0xFFFF) ^ (bits_of(high + _ROUNDER) << 16)
+
+
+@inline
+def split_down_to_leaf(first: int, start: int, grid: Grid, spectrum: AnyArray) -> None:
+    """Run the first transform's middle passes whose spans begin at `start`, in the row that begins at `first`."""
+    passes = grid.passes
+    for level in range(1, len(passes) - 1):
+        radix = passes[level, 0]
+        stride = passes[level, 1]
+        if (start & (radix * stride - 1)) == 0:
+            walk = (spectrum, first + start, 1, stride)
+            codelets.split(radix, stride, walk, walk, (grid.twiddles, passes[level, 2], radix, 1))
+
+
 @stage
 def forward(samples: AnyArray, grid: Grid, spectrum: AnyArray) -> None:
     """Run the first transform, depth first: each pass is followed at once by the smaller ones on its first part."""
-    passes = grid.passes
     twiddles = grid.twiddles
     whole = grid.whole_columns
-    leaf = grid.leaf
-    rows = passes[0, 0]
-    columns = passes[0, 1]
-    innermost = passes[-1, 0]
+    rows = grid.passes[0, 0]
+    columns = grid.passes[0, 1]
     pitch = columns + 1  # a power of two would put a whole column in one cache set
     codelets.split(rows, whole, (samples, 0, 1, columns), (spectrum, 0, 1, pitch), (twiddles, 0, rows, 1))
     source = (samples, whole, 1, columns)
     target = (spectrum, whole, 1, pitch)
     codelets.split_padded(rows, columns - whole, source, target, (twiddles, whole * rows, rows, 1))
-    count = leaf // innermost
-    for row in range(rows):
+    innermost = grid.passes[-1, 0]
+    count = grid.leaf // innermost
+    for first in range(0, rows * pitch, pitch):
         start = 0
         while start < columns:
-            for level in range(1, len(passes) - 1):
-                radix = passes[level, 0]
-                stride = passes[level, 1]
-                if (start & (radix * stride - 1)) == 0:  # a span of this pass starts here
-                    walk = (spectrum, row * pitch + start, 1, stride)
-                    codelets.split(radix, stride, walk, walk, (twiddles, passes[level, 2], radix, 1))
-            walk = (spectrum, row * pitch + start, innermost, 1)
+            split_down_to_leaf(first, start, grid, spectrum)
+            walk = (spectrum, first + start, innermost, 1)
             codelets.split_innermost(innermost, count, walk, walk, (twiddles, 0, 0, 0))
-            start += leaf
+            start += grid.leaf
 
 
 @stage

@@ -51,6 +51,14 @@ def _multipath_basis(pulse: Pulse) -> Floats:
     return np.array(basis, np.float32).repeat(2, axis=1)
 
 
+@functools.lru_cache(64)
+def _waveform(pulse: Pulse, symbol_chips: int, bandwidth: float) -> matched_filter.Waveform:
+    symbol_s = symbol_chips / bandwidth
+    max_drift_bins = min(thresholds.MAX_DRIFT_HZ_PER_S * symbol_s**2, thresholds.MAX_DRIFT_BINS)
+    timing = pinned(Timing(symbol_chips, pulse.samples_per_chip, max_drift_bins))
+    return pinned(matched_filter.Waveform(pulse.taps, pulse.matched, _multipath_basis(pulse), timing))
+
+
 class Residual:
     """The residual as symbols of one length. A channel has one for each spreading factor, all on the same buffer."""
 
@@ -61,10 +69,8 @@ class Residual:
         self.samples_per_chip = pulse.samples_per_chip
         self.symbol_chips = symbol_chips
         self.symbol_samples = symbol_chips * pulse.samples_per_chip
-        symbol_s = symbol_chips / band.bandwidth
-        max_drift_bins = min(thresholds.MAX_DRIFT_HZ_PER_S * symbol_s**2, thresholds.MAX_DRIFT_BINS)
-        self.timing = pinned(Timing(symbol_chips, pulse.samples_per_chip, max_drift_bins))
-        self.waveform = pinned(matched_filter.Waveform(pulse.taps, pulse.matched, _multipath_basis(pulse), self.timing))
+        self.waveform = _waveform(pulse, symbol_chips, band.bandwidth)
+        self.timing = self.waveform.timing
 
     def receive(self, sync: SyncEstimate, symbols: int, profile: Samples = ONE_PATH) -> Samples:
         """Return (symbols, N) chips from the matched filter, at this timing and carrier, and from these paths."""

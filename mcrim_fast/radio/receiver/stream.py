@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from mcrim_fast.dsp import filter_bank
@@ -14,7 +14,7 @@ from mcrim_fast.radio.receiver import express
 from mcrim_fast.radio.receiver.excision import Exciser, ExcisionStream
 from mcrim_fast.radio.receiver.front_end import BLOCK_CHIPS, FrontEnd
 from mcrim_fast.radio.receiver.packets import Packet
-from mcrim_fast.radio.receiver.scheduling import MAX_DELAY_SYMBOLS, Scheduler
+from mcrim_fast.radio.receiver.scheduling import MAX_DELAY_SYMBOLS, Scheduler, Step
 from mcrim_fast.radio.receiver.search import Search
 from mcrim_fast.radio.receiver.spurs import Sighting, SpurFilter, sighting_of
 from mcrim_fast.radio.receiver.stats import Stats
@@ -98,9 +98,16 @@ class _Channel:
             turns.append(_Turns(quick, thorough))
         return turns
 
-    def _turn(self, scheduler: Scheduler, blocks: Sequence[Samples], last: bool) -> Turn:
-        steps = itertools.chain(*map(scheduler.feed, blocks), scheduler.flush() if last else ())
-        return [[sighting_of(frame, self._band) for frame in step.reported + step.active] for step in steps]
+    def _turn(self, scheduler: Scheduler, blocks: Iterable[Samples], last: bool) -> Turn:
+        turn: Turn = []
+        for block in blocks:
+            turn += map(self._sightings, scheduler.feed(block))
+        if last:
+            turn += map(self._sightings, scheduler.flush())
+        return turn
+
+    def _sightings(self, step: Step) -> list[Sighting]:
+        return [sighting_of(frame, self._band) for frame in step.reported + step.active]
 
     def last_heard_s(self) -> float:
         return max(lane.last_heard_samples() for lane in (self._thorough, *self._express)) / self._band.working_rate
@@ -130,8 +137,12 @@ class Stream:
 
     def feed(self, samples: AnyArray, threads: int) -> None:
         for job in self._front_end.feed(samples):
-            self._filtering.append(Task(job))
-            self._filtering[-1].offer(threads if self.is_compiled else 1)
+            task = Task(job)
+            self._filtering.append(task)
+            if threads > 1 and self.is_compiled:
+                task.offer(threads)
+            else:
+                task.run()  # while its samples are in the cache
             if len(self._filtering) == _MAX_BLOCKS:
                 self._receive(_MAX_BLOCKS, threads, last=False)
         batches = len(self._filtering) // self._batch_blocks

@@ -13,7 +13,6 @@ from mcrim_fast.jit.simd import FIXED_POINT, SHORT_LANES
 from mcrim_fast.kernels.demod import coarse_pass
 from mcrim_fast.kernels.demod.dechirp_fixed import dechirp_fixed
 from mcrim_fast.modem import core_of, fixed_point
-from mcrim_fast.modem.engines import Dechirper
 
 pytestmark = pytest.mark.skipif(not FIXED_POINT, reason="this CPU has no 16-bit engine")
 SCHEMES = [
@@ -138,14 +137,3 @@ def test_glrt_decides_as_in_float32(rng, shape, ebn0_db):
     iq = channel.apply(modem, modem.modulate(random_bits(rng, modem, 3000)), ebn0_db, seed=rng)
     # A tie within float32's rounding may go either way, in about one symbol of 1e5.
     assert (modem.detect(iq) != Modem(*shape, engine="fftw").detect(iq)).any(axis=1).sum() <= 1
-
-
-@pytest.mark.parametrize("sf", [7, 12])
-def test_a_rough_search_errs_by_no_more_than_the_bound(rng, sf):
-    modem = Modem(sf, 8, 1)
-    rows, core = gaussian(rng, 64, modem.length).astype(np.complex64), core_of(modem)
-    heights, coarse = np.abs(exact_spectra(modem, rows)), core.dechirper.coarse_tables[2]
-    heights *= coarse.gain * coarse.norm / np.linalg.norm(rows, axis=1, keepdims=True)
-    rough = Dechirper(core.chirp_set, core.mapping.count, "vector", rough=True).strongest(rows, 10)
-    weakest, wanted = np.take_along_axis(heights, rough, 1).min(axis=1), np.sort(heights)[:, -10]
-    assert ((weakest + coarse.margin) ** 2 + 2 * coarse_pass.ONE > wanted**2).all()

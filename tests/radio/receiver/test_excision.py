@@ -25,7 +25,7 @@ FOREIGN = {
 
 def excised(iq, modem, users=8, samples_per_chip=2):
     exciser = Exciser(for_users(modem, users), samples_per_chip, Fourier(may_use_fftw=True))
-    return np.concatenate(ExcisionStream(exciser, Stats()).feed(iq, last=True))
+    return np.concatenate(list(ExcisionStream(exciser, Stats()).feed(iq, last=True)))
 
 
 @pytest.mark.parametrize("snr_db", [-5, 20, 70])
@@ -163,7 +163,7 @@ def sweeps_found_in_our_frames(rng):
     iq = scene(rng, modem, frames, samples_per_chip * 125e3, distort=faults[rng.integers(len(faults))])
     stats = Stats()
     exciser = Exciser(for_users(modem, users), samples_per_chip, Fourier(may_use_fftw=True))
-    ExcisionStream(exciser, stats).feed(iq, last=True)
+    list(ExcisionStream(exciser, stats).feed(iq, last=True))
     return stats.as_dict()["blocks_with_sweeps"]
 
 

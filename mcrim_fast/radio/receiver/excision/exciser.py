@@ -1,7 +1,7 @@
 """The stream in blocks, each excised on its own with a margin on both sides."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -63,31 +63,31 @@ class ExcisionStream:
         self._exciser = exciser
         self._stats = stats
         self._margin_samples = exciser.margin_samples
-        self._block = np.zeros((_BLOCK_MARGINS + 2) * exciser.margin_samples, np.complex64)
+        self._block_samples = (_BLOCK_MARGINS + 2) * exciser.margin_samples
+        # Parts are joined only once they fill a block, which is then in the cache for all that follows.
+        self._parts = [np.zeros(exciser.margin_samples, np.complex64)]
         self._filled_samples = exciser.margin_samples
         self._skipping = Skipping()
 
-    def feed(self, samples: Samples, last: bool = False) -> list[Samples]:
-        """Return the blocks that these samples complete; if they are the `last`, all that is left."""
-        blocks = []
+    def feed(self, samples: Samples, last: bool = False) -> Iterator[Samples]:
+        """Yield the blocks that these samples complete; if they are the `last`, all that is left."""
         while samples.size:
-            part = samples[: self._block.size - self._filled_samples]
+            part = samples[: self._block_samples - self._filled_samples]
             samples = samples[part.size :]
-            self._block[self._filled_samples : self._filled_samples + part.size] = part
+            self._parts.append(part)
             self._filled_samples += part.size
-            if self._filled_samples == self._block.size:
-                blocks.append(self._next_block())
+            if self._filled_samples == self._block_samples:
+                yield self._next_block()
         while last and self._filled_samples > self._margin_samples:
-            self._block[self._filled_samples :] = 0
-            blocks.append(self._next_block())
-        return blocks
+            missing_samples = self._block_samples - sum(part.size for part in self._parts)
+            self._parts.append(np.zeros(missing_samples, np.complex64))
+            yield self._next_block()
 
     def _next_block(self) -> Samples:
-        block = self._block
+        block = np.concatenate(self._parts)
         margin = self._margin_samples
         stop = min(self._filled_samples, block.size - margin)
-        self._block = np.empty(block.size, np.complex64)
-        self._block[: 2 * margin] = block[-2 * margin :]
+        self._parts = [block[-2 * margin :].copy()]
         self._filled_samples -= _BLOCK_MARGINS * margin
         for kind in self._excise(block):
             self._stats.count_excised(kind)

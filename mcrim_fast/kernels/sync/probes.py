@@ -1,0 +1,217 @@
+"""The search's first look: the peaks in the spectra of *probes*, with one probe in each 16-bit SIMD lane.
+
+A probe is two windows in a row, and has the number of the first. It is dechirped in time at each user's rate. Its
+second half is then added to its first, so that a transform of M points, the power of two near N, gives every second
+bin of the whole. Those are not the bins of a symbol, which does no harm, as the carrier's offset is arbitrary anyway.
+
+Probes take turns on four grids: on time or half a chip late, and on the even or the odd bins. So no preamble falls
+between all. A probe's *SNR* in a bin is that bin's power over the mean, and its *level* is the power in 16 bits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcrim_fast.jit import codelets
+from mcrim_fast.jit.codelets import POINT
+from mcrim_fast.jit.options import allocating, inline, stage
+from mcrim_fast.jit.simd import SHORT_LANES, lanes_above, larger, load, lowest_bit, one_if, splat, store
+from mcrim_fast.kernels.demod import transform
+from mcrim_fast.kernels.demod.coarse_pass import Levels
+from mcrim_fast.kernels.demod.transform import Grid
+from mcrim_fast.kernels.vectors import STEP, product
+from mcrim_fast.support.arrays import Floats, Indices, Ints, Samples
+
+GRID_CHIPS = 8  # a probe's length is a multiple of this: whole vectors, on every CPU alike
+_PIECE_CHIPS = 64  # of all lanes, rounded and then transposed while they are in the L1 cache
+_GROUP_PLACES = 8  # of a transform, whose levels are first compared as one
+
+
+class ProbeTables(NamedTuple):
+    grid: Grid  # of the transform
+    weights: Indices  # (users, 2·M): the conjugate chirps in 16 bits, as `codelets.split_folded` reads them
+    tunings: Samples  # (2, chips of a probe): a probe times these has its even or its odd bins transformed
+    half_bins: Ints  # (2, M): the half bin of a symbol that lies nearest to each place of the transform
+    norm: np.float32  # to which each probe is scaled
+    min_level: int  # that a peak must exceed
+    max_peaks: int  # of one probe
+
+
+class Peaks(NamedTuple):
+    """Each array has a row for each lane."""
+
+    counts: Indices
+    users: Indices
+    half_bins: Indices
+    levels: Indices
+
+
+class Buffers(NamedTuple):
+    rounded: Ints
+    chips: Ints
+    spectrum: Ints
+    levels: Levels  # at each place of one user's transform
+    groups: Indices
+    hits: Indices
+    peaks: Peaks
+
+
+@allocating
+def new_buffers(tables: ProbeTables) -> Buffers:
+    rows = tables.grid.passes[0, 0]
+    columns = tables.grid.passes[0, 1]
+    lists = np.empty((3, SHORT_LANES, tables.max_peaks), np.int64)
+    return Buffers(
+        rounded=np.empty(SHORT_LANES * _PIECE_CHIPS, np.int32),
+        chips=np.empty(2 * rows * (columns + 1) * POINT, np.int32),
+        spectrum=np.empty(rows * (columns + 1) * POINT, np.int32),
+        levels=np.empty(rows * columns * SHORT_LANES, np.int16),
+        groups=np.empty(rows * columns // _GROUP_PLACES, np.int64),
+        hits=np.empty(rows * columns, np.int64),
+        peaks=Peaks(np.empty(SHORT_LANES, np.int64), lists[0], lists[1], lists[2]),
+    )
+
+
+@inline
+def grid_of(probe: int) -> tuple[int, int]:
+    """Return whether this probe is half a chip late, and whether it takes the odd bins."""
+    number = probe >> 1
+    gray_code = number ^ (number >> 1)
+    return number & 1, gray_code & 1
+
+
+@inline
+def _pitch_of(columns: int) -> int:
+    """Return how far apart the rows of the chips lie. Long rows are staggered, or a column would fill one cache set."""
+    return columns + one_if(columns >= _PIECE_CHIPS)
+
+
+@inline
+def _source_of(chips: Samples, symbol_chips: int, probe: int, tables: ProbeTables) -> tuple[int, int]:
+    """Return where a probe's chips and its tuning begin."""
+    is_late, is_odd = grid_of(probe)
+    return is_late * chips.shape[1] + probe * symbol_chips, is_odd * tables.tunings.shape[1]
+
+
+@stage
+def _load(
+    chips: Samples, symbol_chips: int, probes: Indices, scales: Floats, tables: ProbeTables, work: Buffers
+) -> None:
+    """Tune, scale and round the probes, and turn them into points."""
+    tunings = tables.tunings
+    columns = tables.grid.passes[0, 1]
+    last = probes.size - 1
+    for first in range(0, tunings.shape[1], _PIECE_CHIPS):
+        size = min(_PIECE_CHIPS, tunings.shape[1] - first)
+        for lane in range(0, probes.size, 2):
+            other = min(lane + 1, last)
+            low_at, low_tuning = _source_of(chips, symbol_chips, probes[lane], tables)
+            high_at, high_tuning = _source_of(chips, symbol_chips, probes[other], tables)
+            low_scale = scales[lane] * tables.norm
+            high_scale = scales[other] * tables.norm
+            for n in range(first, first + size, STEP):
+                low = product(load(chips, low_at + n), load(tunings, low_tuning + n))
+                high = product(load(chips, high_at + n), load(tunings, high_tuning + n))
+                store(work.rounded, lane * size + 2 * (n - first), transform.paired(low * low_scale, high * high_scale))
+        row, column = divmod(first, columns)
+        points = work.chips[(row * _pitch_of(columns) + column) * POINT :]
+        transform.transpose_rows((work.rounded, 2, last // 2), size, points)
+
+
+@inline
+def _add_peak(peaks: Peaks, lane: int, user: int, half_bin: int, level: int) -> None:
+    """Add a peak to a lane's list. In a full list, it may take the place of the weakest."""
+    place = peaks.counts[lane]
+    if place < peaks.levels.shape[1]:
+        peaks.counts[lane] += 1
+    else:
+        place = 0
+        for other in range(1, peaks.levels.shape[1]):
+            if peaks.levels[lane, other] < peaks.levels[lane, place]:
+                place = other
+        if level <= peaks.levels[lane, place]:
+            return
+    peaks.users[lane, place] = user
+    peaks.half_bins[lane, place] = half_bin
+    peaks.levels[lane, place] = level
+
+
+@inline
+def _list_hits(used_lanes: int, min_level: int, work: Buffers) -> int:
+    """List the places where a level is too high for noise, each above the mask of such lanes. Return how many.
+
+    A branch on a level would mispredict. So each list is always written to, and grows only if the entry counts.
+    """
+    levels = work.levels
+    min_levels = splat(np.int16(min_level))
+    groups = 0
+    for place in range(0, levels.size // SHORT_LANES, _GROUP_PLACES):
+        top = load(levels, place * SHORT_LANES)
+        for other in range(1, _GROUP_PLACES):
+            top = larger(top, load(levels, (place + other) * SHORT_LANES))
+        work.groups[np.uintp(groups)] = place
+        groups += one_if(lanes_above(top, min_levels) != 0)
+    count = 0
+    for group in range(groups):
+        for other in range(_GROUP_PLACES):
+            place = work.groups[group] + other
+            lanes = lanes_above(load(levels, place * SHORT_LANES), min_levels) & used_lanes
+            work.hits[np.uintp(count)] = (place << 32) | lanes
+            count += one_if(lanes != 0)
+    return count
+
+
+@inline
+def _take_peaks(user: int, probes: Indices, tables: ProbeTables, work: Buffers) -> None:
+    """Add one user's peaks to the lists. Each round takes one lane from every hit."""
+    hits = work.hits
+    left = _list_hits((1 << probes.size) - 1, tables.min_level, work)
+    while left:
+        count = left
+        left = 0
+        for i in range(count):
+            hit = hits[i]
+            place = hit >> 32
+            lane = lowest_bit(hit)
+            _, is_odd = grid_of(probes[lane])
+            level = work.levels[place * SHORT_LANES + lane]
+            _add_peak(work.peaks, lane, user, np.int64(tables.half_bins[is_odd, place]), np.int64(level))
+            hit &= hit - 1  # clears the lowest bit
+            hits[np.uintp(left)] = hit
+            left += one_if(np.uint32(hit) != 0)
+
+
+@stage
+def _measure_levels(chips: Ints, weights: Indices, grid: Grid, spectrum: Ints, levels: Levels) -> None:
+    """Dechirp at one rate, and transform as `transform.forward` does."""
+    rows = grid.passes[0, 0]
+    columns = grid.passes[0, 1]
+    pitch = columns + 1
+    source = (chips, 0, 1, _pitch_of(columns))
+    twiddles = (grid.twiddles, 0, rows, 1)
+    codelets.split_folded(rows, columns, source, (spectrum, 0, 1, pitch), twiddles, weights)
+    innermost = grid.passes[-1, 0]
+    count = grid.leaf // innermost
+    for row in range(rows):
+        start = 0
+        while start < columns:
+            transform.split_down_to_leaf(row * pitch, start, grid, spectrum)
+            points = (spectrum, row * pitch + start, innermost, 1)
+            codelets.split_to_powers(innermost, count, points, (levels, row * columns + start, innermost, 1), twiddles)
+            start += grid.leaf
+
+
+@stage
+def find_peaks(
+    chips: Samples, symbol_chips: int, probes: Indices, scales: Floats, tables: ProbeTables, work: Buffers
+) -> None:
+    """Fill in `work.peaks` for up to SHORT_LANES probes, whose inverse norms are `scales`.
+
+    `chips` has two rows, on time and half a chip late.
+    """
+    _load(chips, symbol_chips, probes, scales, tables, work)
+    for lane in range(SHORT_LANES):
+        work.peaks.counts[lane] = 0
+    for user in range(len(tables.weights)):
+        _measure_levels(work.chips, tables.weights[user], tables.grid, work.spectrum, work.levels)
+        _take_peaks(user, probes, tables, work)
