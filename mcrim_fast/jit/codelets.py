@@ -25,6 +25,7 @@ from mcrim_fast.jit.simd import (
 
 _RADICES = (4, 8)  # 16 spills registers even with AVX-512, and is no faster
 POINT = 2 * LANES
+FOLDED_SPAN = 1.75
 _FLOATS = Arithmetic.vector
 
 
@@ -150,9 +151,9 @@ def split_padded(run: _Pass) -> None:
 
 @_codelet()
 def split_folded(run: _Pass, taper: Any) -> None:
-    """Run the pass of `split` on a source with twice the legs, times `taper`, its upper legs added to its lower ones.
+    """Run the pass of `split` on a source of FOLDED_SPAN times its size, times `taper`, and folded onto itself.
 
-    `taper` has one weight for each point, DFT by DFT.
+    `taper` has twice as many weights for each DFT as that has legs.
     """
     builder = run.builder
 
@@ -163,6 +164,8 @@ def split_folded(run: _Pass, taper: Any) -> None:
 
     def folded(size: int, i: Any, leg: int) -> tuple[Point, None]:
         lower = run.arithmetic.times(*tapered(size, i, leg))
+        if leg + size >= FOLDED_SPAN * size:
+            return lower, None
         total, _ = run.arithmetic.plus_and_minus_weighted(lower, *tapered(size, i, leg + size))
         return total, None
 

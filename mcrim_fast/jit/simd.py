@@ -379,6 +379,35 @@ def complex_sum(a: Any) -> Any:
     return types.complex64(_FLOATS), emit
 
 
+_SHORTS = ir.VectorType(ir.IntType(16), SHORT_LANES)
+
+
+@primitive
+def real_products(a: Any, b: Any) -> Any:
+    """Return Re(a·conj(b)) in 32 bits, where each lane holds a complex number as two int16. x86 has this as one."""
+
+    def emit(context: Any, builder: Any, *operands: Any) -> Any:
+        wide = ir.VectorType(_INT32, SHORT_LANES)
+        products = builder.mul(*(builder.sext(builder.bitcast(operand, _SHORTS), wide) for operand in operands))
+        real, imaginary = (emit_shuffle(builder, products, products, range(part, SHORT_LANES, 2)) for part in (0, 1))
+        return builder.add(real, imaginary)
+
+    return _INTS(_INTS, _INTS), emit
+
+
+@primitive
+def times_j(a: Any) -> Any:
+    """Return j·a, where each lane holds a complex number as two int16."""
+
+    def emit(context: Any, builder: Any, a: Any) -> Any:
+        parts = builder.bitcast(a, _SHORTS)
+        swapped = emit_shuffle(builder, parts, parts, [lane ^ 1 for lane in range(SHORT_LANES)])
+        negates = ir.Constant(_SHORTS, [-1, 0] * LANES)
+        return builder.bitcast(builder.sub(builder.xor(swapped, negates), negates), a.type)
+
+    return _INTS(_INTS), emit
+
+
 @primitive
 def join_halves(high: Any, low: Any) -> Any:
     """Return 64-bit lanes made of two 32-bit ones. It assumes little-endian, as is every CPU that Numba runs on."""

@@ -279,8 +279,11 @@ MIN_OWN_SLOPE_GAIN = 0.012
 # Lower: our tones are subtracted with a sweep of their level. Higher: a second sender of one slope leaves more behind.
 MIN_DISTINCT_BINS = 1
 
-# --- 3. The search: kernels/sync/probes.py and kernels/sync/search.py
+# --- 3. The search: levelling.py, probes.py and search.py, in kernels/sync/
 
+# Chips are levelled in spans of this length, a multiple of 32.
+# Lower: the gain follows the noise, which costs sensitivity. Higher: a burst drowns more of a short symbol.
+LEVELLING_CHIPS = 64
 # In a probe of noise, about so many peaks pass the threshold for each user, and so many more.
 # Lower: the weakest frames are missed. Higher: it takes longer.
 PEAKS_PER_USER = 0.75

@@ -8,6 +8,7 @@ from mcrim_fast.jit.options import inline
 from mcrim_fast.jit.simd import (
     LANES,
     Vector,
+    bits_of,
     complex_sum,
     larger,
     load,
@@ -21,6 +22,7 @@ from mcrim_fast.jit.simd import (
 from mcrim_fast.support.arrays import Samples
 
 STEP = LANES // 2  # complex samples in a vector; no symbol is shorter
+_ROUNDER = np.float32(3 << 22)  # adding it leaves the nearest integer in a float's low bits
 _TAILS = np.repeat(np.array([0, 1], np.float32), LANES)
 
 
@@ -34,6 +36,18 @@ def power(value: Any) -> Any:
 def sum_of_lanes(values: Vector) -> Any:
     halves = complex_sum(values)
     return halves.real + halves.imag
+
+
+@inline
+def two_sums(first: Vector, second: Vector) -> Any:
+    """Return the sums of two vectors' lanes, as the real and the imaginary part of one number."""
+    return complex_sum(pair_evens(first, second) + pair_odds(first, second))
+
+
+@inline
+def paired(low: Vector, high: Vector) -> Vector:
+    """Round two vectors of floats to 16 bits, and return them in the halves of 32-bit lanes."""
+    return (bits_of(low + _ROUNDER) & 0xFFFF) ^ (bits_of(high + _ROUNDER) << 16)
 
 
 @inline

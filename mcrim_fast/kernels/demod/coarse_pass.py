@@ -29,7 +29,7 @@ from mcrim_fast.kernels.demod.dechirp import Correlation
 from mcrim_fast.kernels.demod.refinement import Candidates
 from mcrim_fast.kernels.demod.transform import Grid
 from mcrim_fast.kernels.mapping.synthesis import Tones
-from mcrim_fast.kernels.vectors import STEP, energy_of
+from mcrim_fast.kernels.vectors import STEP, energy_of, paired
 from mcrim_fast.support.arrays import Floats, Indices, Ints, Samples
 
 Levels = NDArray[np.int16]
@@ -89,7 +89,7 @@ def _quantise(batch: Samples, coarse: CoarseTables, scales: Floats, packed: Ints
             dither = load(coarse.dither, n)
             a = load(low, n) * low_scale + dither
             b = load(high, n) * high_scale + dither
-            store(packed, lane * length + 2 * n, transform.paired(a, b))
+            store(packed, lane * length + 2 * n, paired(a, b))
 
 
 @stage

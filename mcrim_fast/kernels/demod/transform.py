@@ -8,17 +8,14 @@ but for the first few columns, which extend past M / 2.
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from mcrim_fast.jit import codelets
 from mcrim_fast.jit.codelets import POINT
 from mcrim_fast.jit.options import inline, stage
-from mcrim_fast.jit.simd import LANES, Vector, bits_of, load, splat, store
+from mcrim_fast.jit.simd import LANES, Vector, load, splat, store
 from mcrim_fast.kernels.demod.dechirp import Correlation
 from mcrim_fast.support.arrays import AnyArray, Indices, Samples
 
 TILE = LANES // 2  # samples in one transposed tile
-_ROUNDER = np.float32(3 << 22)  # adding it leaves the nearest integer in a float's low bits
 
 
 class Grid(NamedTuple):
@@ -73,12 +70,6 @@ def load_rows(rows: Any, length: int, tables: Correlation, grid: Grid, points: A
             put(points, n, zero, zero)
     for i in range(tables.corners.size):
         put(corners, i, *get(points, tables.corners[i]))
-
-
-@inline
-def paired(low: Vector, high: Vector) -> Vector:
-    """Round two symbols' floats to 16 bits, and return them in the halves of 32-bit lanes."""
-    return (bits_of(low + _ROUNDER) & 0xFFFF) ^ (bits_of(high + _ROUNDER) << 16)
 
 
 @inline

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcrim_fast.jit.options import allocating, inline, kernel, stage
-from mcrim_fast.jit.simd import Vector, complex_sum, load, pair_evens, pair_odds, splat, swap_neighbours
+from mcrim_fast.jit.simd import Vector, complex_sum, load, splat, swap_neighbours
 from mcrim_fast.kernels import thresholds
-from mcrim_fast.kernels.vectors import STEP, correlate_step, correlation_of, power, scaled, tail
+from mcrim_fast.kernels.vectors import STEP, correlate_step, correlation_of, power, scaled, tail, two_sums
 from mcrim_fast.support.arrays import Floats, Samples
 
 # The raised cosine's slope 1, 2 and 3 chips before its peak. As a filter, they differentiate the chips.
@@ -55,12 +55,6 @@ def _error(received: Samples, sent: Samples, gain: Any, n: int) -> Vector:
     return load(received, n) - scaled(load(sent, n), gain)
 
 
-@inline
-def _two_sums(first: Vector, second: Vector) -> Any:
-    """Return the sums of two vectors' lanes, as the real and the imaginary part of one number."""
-    return complex_sum(pair_evens(first, second) + pair_odds(first, second))
-
-
 @stage
 def _measure(received: Samples, sent: Samples, out: Measurements) -> None:
     length = received.shape[1]
@@ -83,10 +77,10 @@ def _measure(received: Samples, sent: Samples, out: Measurements) -> None:
             error_squares = error_squares + error * error
             products = products + error * slope
             slope_squares = slope_squares + slope * slope
-        sums = _two_sums(products, slope_squares)
+        sums = two_sums(products, slope_squares)
         out.timing_errors[s] = -sums.real
         out.slope_energies[s] = sums.imag
-        noise_energy = _two_sums(error_squares, splat(np.float32(0))).real
+        noise_energy = two_sums(error_squares, splat(np.float32(0))).real
         for n in range(_EDGE_CHIPS):
             mirrored = length - 1 - n
             noise_energy += power(symbol[n] - gain * chips[n]) + power(symbol[mirrored] - gain * chips[mirrored])

@@ -3,9 +3,10 @@
 import numpy as np
 
 from mcrim_fast.jit.options import inline, kernel, stage
-from mcrim_fast.jit.simd import LANES, Vector, complex_sum, load, pair_evens, pair_odds
+from mcrim_fast.jit.simd import LANES, Vector, load
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.frontend.quantiles import GROUPS, MEDIAN, ranked
+from mcrim_fast.kernels.vectors import two_sums
 from mcrim_fast.support.arrays import Doubles, Floats, Samples
 
 SLICE_SAMPLES = 8  # a whole vector, on every CPU
@@ -32,7 +33,7 @@ def _measure_slices(parts: Floats, energies: Floats) -> None:
     for number in range(0, energies.size, 2):
         a = _squares(parts, number)
         b = _squares(parts, number + 1)
-        both = complex_sum(pair_evens(a, b) + pair_odds(a, b))
+        both = two_sums(a, b)
         energies[np.uintp(number)] = both.real
         energies[np.uintp(number + 1)] = both.imag
 

@@ -1,11 +1,11 @@
 """The search's first look: the peaks in the spectra of *probes*, with one probe in each 16-bit SIMD lane.
 
-A probe is two windows in a row, and has the number of the first. It is dechirped in time at each user's rate. Its
-second half is then added to its first, so that a transform of M points, the power of two near N, gives every second
-bin of the whole. Those are not the bins of a symbol, which does no harm, as the carrier's offset is arbitrary anyway.
+A probe is most of two windows in a row, and has the number of the first. It is dechirped in time at each user's rate.
+It is then folded onto M points, the power of two near N, whose transform gives every second bin of 2·M. Those are not
+the bins of a symbol, which does no harm, as the carrier's offset is arbitrary anyway.
 
 Probes take turns on four grids: on time or half a chip late, and on the even or the odd bins. So no preamble falls
-between all. A probe's *SNR* in a bin is that bin's power over the mean, and its *level* is the power in 16 bits.
+between all. A bin's *level* is its power in 16 bits.
 """
 
 from typing import NamedTuple
@@ -15,26 +15,38 @@ import numpy as np
 from mcrim_fast.jit import codelets
 from mcrim_fast.jit.codelets import POINT
 from mcrim_fast.jit.options import allocating, inline, stage
-from mcrim_fast.jit.simd import SHORT_LANES, lanes_above, larger, load, lowest_bit, one_if, splat, store
+from mcrim_fast.jit.simd import (
+    LANES,
+    SHORT_LANES,
+    Vector,
+    lanes_above,
+    larger,
+    load,
+    lowest_bit,
+    one_if,
+    real_products,
+    splat,
+    store,
+)
 from mcrim_fast.kernels.demod import transform
 from mcrim_fast.kernels.demod.coarse_pass import Levels
 from mcrim_fast.kernels.demod.transform import Grid
-from mcrim_fast.kernels.vectors import STEP, product
-from mcrim_fast.support.arrays import Floats, Indices, Ints, Samples
+from mcrim_fast.support.arrays import Indices, Ints
 
-GRID_CHIPS = 8  # a probe's length is a multiple of this: whole vectors, on every CPU alike
-_PIECE_CHIPS = 64  # of all lanes, rounded and then transposed while they are in the L1 cache
+GRID_CHIPS = 16  # a probe is read in multiples of this: whole vectors, on every CPU alike
+TUNING_GAIN = 0.5  # since only the upper 16 bits of each product are kept
+_PIECE_CHIPS = 64  # of all lanes, tuned and then transposed while they are in the L1 cache
 _GROUP_PLACES = 8  # of a transform, whose levels are first compared as one
 
 
 class ProbeTables(NamedTuple):
     grid: Grid  # of the transform
     weights: Indices  # (users, 2·M): the conjugate chirps in 16 bits, as `codelets.split_folded` reads them
-    tunings: Samples  # (2, chips of a probe): a probe times these has its even or its odd bins transformed
-    half_bins: Ints  # (2, M): the half bin of a symbol that lies nearest to each place of the transform
-    norm: np.float32  # to which each probe is scaled
+    tunings: Ints  # (2, 2, chips of a probe): for the even and the odd bins, a tone to take off, and j times it
+    half_bins: Ints  # (2, M): for the same, the half bin of a symbol that lies nearest to each place of the transform
     min_level: int  # that a peak must exceed
     max_peaks: int  # of one probe
+    symbol_chips: int
 
 
 class Peaks(NamedTuple):
@@ -47,7 +59,7 @@ class Peaks(NamedTuple):
 
 
 class Buffers(NamedTuple):
-    rounded: Ints
+    tuned: Ints  # one piece: for each two lanes, their real and then their imaginary parts
     chips: Ints
     spectrum: Ints
     levels: Levels  # at each place of one user's transform
@@ -62,7 +74,7 @@ def new_buffers(tables: ProbeTables) -> Buffers:
     columns = tables.grid.passes[0, 1]
     lists = np.empty((3, SHORT_LANES, tables.max_peaks), np.int64)
     return Buffers(
-        rounded=np.empty(SHORT_LANES * _PIECE_CHIPS, np.int32),
+        tuned=np.empty((LANES, 2, _PIECE_CHIPS), np.int32),
         chips=np.empty(2 * rows * (columns + 1) * POINT, np.int32),
         spectrum=np.empty(rows * (columns + 1) * POINT, np.int32),
         levels=np.empty(rows * columns * SHORT_LANES, np.int16),
@@ -87,35 +99,48 @@ def _pitch_of(columns: int) -> int:
 
 
 @inline
-def _source_of(chips: Samples, symbol_chips: int, probe: int, tables: ProbeTables) -> tuple[int, int]:
+def _source_of(chips: Ints, probe: int, tables: ProbeTables) -> tuple[int, int]:
     """Return where a probe's chips and its tuning begin."""
     is_late, is_odd = grid_of(probe)
-    return is_late * chips.shape[1] + probe * symbol_chips, is_odd * tables.tunings.shape[1]
+    return is_late * chips.shape[1] + probe * tables.symbol_chips, is_odd * tables.tunings[0].size
+
+
+@inline
+def _tuned(chips: Ints, source: tuple[int, int], n: int, tunings: Ints) -> tuple[Vector, Vector]:
+    """Return the real and the imaginary parts of a probe's tuned chips, in the upper halves of their lanes."""
+    at, tuning = source
+    vector = load(chips, at + n)
+    real = real_products(vector, load(tunings, tuning + n))
+    imaginary = real_products(vector, load(tunings, tuning + tunings.shape[2] + n))
+    return real, imaginary
+
+
+@inline
+def _upper_halves(low: Vector, high: Vector) -> Vector:
+    return (low >> 16) ^ (high & -0x10000)
 
 
 @stage
-def _load(
-    chips: Samples, symbol_chips: int, probes: Indices, scales: Floats, tables: ProbeTables, work: Buffers
-) -> None:
-    """Tune, scale and round the probes, and turn them into points."""
-    tunings = tables.tunings
+def _load(chips: Ints, first_probe: int, lanes: int, tables: ProbeTables, work: Buffers) -> None:
+    """Tune the probes, and turn them into points."""
+    probe_chips = tables.tunings.shape[2]
     columns = tables.grid.passes[0, 1]
-    last = probes.size - 1
-    for first in range(0, tunings.shape[1], _PIECE_CHIPS):
-        size = min(_PIECE_CHIPS, tunings.shape[1] - first)
-        for lane in range(0, probes.size, 2):
-            other = min(lane + 1, last)
-            low_at, low_tuning = _source_of(chips, symbol_chips, probes[lane], tables)
-            high_at, high_tuning = _source_of(chips, symbol_chips, probes[other], tables)
-            low_scale = scales[lane] * tables.norm
-            high_scale = scales[other] * tables.norm
-            for n in range(first, first + size, STEP):
-                low = product(load(chips, low_at + n), load(tunings, low_tuning + n))
-                high = product(load(chips, high_at + n), load(tunings, high_tuning + n))
-                store(work.rounded, lane * size + 2 * (n - first), transform.paired(low * low_scale, high * high_scale))
+    for first in range(0, probe_chips, _PIECE_CHIPS):
+        size = min(_PIECE_CHIPS, probe_chips - first)
+        for lane in range(0, lanes, 2):
+            low_source = _source_of(chips, first_probe + 2 * lane, tables)
+            high_source = _source_of(chips, first_probe + 2 * min(lane + 1, lanes - 1), tables)
+            for n in range(0, size, LANES):
+                low = _tuned(chips, low_source, first + n, tables.tunings)
+                high = _tuned(chips, high_source, first + n, tables.tunings)
+                store(work.tuned, lane * _PIECE_CHIPS + n, _upper_halves(low[0], high[0]))
+                store(work.tuned, (lane + 1) * _PIECE_CHIPS + n, _upper_halves(low[1], high[1]))
         row, column = divmod(first, columns)
-        points = work.chips[(row * _pitch_of(columns) + column) * POINT :]
-        transform.transpose_rows((work.rounded, 2, last // 2), size, points)
+        first_point = row * _pitch_of(columns) + column
+        for n in range(0, size, LANES):
+            for part in range(2):
+                source = (work.tuned, part * _PIECE_CHIPS + n, (lanes - 1) // 2, 2 * _PIECE_CHIPS)
+                codelets.transpose(source, (work.chips, (first_point + n) * POINT + part * LANES, LANES - 1, POINT))
 
 
 @inline
@@ -162,10 +187,10 @@ def _list_hits(used_lanes: int, min_level: int, work: Buffers) -> int:
 
 
 @inline
-def _take_peaks(user: int, probes: Indices, tables: ProbeTables, work: Buffers) -> None:
+def _take_peaks(user: int, first_probe: int, lanes: int, tables: ProbeTables, work: Buffers) -> None:
     """Add one user's peaks to the lists. Each round takes one lane from every hit."""
     hits = work.hits
-    left = _list_hits((1 << probes.size) - 1, tables.min_level, work)
+    left = _list_hits((1 << lanes) - 1, tables.min_level, work)
     while left:
         count = left
         left = 0
@@ -173,7 +198,7 @@ def _take_peaks(user: int, probes: Indices, tables: ProbeTables, work: Buffers) 
             hit = hits[i]
             place = hit >> 32
             lane = lowest_bit(hit)
-            _, is_odd = grid_of(probes[lane])
+            _, is_odd = grid_of(first_probe + 2 * lane)
             level = work.levels[place * SHORT_LANES + lane]
             _add_peak(work.peaks, lane, user, np.int64(tables.half_bins[is_odd, place]), np.int64(level))
             hit &= hit - 1  # clears the lowest bit
@@ -202,16 +227,11 @@ def _measure_levels(chips: Ints, weights: Indices, grid: Grid, spectrum: Ints, l
 
 
 @stage
-def find_peaks(
-    chips: Samples, symbol_chips: int, probes: Indices, scales: Floats, tables: ProbeTables, work: Buffers
-) -> None:
-    """Fill in `work.peaks` for up to SHORT_LANES probes, whose inverse norms are `scales`.
-
-    `chips` has two rows, on time and half a chip late.
-    """
-    _load(chips, symbol_chips, probes, scales, tables, work)
+def find_peaks(chips: Ints, first_probe: int, lanes: int, tables: ProbeTables, work: Buffers) -> None:
+    """Fill in `work.peaks` for up to SHORT_LANES probes in a row. `chips` come from `levelling`."""
+    _load(chips, first_probe, lanes, tables, work)
     for lane in range(SHORT_LANES):
         work.peaks.counts[lane] = 0
     for user in range(len(tables.weights)):
         _measure_levels(work.chips, tables.weights[user], tables.grid, work.spectrum, work.levels)
-        _take_peaks(user, probes, tables, work)
+        _take_peaks(user, first_probe, lanes, tables, work)

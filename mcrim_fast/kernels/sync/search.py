@@ -4,7 +4,7 @@ The chips are cut into *windows* of one symbol. Only `probes` get a whole spectr
 the windows around, by dot products, in ever more windows for ever fewer peaks.
 
 A search *cell* is a half bin, either on time or half a chip late; its number is 2·N·is_late + half_bin. A cell's *SNR*
-in a window is its power over the window's mean, which is 1 for noise. A *run* is as many windows in a row as a preamble
+in a window is its power over that of a levelled chip, which is 1 for noise. A *run* is as many windows in a row as a preamble
 has symbols.
 """
 
@@ -13,108 +13,106 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcrim_fast.jit.options import inline, kernel, stage
-from mcrim_fast.jit.simd import SHORT_LANES, Vector, load, one_if, splat, swap_neighbours
+from mcrim_fast.jit.simd import LANES, SHORT_LANES, Vector, load, one_if, real_products, splat, times_j, to_floats
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.sync import probes
 from mcrim_fast.kernels.sync.lead_in import PREAMBLE_SYMBOLS
 from mcrim_fast.kernels.sync.probes import ProbeTables
-from mcrim_fast.kernels.vectors import STEP, correlate_step, correlation_of, energy_of, power, tail
-from mcrim_fast.support.arrays import Doubles, Floats, Indices, Ints, Samples
+from mcrim_fast.kernels.vectors import power, two_sums
+from mcrim_fast.support.arrays import Doubles, Floats, Indices, Ints
 
 OVERHANG_SYMBOLS = PREAMBLE_SYMBOLS + thresholds.MAX_EARLY_SYMBOLS  # past the last start, that the search looks at
 _WINDOWS_BEFORE = PREAMBLE_SYMBOLS + 1  # a probe; they cover every run that it can be part of
 _WINDOWS_AROUND = 2 * _WINDOWS_BEFORE + 2  # a multiple of 4, since they are correlated four at a time
 _RUNS_AROUND = _WINDOWS_AROUND - PREAMBLE_SYMBOLS + 1
-_SILENT_ENERGY = 1e-36  # the inverse root of a lower one would make float32 overflow
+_TAILS = np.repeat(np.array([0, -1], np.int32), LANES)
 _NO_CELL = -1
 
 
 class PreambleTables(NamedTuple):
-    chirps: Samples  # (users, 2, 2·N), flat: two periods of each chirp, as it is and half a bin higher
+    chirps: Ints  # (users, 2, 2·N), flat, in 16 bits: two periods of each chirp, as it is and half a bin higher
     rates: Indices
-    tones: Ints  # (users, 2·N): where in `chirps` the tone of each half bin begins
+    inverse_rates: Indices  # modulo N
+    snr_scale: np.float32  # from the power of a correlation
     probes: ProbeTables
 
 
 class _Windows(NamedTuple):
-    chips: Samples  # two rows, on time and half a chip late
-    scales: Floats  # two rows too: each window's inverse norm, or 0 if it is silent
+    chips: Ints  # from `levelling`
+    count: int
     symbol_chips: int
 
 
 class _Work(NamedTuple):
-    probes: Indices  # one batch
-    probe_scales: Floats
-    peak_snrs: Floats  # of one probe's peaks, in the windows beside it so far
+    tones: Indices  # of one probe's peaks
+    peak_snrs: Floats  # of the same, in the windows beside the probe so far
     snrs: Floats  # of one cell, in the windows around a probe
     run_snrs: Floats  # of its neighbour, in one run
     scores: Floats  # for each user and first window, the best score of a run that passes the threshold
     cells: Indices  # of those runs
 
 
-@stage
-def _measure_norms(windows: _Windows, first: int, stop: int) -> None:
-    length = windows.symbol_chips
-    for is_late in range(2):
-        for window in range(first, stop):
-            energy = energy_of(windows.chips[is_late][window * length : (window + 1) * length])
-            windows.scales[is_late, window] = 1 / np.sqrt(energy) if energy > _SILENT_ENERGY else 0
+@inline
+def _tone_of(user: int, half_bin: int, tables: PreambleTables) -> int:
+    """Return where in `tables.chirps` the tone of this half bin begins."""
+    length = tables.probes.symbol_chips
+    chirp = 2 * user + (half_bin & 1)
+    shift_chips: int = (half_bin >> 1) * tables.inverse_rates[user] % length
+    return chirp * 2 * length + shift_chips
 
 
 @inline
-def _probe_scale(windows: _Windows, probe: int) -> float:
-    """Return the inverse norm of both windows together."""
-    is_late, _ = probes.grid_of(probe)
-    energy = 0.0
-    for window in range(probe, probe + 2):
-        scale = np.float64(windows.scales[is_late, window])
-        energy += 1 / (scale * scale) if scale > 0 else 0.0
-    return 1 / np.sqrt(energy) if energy > 0 else 0.0
+def _start_of(windows: _Windows, is_late: int, window: int) -> int:
+    """Return where a window begins, or the nearest one that is there."""
+    nearest = min(max(window, 0), windows.count - 1)
+    return is_late * windows.chips.shape[1] + nearest * windows.symbol_chips  # type: ignore[no-any-return]
 
 
 @inline
-def _locate(windows: _Windows, is_late: int, window: int) -> tuple[int, np.float32]:
-    """Return where a window begins, and its scale. That is 0 for a window that is not there."""
-    nearest = min(max(window, 0), windows.scales.shape[1] - 1)
-    scale = windows.scales[is_late, nearest] if nearest == window else np.float32(0)
-    return is_late * windows.chips.shape[1] + nearest * windows.symbol_chips, scale
+def _correlated(tone: Vector, chips: Ints, at: int, sums: Any) -> Any:
+    """Add one vector of chips to the real and the imaginary sums of a correlation."""
+    vector = load(chips, at)
+    return sums[0] + real_products(vector, tone), sums[1] + real_products(vector, times_j(tone))
 
 
 @inline
-def _correlated(chirp: Vector, chips: Samples, at: int, sums: Any) -> Any:
-    return correlate_step(chirp, swap_neighbours(chirp, chirp), chips, at, sums)
+def _snr_of(sums: Any, windows: _Windows, window: int, tables: PreambleTables) -> Any:
+    snr = power(two_sums(to_floats(sums[0]), to_floats(sums[1]))) * tables.snr_scale
+    return snr if 0 <= window < windows.count else np.float32(0)
 
 
 @inline
 def _four_snrs(
-    windows: _Windows, is_late: int, numbers: tuple[int, ...], tones: tuple[int, int], chirps: Samples
+    windows: _Windows, is_late: int, numbers: tuple[int, ...], tones: tuple[int, int], tables: PreambleTables
 ) -> tuple[float, ...]:
     """Return the first tone's SNR in the first two windows of these `numbers`, and the second's in the other two."""
     chips = windows.chips
-    p, p_scale = _locate(windows, is_late, numbers[0])
-    q, q_scale = _locate(windows, is_late, numbers[1])
-    r, r_scale = _locate(windows, is_late, numbers[2])
-    s, s_scale = _locate(windows, is_late, numbers[3])
-    last = windows.symbol_chips - STEP
-    zero = splat(np.float32(0)), splat(np.float32(0))
-    first = load(chirps, tones[0] + last) * tail(windows.symbol_chips)
-    second = load(chirps, tones[1] + last) * tail(windows.symbol_chips)
+    p = _start_of(windows, is_late, numbers[0])
+    q = _start_of(windows, is_late, numbers[1])
+    r = _start_of(windows, is_late, numbers[2])
+    s = _start_of(windows, is_late, numbers[3])
+    whole = windows.symbol_chips & -LANES
+    last = windows.symbol_chips - LANES
+    tail = load(_TAILS, windows.symbol_chips - whole)  # the last vector overlaps the one before it
+    zero = splat(np.int32(0)), splat(np.int32(0))
+    first = load(tables.chirps, tones[0] + last) & tail
+    second = load(tables.chirps, tones[1] + last) & tail
     a = _correlated(first, chips, p + last, zero)
     b = _correlated(first, chips, q + last, zero)
     c = _correlated(second, chips, r + last, zero)
     d = _correlated(second, chips, s + last, zero)
-    for n in range(0, last, STEP):
-        first = load(chirps, tones[0] + n)
-        second = load(chirps, tones[1] + n)
+    for n in range(0, whole, LANES):
+        first = load(tables.chirps, tones[0] + n)
+        second = load(tables.chirps, tones[1] + n)
         a = _correlated(first, chips, p + n, a)
         b = _correlated(first, chips, q + n, b)
         c = _correlated(second, chips, r + n, c)
         d = _correlated(second, chips, s + n, d)
     return (
-        power(correlation_of(a, p_scale)),
-        power(correlation_of(b, q_scale)),
-        power(correlation_of(c, r_scale)),
-        power(correlation_of(d, s_scale)),
+        _snr_of(a, windows, numbers[0], tables),
+        _snr_of(b, windows, numbers[1], tables),
+        _snr_of(c, windows, numbers[2], tables),
+        _snr_of(d, windows, numbers[3], tables),
     )
 
 
@@ -122,10 +120,10 @@ def _four_snrs(
 def _cell_snrs(windows: _Windows, first: int, user: int, cell: int, tables: PreambleTables, out: Floats) -> None:
     """Fill `out` with a cell's SNR in the windows from `first` on."""
     is_late, half_bin = divmod(cell, 2 * windows.symbol_chips)
-    tone = np.int64(tables.tones[user, half_bin])
+    tone = _tone_of(user, half_bin, tables)
     for i in range(0, out.size, 4):
         numbers = first + i, first + i + 1, first + i + 2, first + i + 3
-        out[i], out[i + 1], out[i + 2], out[i + 3] = _four_snrs(windows, is_late, numbers, (tone, tone), tables.chirps)
+        out[i], out[i + 1], out[i + 2], out[i + 3] = _four_snrs(windows, is_late, numbers, (tone, tone), tables)
 
 
 @inline
@@ -140,30 +138,30 @@ def _run_sums(snrs: Floats, first: int) -> tuple[float, float]:
 
 @stage
 def _sift(
-    windows: _Windows, probe: int, users: Indices, half_bins: Indices, tables: PreambleTables, sums: Floats
+    windows: _Windows, probe: int, users: Indices, half_bins: Indices, tables: PreambleTables, work: _Work
 ) -> int:
     """Move the peaks that also show beside their probe to the front, and return how many. Most noise ends here."""
     is_late, _ = probes.grid_of(probe)
     cap = np.float32(thresholds.PREAMBLE_SNR_CAP)
+    tones = work.tones
+    sums = work.peak_snrs
     count = users.size
     for peak in range(count):
+        tones[peak] = _tone_of(users[peak], half_bins[peak], tables)
         sums[peak] = 0
     for distance, min_snr in enumerate(thresholds.MIN_NEIGHBOUR_SNRS):
         before = probe - 1 - distance
         after = probe + 2 + distance
         for peak in range(0, count, 2):
-            other = min(peak + 1, count - 1)
-            tones = (
-                np.int64(tables.tones[users[peak], half_bins[peak]]),
-                np.int64(tables.tones[users[other], half_bins[other]]),
-            )
-            a, b, c, d = _four_snrs(windows, is_late, (before, after, before, after), tones, tables.chirps)
+            both = tones[peak], tones[min(peak + 1, count - 1)]
+            a, b, c, d = _four_snrs(windows, is_late, (before, after, before, after), both, tables)
             sums[peak] += min(a, cap) + min(b, cap)
             sums[peak + 1] += min(c, cap) + min(d, cap)
         kept = 0
         for peak in range(count):
             users[kept] = users[peak]
             half_bins[kept] = half_bins[peak]
+            tones[kept] = tones[peak]
             sums[kept] = sums[peak]
             kept += one_if(sums[peak] >= min_snr)
         count = kept
@@ -230,25 +228,14 @@ def _score_runs(windows: _Windows, probe: int, user: int, half_bin: int, tables:
 def _score_batches(windows: _Windows, stop: int, tables: PreambleTables, buffers: probes.Buffers, work: _Work) -> None:
     """Follow the peaks of the probes below `stop`, batch by batch, so that the chips stay in the cache."""
     peaks = buffers.peaks
-    measured = 0
     for first in range(0, stop, 2 * SHORT_LANES):
-        end = min(first + 2 * SHORT_LANES, stop)
-        needed = min(end + _WINDOWS_BEFORE, windows.scales.shape[1])
-        _measure_norms(windows, measured, needed)
-        measured = needed
-        count = 0
-        for probe in range(first, end, 2):
-            work.probes[count] = probe
-            work.probe_scales[count] = _probe_scale(windows, probe)
-            count += one_if(work.probe_scales[count] > 0)
-        if count == 0:
-            continue
-        batch = work.probes[:count]
-        probes.find_peaks(windows.chips, windows.symbol_chips, batch, work.probe_scales, tables.probes, buffers)
-        for lane, probe in enumerate(batch):
+        lanes = min((stop - first + 1) // 2, SHORT_LANES)
+        probes.find_peaks(windows.chips, first, lanes, tables.probes, buffers)
+        for lane in range(lanes):
+            probe = first + 2 * lane
             users = peaks.users[lane][: peaks.counts[lane]]
             half_bins = peaks.half_bins[lane]
-            for peak in range(_sift(windows, probe, users, half_bins, tables, work.peak_snrs)):
+            for peak in range(_sift(windows, probe, users, half_bins, tables, work)):
                 _score_runs(windows, probe, users[peak], half_bins[peak], tables, work)
 
 
@@ -264,20 +251,19 @@ def _is_last_run(scores: Floats, window: int) -> bool:
 
 
 @kernel
-def find_starts(chips: Samples, count: int, tables: PreambleTables) -> Doubles:
+def find_starts(chips: Ints, count: int, tables: PreambleTables) -> Doubles:
     """Return rows of (user, window, cell, score) for the preambles that seem to start in the first `count` windows.
 
-    `chips` has two rows, on time and half a chip late, which go on for OVERHANG_SYMBOLS.
+    `chips` come from `levelling`, and go on for OVERHANG_SYMBOLS.
     """
-    users, half_bins = tables.tones.shape
+    users = tables.rates.size
     window_count = count + OVERHANG_SYMBOLS - 1
-    windows = _Windows(chips, np.empty((2, window_count), np.float32), half_bins // 2)
+    windows = _Windows(chips, window_count, tables.probes.symbol_chips)
     scores = np.zeros((users, window_count - PREAMBLE_SYMBOLS + 1), np.float32)
     cells = np.empty(scores.shape, np.int64)
     work = _Work(
-        probes=np.empty(SHORT_LANES, np.int64),
-        probe_scales=np.empty(SHORT_LANES, np.float32),
-        peak_snrs=np.empty(tables.probes.max_peaks + 1, np.float32),
+        tones=np.empty(tables.probes.max_peaks, np.int64),
+        peak_snrs=np.zeros(tables.probes.max_peaks + 1, np.float32),
         snrs=np.empty(_WINDOWS_AROUND, np.float32),
         run_snrs=np.empty(PREAMBLE_SYMBOLS, np.float32),
         scores=scores,

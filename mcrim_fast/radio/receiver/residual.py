@@ -11,11 +11,11 @@ from mcrim_fast.jit.pinning import pinned
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.estimation import matched_filter
 from mcrim_fast.kernels.estimation.delay_line import MAIN_TAP, ONE_PATH, TAPS
-from mcrim_fast.kernels.mapping import shaping
 from mcrim_fast.kernels.sic import subtraction
+from mcrim_fast.kernels.sync import levelling
 from mcrim_fast.kernels.sync.estimate import SyncEstimate, Timing
 from mcrim_fast.radio.band import Band
-from mcrim_fast.support.arrays import Doubles, Floats, Samples
+from mcrim_fast.support.arrays import Doubles, Floats, Ints, Samples
 
 
 class Wave(NamedTuple):
@@ -81,11 +81,11 @@ class Residual:
         samples = self.buffer.samples
         return matched_filter.profile_of(samples, self.buffer.first, sync, sent, symbols, self.waveform, gains, llrs)
 
-    def receive_coarsely(self, first_chip: int, symbols: int) -> Samples:
-        """Return two rows of chips, on time and half a chip late, from a shortened matched filter with no tuning."""
+    def receive_coarsely(self, first_chip: int, symbols: int) -> Ints:
+        """Return the search's two rows of chips, on time and half a chip late, as `levelling` describes them."""
         position = first_chip * self.samples_per_chip - self.buffer.first
         chips = symbols * self.symbol_chips
-        return shaping.match_twice(self.buffer.samples, self._pulse.coarse_taps, position, self.samples_per_chip, chips)
+        return levelling.levelled(self.buffer.samples, self._pulse.coarse_taps, position, self.samples_per_chip, chips)
 
     def subtract(
         self, sync: SyncEstimate, chips: Samples, profile: Samples = ONE_PATH, fit_paths: bool = False
