@@ -50,13 +50,13 @@ def extend_ends(taps: Samples) -> None:
 
 
 @inline
-def _interpolate(taps: Samples, time_symbols: float, out: Samples) -> None:
+def _interpolate(taps: Samples, time_symbols: float, first_tap: int, stop_tap: int, out: Samples) -> None:
     """Give each tap's value on the parabola whose means over the three nearest symbols are those symbols' taps."""
     nearest = min(max(int(time_symbols), 0), len(taps) - 3)
     t = np.float32(min(time_symbols - nearest, 1) - 0.5)  # after the last symbol, the taps stay
     linear = t * np.float32(0.5)
     quadratic = t * t * np.float32(0.5) - np.float32(1 / 24)
-    for tap in range(0, TAPS, STEP):
+    for tap in range(first_tap & -STEP, stop_tap, STEP):
         before = load(taps, nearest * TAPS + tap)
         here = load(taps, (nearest + 1) * TAPS + tap)
         after = load(taps, (nearest + 2) * TAPS + tap)
@@ -72,7 +72,7 @@ def _render(
     piece_samples = _RUN_SAMPLES * runs_per_update
     first_tap, stop_tap = (1, TAPS) if all_taps else (MAIN_TAP, MAIN_TAP + 1)
     for first in range(0, size, piece_samples):
-        _interpolate(taps, (first + piece_samples / 2 - start) / symbol_samples, present)
+        _interpolate(taps, (first + piece_samples / 2 - start) / symbol_samples, first_tap, stop_tap, present)
         for n in range(first, min(first + piece_samples, size), _RUN_SAMPLES):
             a = b = c = d = splat(np.float32(0))
             for tap in range(first_tap, stop_tap):

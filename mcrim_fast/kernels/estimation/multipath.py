@@ -97,9 +97,10 @@ def _measure_filter(weights: Floats, number: int, work: _Work) -> bool:
             sums = sums + load(work.correlations[s], tap) * load(weights, 2 * tap)
         measured = work.gains[number, s] + complex_sum(sums)
         work.measured[number, s] = measured
-        coherent_sum += measured / work.variances[s]
-        total_weight += 1 / work.variances[s]
-        snr_sum += power(measured) / work.variances[s]
+        weight = 1 / work.variances[s]
+        coherent_sum += complex(measured.real * weight, measured.imag * weight)
+        total_weight += weight
+        snr_sum += power(measured) * weight
     is_steady_path = power(coherent_sum) >= thresholds.MIN_STEADY_PATH_SNR * total_weight
     is_fading_path = snr_sum >= symbols + thresholds.MIN_FADING_PATH_SIGMAS * math.sqrt(symbols)
     return bool(is_steady_path or is_fading_path)

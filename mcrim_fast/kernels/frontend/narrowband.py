@@ -5,12 +5,33 @@ Spectra come as (windows, bins) in pairs of floats, with 0 Hz in the middle.
 
 import numpy as np
 
-from mcrim_fast.jit.options import kernel
+from mcrim_fast.jit.options import inline, kernel
+from mcrim_fast.jit.simd import LANES, larger, largest, load
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.frontend.quantiles import GROUPS, MEDIAN, ranked
 from mcrim_fast.support.arrays import Bytes, Floats, Indices
 
 _LINE_FLOOR_RANK = int(GROUPS * (1 - thresholds.MAX_LINE_BANDWIDTHS))
+# In 32 bits, a vector holds as many ages as powers.
+_MISS_CHANGE = np.int32(-thresholds.LINE_MISS_WINDOWS)
+_MAX_AGE = np.int32(thresholds.MIN_LINE_WINDOWS)
+
+
+@inline
+def _mean(powers: Floats) -> np.float32:
+    """Numba's own `sum` takes one number at a time."""
+    total = np.float32(0)
+    for k in range(powers.size):
+        total += powers[k]
+    return total / np.float32(powers.size)
+
+
+@inline
+def _peak(powers: Floats) -> float:
+    peaks = load(powers, powers.size - LANES)
+    for k in range(0, powers.size - LANES, LANES):
+        peaks = larger(peaks, load(powers, k))
+    return float(largest(peaks))
 
 
 @kernel
@@ -35,17 +56,15 @@ def find_lines(spectra: Floats, band_bins: int, powers: Floats, floors: Floats, 
         for k in range(size):
             smooth[k] = raw[k] + raw[k + 1] + raw[k + 2]
         for group in range(GROUPS):
-            means[group] = smooth[first_in_band + group * group_bins :][:group_bins].sum() / group_bins
+            means[group] = _mean(smooth[first_in_band + group * group_bins :][:group_bins])
         floors[window] = ranked(means, MEDIAN)
-        peak = np.float32(0)
-        for k in range(first, stop):
-            peak = max(peak, smooth[np.uintp(k)])
+        peak = _peak(smooth[first:stop])
         over_floor = thresholds.MIN_LINE_RATIO * ranked(means, _LINE_FLOOR_RANK)
-        min_power = np.float32(max(over_floor, thresholds.MIN_LINE_SHARE_OF_PEAK * float(peak)))
+        min_power = np.float32(max(over_floor, thresholds.MIN_LINE_SHARE_OF_PEAK * peak))
         oldest = np.int32(0)
         for k in range(first, stop):
-            change = 1 if smooth[np.uintp(k)] > min_power else -thresholds.LINE_MISS_WINDOWS
-            age = np.int32(min(max(bin_ages[np.uintp(k)] + change, 0), thresholds.MIN_LINE_WINDOWS))
+            change = np.int32(1) if smooth[np.uintp(k)] > min_power else _MISS_CHANGE
+            age = min(max(np.int32(bin_ages[np.uintp(k)] + change), np.int32(0)), _MAX_AGE)
             bin_ages[np.uintp(k)] = age
             oldest = max(oldest, age)
         ages[window] = oldest

@@ -1,8 +1,8 @@
 """The search's first look: the peaks in the spectra of *probes*, with one probe in each 16-bit SIMD lane.
 
-A probe is most of two windows in a row, and has the number of the first. It is dechirped in time at each user's rate.
-It is then folded onto M points, the power of two near N, whose transform gives every second bin of 2·M. Those are not
-the bins of a symbol, which does no harm, as the carrier's offset is arbitrary anyway.
+A probe is most of two windows in a row, and has the number of the first, which is even. It is dechirped in time at each
+user's rate. It is then folded onto M points, the power of two near N, whose transform gives every second bin of 2·M.
+Those are not the bins of a symbol, which does no harm, as the carrier's offset is arbitrary anyway.
 
 Probes take turns on four grids: on time or half a chip late, and on the even or the odd bins. So no preamble falls
 between all. A bin's *level* is its power in 16 bits.
@@ -121,15 +121,16 @@ def _upper_halves(low: Vector, high: Vector) -> Vector:
 
 
 @stage
-def _load(chips: Ints, first_probe: int, lanes: int, tables: ProbeTables, work: Buffers) -> None:
+def _load(chips: Ints, probes: Indices, tables: ProbeTables, work: Buffers) -> None:
     """Tune the probes, and turn them into points."""
+    lanes = probes.size
     probe_chips = tables.tunings.shape[2]
     columns = tables.grid.passes[0, 1]
     for first in range(0, probe_chips, _PIECE_CHIPS):
         size = min(_PIECE_CHIPS, probe_chips - first)
         for lane in range(0, lanes, 2):
-            low_source = _source_of(chips, first_probe + 2 * lane, tables)
-            high_source = _source_of(chips, first_probe + 2 * min(lane + 1, lanes - 1), tables)
+            low_source = _source_of(chips, probes[lane], tables)
+            high_source = _source_of(chips, probes[min(lane + 1, lanes - 1)], tables)
             for n in range(0, size, LANES):
                 low = _tuned(chips, low_source, first + n, tables.tunings)
                 high = _tuned(chips, high_source, first + n, tables.tunings)
@@ -187,10 +188,10 @@ def _list_hits(used_lanes: int, min_level: int, work: Buffers) -> int:
 
 
 @inline
-def _take_peaks(user: int, first_probe: int, lanes: int, tables: ProbeTables, work: Buffers) -> None:
+def _take_peaks(user: int, probes: Indices, tables: ProbeTables, work: Buffers) -> None:
     """Add one user's peaks to the lists. Each round takes one lane from every hit."""
     hits = work.hits
-    left = _list_hits((1 << lanes) - 1, tables.min_level, work)
+    left = _list_hits((1 << probes.size) - 1, tables.min_level, work)
     while left:
         count = left
         left = 0
@@ -198,7 +199,7 @@ def _take_peaks(user: int, first_probe: int, lanes: int, tables: ProbeTables, wo
             hit = hits[i]
             place = hit >> 32
             lane = lowest_bit(hit)
-            _, is_odd = grid_of(first_probe + 2 * lane)
+            _, is_odd = grid_of(probes[lane])
             level = work.levels[place * SHORT_LANES + lane]
             _add_peak(work.peaks, lane, user, np.int64(tables.half_bins[is_odd, place]), np.int64(level))
             hit &= hit - 1  # clears the lowest bit
@@ -227,11 +228,11 @@ def _measure_levels(chips: Ints, weights: Indices, grid: Grid, spectrum: Ints, l
 
 
 @stage
-def find_peaks(chips: Ints, first_probe: int, lanes: int, tables: ProbeTables, work: Buffers) -> None:
-    """Fill in `work.peaks` for up to SHORT_LANES probes in a row. `chips` come from `levelling`."""
-    _load(chips, first_probe, lanes, tables, work)
+def find_peaks(chips: Ints, probes: Indices, tables: ProbeTables, work: Buffers) -> None:
+    """Fill in `work.peaks` for up to SHORT_LANES probes. `chips` come from `levelling`."""
+    _load(chips, probes, tables, work)
     for lane in range(SHORT_LANES):
         work.peaks.counts[lane] = 0
     for user in range(len(tables.weights)):
         _measure_levels(work.chips, tables.weights[user], tables.grid, work.spectrum, work.levels)
-        _take_peaks(user, first_probe, lanes, tables, work)
+        _take_peaks(user, probes, tables, work)

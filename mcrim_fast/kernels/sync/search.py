@@ -4,19 +4,19 @@ The chips are cut into *windows* of one symbol. Only `probes` get a whole spectr
 the windows around, by dot products, in ever more windows for ever fewer peaks.
 
 A search *cell* is a half bin, either on time or half a chip late; its number is 2·N·is_late + half_bin. A cell's *SNR*
-in a window is its power over that of a levelled chip, which is 1 for noise. A *run* is as many windows in a row as a preamble
-has symbols.
+in a window is its power over that of a levelled chip, which is 1 for noise. A *run* is as many windows in a row as a
+preamble has symbols.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcrim_fast.jit.options import inline, kernel, stage
+from mcrim_fast.jit.options import allocating, inline, kernel, stage
 from mcrim_fast.jit.simd import LANES, SHORT_LANES, Vector, load, one_if, real_products, splat, times_j, to_floats
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.sync import probes
-from mcrim_fast.kernels.sync.lead_in import PREAMBLE_SYMBOLS
+from mcrim_fast.kernels.sync.lead_in import LEAD_IN_SYMBOLS, PREAMBLE_SYMBOLS
 from mcrim_fast.kernels.sync.probes import ProbeTables
 from mcrim_fast.kernels.vectors import power, two_sums
 from mcrim_fast.support.arrays import Doubles, Floats, Indices, Ints
@@ -25,6 +25,7 @@ OVERHANG_SYMBOLS = PREAMBLE_SYMBOLS + thresholds.MAX_EARLY_SYMBOLS  # past the l
 _WINDOWS_BEFORE = PREAMBLE_SYMBOLS + 1  # a probe; they cover every run that it can be part of
 _WINDOWS_AROUND = 2 * _WINDOWS_BEFORE + 2  # a multiple of 4, since they are correlated four at a time
 _RUNS_AROUND = _WINDOWS_AROUND - PREAMBLE_SYMBOLS + 1
+_LAST_PROBE = PREAMBLE_SYMBOLS - 2  # of a run: its last two windows
 _TAILS = np.repeat(np.array([0, -1], np.int32), LANES)
 _NO_CELL = -1
 
@@ -224,15 +225,32 @@ def _score_runs(windows: _Windows, probe: int, user: int, half_bin: int, tables:
             work.cells[user, window] = cell
 
 
+@allocating
+def _probes_for(stretches: Doubles, count: int, symbol_chips: int) -> Indices:
+    """Return the probes that lie in a preamble whose lead-in touches a stretch, and starts within `count` windows."""
+    numbers = np.empty((count + _LAST_PROBE + 1) // 2, np.int64)
+    found = 0
+    for probe in range(0, count + _LAST_PROBE, 2):
+        earliest_start = (probe - _LAST_PROBE) * symbol_chips
+        latest_end = (probe + LEAD_IN_SYMBOLS) * symbol_chips
+        is_needed = False
+        for row in range(len(stretches)):
+            is_needed |= (stretches[row, 0] <= latest_end) & (earliest_start <= stretches[row, 1])
+        numbers[found] = probe
+        found += one_if(is_needed)
+    return numbers[:found]
+
+
 @stage
-def _score_batches(windows: _Windows, stop: int, tables: PreambleTables, buffers: probes.Buffers, work: _Work) -> None:
-    """Follow the peaks of the probes below `stop`, batch by batch, so that the chips stay in the cache."""
+def _score_batches(
+    windows: _Windows, numbers: Indices, tables: PreambleTables, buffers: probes.Buffers, work: _Work
+) -> None:
+    """Follow the peaks of these probes, batch by batch, so that the chips stay in the cache."""
     peaks = buffers.peaks
-    for first in range(0, stop, 2 * SHORT_LANES):
-        lanes = min((stop - first + 1) // 2, SHORT_LANES)
-        probes.find_peaks(windows.chips, first, lanes, tables.probes, buffers)
-        for lane in range(lanes):
-            probe = first + 2 * lane
+    for first in range(0, numbers.size, SHORT_LANES):
+        batch = numbers[first : first + SHORT_LANES]
+        probes.find_peaks(windows.chips, batch, tables.probes, buffers)
+        for lane, probe in enumerate(batch):
             users = peaks.users[lane][: peaks.counts[lane]]
             half_bins = peaks.half_bins[lane]
             for peak in range(_sift(windows, probe, users, half_bins, tables, work)):
@@ -251,10 +269,11 @@ def _is_last_run(scores: Floats, window: int) -> bool:
 
 
 @kernel
-def find_starts(chips: Ints, count: int, tables: PreambleTables) -> Doubles:
+def find_starts(chips: Ints, count: int, stretches: Doubles, tables: PreambleTables) -> Doubles:
     """Return rows of (user, window, cell, score) for the preambles that seem to start in the first `count` windows.
 
-    `chips` come from `levelling`, and go on for OVERHANG_SYMBOLS.
+    `chips` come from `levelling`, and go on for OVERHANG_SYMBOLS. It looks only for frames whose lead-in touches one of
+    the `stretches`, which are rows of a first and a last chip.
     """
     users = tables.rates.size
     window_count = count + OVERHANG_SYMBOLS - 1
@@ -269,8 +288,8 @@ def find_starts(chips: Ints, count: int, tables: PreambleTables) -> Doubles:
         scores=scores,
         cells=cells,
     )
-    # The last probe is the last pair of windows that lies within the last run.
-    _score_batches(windows, count + PREAMBLE_SYMBOLS - 2, tables, probes.new_buffers(tables.probes), work)
+    numbers = _probes_for(stretches, count, windows.symbol_chips)
+    _score_batches(windows, numbers, tables, probes.new_buffers(tables.probes), work)
     starts = np.empty((users * count, 4), np.float64)
     found = 0
     for user in range(users):

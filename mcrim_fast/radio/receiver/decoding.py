@@ -44,7 +44,7 @@ class FrameDecoder:
         self.user = user
         self.sf = framing.modem.sf
         self.symbol_samples = residual.symbol_samples
-        self.state = FrameState.LEAD_IN
+        self._enter(FrameState.LEAD_IN)
         self.sync = sync
         self.block_end_symbols = framing.body_start  # the header's end; or the frame's, once it has a length
         self.known = np.empty((0, framing.modem.tones), np.int64)
@@ -65,15 +65,12 @@ class FrameDecoder:
         self.amplitude = mean_gain / residual.symbol_chips**0.5  # of a chip, so that it compares across sf
 
     def _advance(self, event: Event) -> None:
-        self.state = next_state(self.state, event)
+        self._enter(next_state(self.state, event))
 
-    @property
-    def is_decoded(self) -> bool:
-        return self.state is FrameState.DECODED
-
-    @property
-    def has_header(self) -> bool:
-        return self.state in WITH_HEADER
+    def _enter(self, state: FrameState) -> None:
+        self.state = state
+        self.is_decoded = state is FrameState.DECODED
+        self.has_header = state in WITH_HEADER
 
     @property
     def has_length(self) -> bool:

@@ -3,7 +3,8 @@
 import enum
 
 
-class FrameState(enum.Enum):
+# Both are IntEnum, whose members hash without a call into Python.
+class FrameState(enum.IntEnum):
     LEAD_IN = enum.auto()  # it has been acquired, and no later symbol has been decided
     HEADER = enum.auto()  # its symbols are being decided, and its header has not passed its CRC
     BODY = enum.auto()  # its header is known, and its body has not passed its CRC
@@ -12,7 +13,7 @@ class FrameState(enum.Enum):
     BODY_LOST = enum.auto()
 
 
-class Event(enum.Enum):
+class Event(enum.IntEnum):
     SYMBOLS_DECIDED = enum.auto()
     HEADER_PASSED = enum.auto()
     BODY_PASSED = enum.auto()

@@ -8,6 +8,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from mcrim_fast.dsp.sample_buffer import SampleBuffer
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.sync.lead_in import LEAD_IN_SYMBOLS
@@ -89,20 +91,24 @@ class Scheduler:
         self._horizon_samples += self._step_symbols * self._symbol_samples
         forgotten_before = last_horizon - (_LOOKBACK_SYMBOLS + LEAD_IN_SYMBOLS) * self._symbol_samples
         self._ended = [frame for frame in self._ended if frame.tracked_end_samples > forgotten_before]
-        self._search(last_horizon, self._horizon_samples)
+        self._search(last_horizon, [(last_horizon, self._horizon_samples)])
 
-    def _search(self, start_samples: float, end_samples: float) -> list[FrameDecoder]:
-        """Search between these positions at every spreading factor, and return the frames that became active."""
+    def _search(self, earliest_samples: float, stretches: Sequence[tuple[float, float]]) -> list[FrameDecoder]:
+        """Search at every spreading factor for lead-ins that touch a stretch. Return the frames that became active."""
+        firsts, lasts = zip(*stretches, strict=True)
+        start_samples = max(min(firsts) - LEAD_IN_SYMBOLS * self._symbol_samples, earliest_samples)
+        end_samples = min(max(lasts), self._horizon_samples, self._buffer.end)
         first_chip = math.floor(start_samples / self._samples_per_chip)
-        stop_chip = math.ceil(min(end_samples, self._buffer.end) / self._samples_per_chip)
+        stop_chip = math.ceil(end_samples / self._samples_per_chip)
         if stop_chip <= first_chip:
             return []
         symbols = math.ceil((stop_chip - first_chip) / self._longest.symbol_chips) + OVERHANG_SYMBOLS
         chips = self._longest.receive_coarsely(first_chip, symbols)
+        rows = np.array(stretches, float)
         candidates = [
             (candidate, residual)
             for search, residual in self._residuals.items()
-            for candidate in search.candidates(chips, first_chip, stop_chip, self._samples_per_chip)
+            for candidate in search.candidates(chips, first_chip, stop_chip, rows, self._samples_per_chip)
         ]
         candidates.sort(key=lambda entry: -entry[0].score)  # so that each is acquired with stronger lead-ins subtracted
         known_count = len(self._active)
@@ -144,13 +150,11 @@ class Scheduler:
         self._cancel(self._active, self._horizon_samples)
         if self._method == "direct":
             return
-        subtracted = self._active  # where these lie, the residual has changed
+        subtracted = self._active
         for _ in range(thresholds.MAX_RESIDUAL_SEARCHES):
-            start = min(frame.sync.start_samples for frame in subtracted) - LEAD_IN_SYMBOLS * self._symbol_samples
-            end = max(frame.tracked_end_samples for frame in subtracted)
-            start = max(start, self._horizon_samples - self._lookback_samples)
+            changed = [(frame.sync.start_samples, frame.tracked_end_samples) for frame in subtracted]
             self._withdraw_mistaken()
-            found = self._search(start, min(end, self._horizon_samples))
+            found = self._search(self._horizon_samples - self._lookback_samples, changed)
             if not found:
                 return
             self._cancel(found, self._horizon_samples)

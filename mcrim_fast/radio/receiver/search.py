@@ -11,7 +11,7 @@ from mcrim_fast.modem import Modem
 from mcrim_fast.radio.receiver.acquisition import Acquirer
 from mcrim_fast.radio.receiver.search_tables import preamble_tables
 from mcrim_fast.support import checks
-from mcrim_fast.support.arrays import Ints
+from mcrim_fast.support.arrays import Doubles, Ints
 
 _PROBES_PER_STEP = 48  # they fill whole vectors, on every CPU
 STEP_SYMBOLS = 2 * _PROBES_PER_STEP - (PREAMBLE_SYMBOLS - 2)  # in which those probes can find a start
@@ -36,13 +36,16 @@ class Search:
         rates = range(modem.first_rate, modem.first_rate + users * modem.rates, modem.rates)
         self._tables = preamble_tables(modem.length, rates)
 
-    def candidates(self, chips: Ints, first_chip: int, stop_chip: int, samples_per_chip: int) -> list[Candidate]:
+    def candidates(
+        self, chips: Ints, first_chip: int, stop_chip: int, stretches: Doubles, samples_per_chip: int
+    ) -> list[Candidate]:
         """Return the preambles that seem to start from `first_chip` to before `stop_chip`.
 
-        `chips` come from `Residual.receive_coarsely`, from `first_chip` to OVERHANG_SYMBOLS past `stop_chip`.
+        `chips` come from `Residual.receive_coarsely`, from `first_chip` to OVERHANG_SYMBOLS past `stop_chip`. A lead-in must
+        touch one of the `stretches`, which are rows of a first and a last sample.
         """
         starts = -((first_chip - stop_chip) // self.symbol_chips)
-        rows = search.find_starts(chips, starts, self._tables)
+        rows = search.find_starts(chips, starts, stretches / samples_per_chip - first_chip, self._tables)
         found = []
         for user, window, cell, score in rows.tolist():
             acquirer = self.acquirers[int(user)]
