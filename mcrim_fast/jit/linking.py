@@ -116,7 +116,9 @@ class WithEntry(compiler.Compiler):  # type: ignore[misc]
         descriptor = copy.copy(body.fndesc)
         descriptor.env_name += "_entry"
         environment = Environment.from_fndesc(descriptor)
-        context = body.target_context.subtarget(environment=environment, fndesc=descriptor)
+        # Only an array that is returned can outlive the call. Without one, the arguments need no counted references.
+        is_counted = isinstance(body.signature.return_type, types.Array)
+        context = body.target_context.subtarget(environment=environment, fndesc=descriptor, enable_nrt=is_counted)
         library = _Finished(context.codegen(), function.__qualname__)
         library.body_name = descriptor.llvm_func_name
         library.enable_object_caching()

@@ -82,11 +82,12 @@ def in_pieces(block: AnyArray, rows: Indices) -> Iterator[tuple[Indices, AnyArra
 
 
 @functools.cache
-def _unchecked_fftw() -> Callable[..., int]:
+def _unchecked_fftw(size: int, engine: str) -> tuple[Callable[..., int], fftw.Plan]:
+    """Return the quickest entry to the FFTW engine, and the plan to give it."""
     correlation = tables.for_fftw(tables.lora(4), 1)
     samples = read_only(_NO_VALUES, np.complex64)
     arguments = 0, 0, samples, _NO_CORRELATIONS, correlation, fftw.Plan(0, 0), _NO_INDICES, _NO_VALUES
-    return cast(Kernel, dechirp_fftw).unchecked(*arguments)
+    return cast(Kernel, dechirp_fftw).unchecked(*arguments), fftw.plan(size, engine == "fftw")
 
 
 class Dechirper:
@@ -198,8 +199,8 @@ class Dechirper:
         symbols = len(block)
         indices = np.empty((symbols, count), np.int64)
         if symbols < self._few_symbols and is_ready(block, np.complex64):
-            plan = fftw.plan(self._size, self._engine == "fftw")
-            if not _unchecked_fftw()(0, symbols, block, _NO_CORRELATIONS, self._for_fftw, plan, indices, _NO_VALUES):
+            entry, plan = _unchecked_fftw(self._size, self._engine)
+            if not entry(0, symbols, block, _NO_CORRELATIONS, self._for_fftw, plan, indices, _NO_VALUES):
                 return indices
         self._select(block, indices, np.empty((symbols, 0), np.complex64))
         return indices

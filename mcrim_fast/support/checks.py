@@ -88,7 +88,7 @@ def numeric(name: str, value: Any, kinds: str = "iufc", rule: str = "real or com
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must have rows of equal length; got {shown(value)}") from None
-    if array.ndim == 0 or (array.size and array.dtype.kind not in kinds):
+    if array.ndim == 0 or (array.dtype.kind not in kinds and array.size):
         got = shown(value) if array.ndim == 0 else f"elements of type {array.dtype}"
         raise TypeError(f"{name} must be an array of {rule}; got {got}")
     return array
@@ -96,7 +96,10 @@ def numeric(name: str, value: Any, kinds: str = "iufc", rule: str = "real or com
 
 def rows(name: str, array: AnyArray, width: int, unit: str) -> AnyArray:
     """Return a view with one symbol in each row."""
-    if array.ndim == 2 and array.shape[1] == width:
+    shape = array.shape
+    if shape == (width,):
+        return array[None]
+    if shape[1:] == (width,):
         return array
     if array.ndim != 1:
         raise ValueError(f"{name} must be 1-D or (symbols, {width}); got shape {array.shape}")

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcrim_fast.jit.fftw import Plan, execute
 from mcrim_fast.jit.options import inline, kernel, stage
-from mcrim_fast.jit.simd import LANES, even_lanes, load, odd_lanes, store, zip_high, zip_low
+from mcrim_fast.jit.simd import LANES, even_lanes, load, odd_lanes, splat, store, zip_high, zip_low
 from mcrim_fast.kernels.demod.dechirp import Correlation
 from mcrim_fast.kernels.demod.top_l import QUEUE, Selector, drain, offer, pool_lanes, report, reset
 from mcrim_fast.kernels.vectors import STEP
@@ -54,8 +54,9 @@ def _dechirp(
     undecided = 0
     for s in range(len(samples)):
         if plan.execute:
-            for n in range(samples.shape[1]):
-                work.padded[n] = samples[s, n]
+            for start in range(0, samples.shape[1], STEP):
+                n = min(start, samples.shape[1] - STEP)
+                store(work.padded, n, load(samples[s], n))
             execute(plan, work.padded, work.spectrum)
         threshold = reset(selector)
         queued = 0
@@ -111,17 +112,17 @@ def dechirp_fftw(
     keep = indices.shape[1]
     kept = tables.tags.size if values.shape[1] else 0
     memory = np.empty(4 * size + kept, np.complex64)
-    for n in range(size):
-        memory[n] = 0
+    for n in range(0, size, STEP):
+        store(memory, n, splat(np.float32(0)))
     work = _Buffers(
         padded=memory[:size],
         spectrum=memory[size : 2 * size],
         product=memory[2 * size : 3 * size],
         lags=memory[3 * size :],
     )
-    queue = np.empty((QUEUE + 4) * LANES + keep, np.int64)
-    ranking = np.empty((keep + 3) // 4 * 4 * LANES, np.int64)
-    selector = Selector(queue, ranking, keep)
+    ranked = (keep + 3) // 4 * 4 * LANES
+    keys = np.empty(ranked + (QUEUE + 4) * LANES + keep, np.int64)
+    selector = Selector(queue=keys[ranked:], ranking=keys[:ranked], keep=keep)
     return _dechirp(
         samples[first:stop], ready[first:stop], tables, plan, work, selector, indices[first:stop], values[first:stop]
     )
