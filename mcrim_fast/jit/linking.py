@@ -5,6 +5,7 @@ deep is compiled five times. Here that happens once, when a kernel's body gets i
 """
 
 import copy
+import functools
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -13,6 +14,7 @@ from numba.core import codegen, compiler
 from numba.core.environment import Environment
 from numba.core.registry import CPUDispatcher
 
+from mcrim_fast.jit.gil import SpinningApi
 from mcrim_fast.jit.pipeline import LeanCompiler
 
 
@@ -119,6 +121,7 @@ class WithEntry(compiler.Compiler):  # type: ignore[misc]
         # Only an array that is returned can outlive the call. Without one, the arguments need no counted references.
         is_counted = isinstance(body.signature.return_type, types.Array)
         context = body.target_context.subtarget(environment=environment, fndesc=descriptor, enable_nrt=is_counted)
+        context.get_python_api = functools.partial(SpinningApi, context)
         library = _Finished(context.codegen(), function.__qualname__)
         library.body_name = descriptor.llvm_func_name
         library.enable_object_caching()
