@@ -29,6 +29,8 @@ def _cases() -> Iterator[tuple[str, int, Any]]:
     import workloads
 
     rng, rate = np.random.default_rng(0), workloads.RATE
+    symbols = workloads.symbol_rows(np.random.default_rng(0), Modem(7, 4, 4), 1 << 19)
+    yield "`detect`, one symbol a call", 41, (_one_by_one, symbols)
     short = [workloads.collision(case, Gateway(Modem(), 8), 20, 12) for case in rng.spawn(12)]
     yield '"joint", 8 users, 20 symbols', 41, (_joint, short)
     yield "Receiver, 1 user, idle", 41, (_receivers, airwaves.noise(rng, 5_000_000, 250e3), 250e3, 1, [7], [0])
@@ -46,7 +48,17 @@ def _cases() -> Iterator[tuple[str, int, Any]]:
     )
     busy, _ = airwaves.gateway_traffic(rng, workloads.FRAMES, workloads.OFFSETS, rate, workloads.SECONDS)
     for name, iq in ("idle", airwaves.noise(rng, busy.size, rate)), ("busy", busy):
-        yield f"8 channels, sf 7 to 12, {name}", 3, (_receivers, iq, rate, 8, list(workloads.FRAMES), workloads.OFFSETS)
+        yield (
+            f"8 channels, sf 7 to 12, {name}",
+            21,
+            (_receivers, iq, rate, 8, list(workloads.FRAMES), workloads.OFFSETS),
+        )
+
+
+def _one_by_one(symbols: Any) -> Callable[[], int]:
+    modem = Modem(7, 4, 4, detector="peak")
+    rows = list(symbols)
+    return lambda: len([modem.detect(row) for row in rows])
 
 
 def _joint(cases: list[Any]) -> Callable[[], int]:
@@ -95,14 +107,14 @@ def checked_out(commit: str) -> Iterator[Path]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commit", nargs="?", default="77ce44d", help="by default the first release")
+    parser.add_argument("commit", nargs="?", default="a5af7c8", help="by default the second release")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.serve:
         return _serve()
     sys.path.append(str(ROOT / "scripts"))
     with checked_out(options.commit) as folder, _server(folder) as earlier, _server(ROOT) as ours:
-        print(f"| case | times as fast as {options.commit} | quartiles | frames, then and now |\n|---|---|---|---|")
+        print(f"| case | times as fast as {options.commit} | quartiles | results, then and now |\n|---|---|---|---|")
         for name, rounds, case in _cases():
             (path := folder / "case").write_bytes(pickle.dumps(case))
             then, now = (_ask(server, path)[1] for server in (earlier, ours))

@@ -106,11 +106,18 @@ def _others(results: Results) -> Iterator[tuple[str, str]]:
         yield f"LDPC frames, 2.4 MS/s, back to back at their threshold, sf {sf}", live(f"back_to_back[{sf}-{frames}]")
     for kind in ("idle", "busy"):
         name = f"wideband[{kind}]"
-        threads = f"two threads give {results[f'wideband_on_two_threads[{kind}]'].speedups['one thread']:.2f} times one"
         yield (
             f"`WidebandReceiver`, {kind}",
-            f"{_real_time(results[name]):.1f} times real time, {times(name, '48 receivers')}; {threads}",
+            f"{_real_time(results[name]):.1f} times real time, {times(name, '48 receivers')}",
         )
+        speedups = results[f"wideband_on_two_threads[{kind}]"].speedups
+        share = speedups["two processes"] / 2  # they do the work twice
+        yield "the same on two threads", f"{speedups['one thread']:.2f} times one thread, {share:.2f} of two processes"
+    name = "wideband_with_ldpc"
+    yield (
+        "`WidebandReceiver`, busy with LDPC frames",
+        f"{_real_time(results[name]):.1f} times real time, {cost(name, 'Reed-Solomon')}",
+    )
     yield "`WidebandReceiver`, 64 idle channels at 12.8 MS/s", cost("64_channels", "8 channels")
     yield "`Receiver`, 250 kS/s, 1 user, an idle band", live("narrow_receiver")
     yield "`Transmitter`, 2.4 MS/s", live("transmitter")

@@ -95,14 +95,19 @@ def collision(
 
 
 def gateway_traffic(
-    rng: np.random.Generator, frames: dict[int, int], offsets_hz: Iterable[float], sample_rate: float, seconds: float
+    rng: np.random.Generator,
+    frames: dict[int, int],
+    offsets_hz: Iterable[float],
+    sample_rate: float,
+    seconds: float,
+    code: str = "rs",
 ) -> tuple[Samples, list[tuple[float, int, int, bytes]]]:
     """So many 32-byte frames of each sf in every channel, at 0 to 20 dB; and their (offset, sf, user, payload)."""
     air, sent = noise(rng, int(seconds * sample_rate), sample_rate), []
     for offset_hz, (sf, count) in itertools.product(offsets_hz, frames.items()):
         for user in range(count):
             sent.append((offset_hz, sf, user % 8, rng.bytes(32)))
-            iq = Transmitter(Modem(sf), user % 8, sample_rate, offset_hz=offset_hz).frame(sent[-1][-1])
+            iq = Transmitter(Modem(sf), user % 8, sample_rate, offset_hz=offset_hz, code=code).frame(sent[-1][-1])
             first = rng.integers(air.size - iq.size)
             air[first : first + iq.size] += at_snr(shifted(iq, rng.uniform(-1e4, 1e4), sample_rate), rng.uniform(0, 20))
     return air, sorted(sent)

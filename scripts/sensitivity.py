@@ -17,7 +17,7 @@ from mcrim_fast.kernels.sync.estimate import SyncEstimate
 from mcrim_fast.radio.frame import Framing
 from mcrim_fast.radio.receiver import acquisition
 from mcrim_fast.radio.receiver.search import Candidate, Search
-from mcrim_fast.support.arrays import Doubles, Samples
+from mcrim_fast.support.arrays import Doubles, Ints
 
 _RATE = 2 * BANDWIDTH
 _STEP_DB = 0.25
@@ -29,7 +29,7 @@ def _told(sent: Sent) -> Iterator[None]:
     """Put the true timing and offset in the place of search and tracking."""
     sync = SyncEstimate(sent.start_s * _RATE + 16, 1.0, sent.cfo_hz / _RATE)
 
-    def candidates(search: Search, chips: Samples, first_chip: int, stop_chip: int, _: int) -> list[Candidate]:
+    def candidates(search: Search, chips: Ints, first_chip: int, stop_chip: int, *_: Any) -> list[Candidate]:
         is_here = first_chip <= sync.start_samples / 2 < stop_chip
         return [Candidate(0, search.acquirers[sent.user], sync)] if is_here else []
 

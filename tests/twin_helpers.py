@@ -7,6 +7,7 @@ from helpers import gaussian
 
 from mcrim_fast import Modem, reference
 from mcrim_fast.dsp.sample_buffer import SampleBuffer
+from mcrim_fast.kernels.sync import levelling
 from mcrim_fast.kernels.sync.estimate import NO_JUMPS, NO_WANDER, SyncEstimate
 from mcrim_fast.radio.band import Band
 from mcrim_fast.radio.frame import Framing, Message
@@ -68,6 +69,11 @@ def residual_of(air):
     buffer = SampleBuffer()
     buffer.append(air.stream)
     return Residual(buffer, Band(250e3, 125e3, 0), air.sent.shape[1])
+
+
+def complex_of(levelled):
+    """The search's chips in 16 bits, at a power of 1."""
+    return levelled.view(np.int16).astype(np.float64).view(complex) / levelling.RMS
 
 
 def error_db(fast, slow):

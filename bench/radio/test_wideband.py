@@ -1,9 +1,8 @@
 """A gateway's band at 2.4 MS/s: 8 channels, sf 7 to 12, 8 users in each. The baseline is a `Receiver` for each."""
 
-import json
-import os
-import subprocess
-import sys
+import functools
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -11,7 +10,9 @@ from airwaves import at_snr, gateway_traffic, noise, placed, shifted
 from workloads import FRAMES, OFFSETS, RATE, SECONDS
 
 from mcrim_fast import Modem, Receiver, Transmitter, WidebandReceiver
+from mcrim_fast.jit import ahead
 
+MINUTES = 30
 MODEMS = [Modem(sf) for sf in FRAMES]
 
 
@@ -38,10 +39,36 @@ def test_wideband(race, scale, rng, busy, kind):
     assert len(set(heard) & set(sent)) == len(heard) >= 0.98 * len(sent)
 
 
+def test_wideband_with_ldpc(race, busy):
+    iq, sent = gateway_traffic(np.random.default_rng(0), FRAMES, OFFSETS, RATE, SECONDS, "ldpc")
+    peers = {"Reed-Solomon": listener(busy[0], gateway())}
+    heard = placed(race(listener(iq, gateway()), peers, rounds=5, signal_seconds=SECONDS))
+    assert len(set(heard) & set(sent)) == len(heard) >= 0.98 * len(sent)
+
+
+@functools.cache
+def listener_of(path):
+    return listener(np.load(path), gateway())
+
+
+def listen_to(path):
+    listener_of(path)()
+
+
 @pytest.mark.parametrize("kind", ["idle", "busy"])
-def test_wideband_on_two_threads(race, scale, rng, busy, kind):
+def test_wideband_on_two_threads(race, scale, rng, busy, kind, tmp_path):
+    """Two processes, each with a whole gateway, show what this machine's two cores can give at best."""
     iq = (busy[0] if kind == "busy" else noise(rng, busy[0].size, RATE))[: scale(busy[0].size)]
-    race(listener(iq, gateway(2)), {"one thread": listener(iq, gateway())}, rounds=11)
+    np.save(path := tmp_path / "iq.npy", iq)
+    alone = listener(iq, gateway())
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+
+        def in_two_processes():
+            other = pool.submit(listen_to, path)
+            alone()
+            other.result()
+
+        race(listener(iq, gateway(2)), {"one thread": alone, "two processes": in_two_processes}, rounds=15)
 
 
 def test_64_channels(race, scale, rng):
@@ -74,21 +101,20 @@ def memory_by_minute(path):
     import psutil
 
     receiver, held = gateway(), []
-    for _ in range(600 // SECONDS):
+    for _ in range(60 * MINUTES // SECONDS):
         with open(path, "rb") as file:
             while (chunk := np.fromfile(file, np.complex64, 1 << 18)).size:
                 receiver.feed(chunk)
                 held.append(psutil.Process().memory_info().rss / 1e6)
-    return np.reshape(held, (10, -1)).max(axis=1).round().tolist()
+    return np.reshape(held, (MINUTES, -1)).max(axis=1).round().tolist()
 
 
 @pytest.mark.slow
-def test_ten_minutes(busy, tmp_path):
+def test_half_an_hour(busy, tmp_path):
     """Prints a new process's most memory in each minute of signal: run with -m slow -s."""
-    listener(busy[0], gateway())()  # the compiler's memory is not the receiver's
+    ahead.prepare_to_listen()  # or a rare stage would compile in mid-stream, and the compiler keeps its memory
     busy[0].tofile(tmp_path / "busy")
-    call = f"memory_by_minute({str(tmp_path / 'busy')!r})"
-    code = f"import json; from radio.test_wideband import memory_by_minute; print(json.dumps({call}))"
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
-    print(held := json.loads(subprocess.check_output([sys.executable, "-c", code], env=environment)), "MB")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        held = pool.submit(memory_by_minute, tmp_path / "busy").result()
+    print(held, "MB")
     assert max(held[5:]) < min(1.05 * max(held[:5]), 500)

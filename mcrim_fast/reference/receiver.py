@@ -2,7 +2,7 @@
 
 It takes a whole recording of one channel at two samples a chip. Where the fast receiver prunes or recurses, this one
 tries every case or solves the whole system. It decodes Reed-Solomon frames, with no excision and no remedies. The twins
-of those, and of the LDPC frame's stages, stand in files of their own.
+of those, of the search and of the LDPC frame's stages stand in files of their own.
 """
 
 import dataclasses
@@ -14,20 +14,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mcrim_fast.reference import carrier, smoothing
+from mcrim_fast.reference import carrier, search, smoothing
 from mcrim_fast.reference import frame as framing
 from mcrim_fast.reference.carrier import phasor
 from mcrim_fast.reference.frame import DELIMITER_SYMBOLS, LEAD_IN_SYMBOLS, PREAMBLE_SYMBOLS
 from mcrim_fast.reference.modem import Array, Modem
+from mcrim_fast.reference.search import MAX_EARLY_SYMBOLS, MIN_PREAMBLE_SNR, PREAMBLE_SNR_CAP
 
 # kernels/thresholds.py gives the reasons for the numbers in this file.
 SAMPLES_PER_CHIP = 2
 BANDWIDTH_HZ = 125e3
 MAX_LLR = 16.0
-PREAMBLE_SNR_CAP = 6
-MIN_PREAMBLE_SNR = 28
-PLATEAU_SHARE = 0.9
-MAX_EARLY_SYMBOLS = 3
 MAX_LATE_SYMBOLS = 6
 PREAMBLE_PULL_IN_BINS = 0.5
 MIN_DELIMITER_SNR = 14
@@ -112,28 +109,7 @@ def wave_of(chips: Array, sync: Sync, size: int) -> Array:
     return wave
 
 
-# The search.
-
-
-def cell_snrs(windows: Array, modem: Modem) -> Array:
-    """Return (windows, 2·N·is_late + half bin) powers over their means, from (2, windows, N) chips."""
-    powers = _power(np.fft.fft(windows * modem.chirp(modem.first_rate, 0).conj(), 2 * modem.length))
-    snrs = powers / (powers.mean(axis=2, keepdims=True) + 1e-300)
-    return np.hstack(list(snrs))
-
-
-def search(windows: Array, modem: Modem) -> list[tuple[int, int, float]]:
-    """Return the first window, the cell and the score of each preamble of this user."""
-    runs = sliding_window_view(cell_snrs(windows, modem), PREAMBLE_SYMBOLS, axis=0)
-    is_preamble = np.minimum(runs, PREAMBLE_SNR_CAP).sum(axis=2) > MIN_PREAMBLE_SNR
-    cell_scores = runs.sum(axis=2) * is_preamble
-    scores = cell_scores.max(axis=1)
-    found = []
-    for window in range(len(scores) - MAX_EARLY_SYMBOLS):
-        plateau = PLATEAU_SHARE * scores[max(window - MAX_EARLY_SYMBOLS, 0) : window + 1].max()
-        if scores[window] >= plateau > scores[window + 1 : window + 1 + MAX_EARLY_SYMBOLS].max():
-            found.append((window, int(cell_scores[window].argmax()), float(scores[window])))
-    return found
+# From a cell of the search to a first estimate.
 
 
 def _delay_chips(bins: int, modem: Modem) -> int:
@@ -474,8 +450,9 @@ def _add_new_frames(residual: Array, modems: Sequence[Modem], frames: list[Frame
     """Search the residual, and acquire its candidates, the strongest first, subtracting each lead-in."""
     length = modems[0].length
     count = residual.size // (SAMPLES_PER_CHIP * length)
-    windows = np.array([matched_filter(residual, Sync(start), count, length) for start in (0, SAMPLES_PER_CHIP / 2)])
-    candidates = [(user, *found) for user, modem in enumerate(modems) for found in search(windows, modem)]
+    rows = [matched_filter(residual, Sync(start), count, length) for start in (0, SAMPLES_PER_CHIP / 2)]
+    windows = np.array([search.levelled(row.ravel()).reshape(row.shape) for row in rows])
+    candidates = [(user, *found) for user, modem in enumerate(modems) for found in search.find_starts(windows, modem)]
     for user, window, cell, _ in sorted(candidates, key=lambda candidate: -candidate[-1]):
         modem = modems[user]
         found = acquire(residual, sync_of_cell(window, cell, modem), modem)

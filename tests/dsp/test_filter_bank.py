@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers import gaussian
 
 from mcrim_fast.dsp.filter_bank import DELAY_SAMPLES, FilterBank
 from mcrim_fast.dsp.fourier import Fourier
@@ -36,6 +37,23 @@ def test_each_channel_keeps_its_signal_time_and_phase(rng, rate):
 def test_other_channels_are_80_db_down(rng, hz):
     out = through(FilterBank(2.4e6, [7e5], NEW_RATE, 100_000, FFTW), rng, tone(7e5 + hz, 2.4e6, 100_000))
     assert np.abs(out[0, 100:-100]).max() < 1e-4
+
+
+def test_scipy_and_fftw_give_the_same_channels(rng):
+    iq = gaussian(rng, 100_000).astype(np.complex64)
+    banks = [FilterBank(2.4e6, [-1.19e6, 0, 7e5], NEW_RATE, iq.size, Fourier(fftw)) for fftw in (True, False)]
+    np.testing.assert_allclose(*(through(bank, rng, iq) for bank in banks), atol=1e-5)
+
+
+@pytest.mark.parametrize("start", range(4))
+def test_a_job_takes_samples_wherever_they_lie(rng, start):
+    """An unpickled array may lie anywhere, and FFTW would crash on it."""
+    bank = FilterBank(2.4e6, [7e5], NEW_RATE, 30_000, FFTW)
+    bank.room()[:] = gaussian(rng, 30_000)
+    job = bank.take(30_000)
+    samples, *others = job.args
+    moved = np.r_[samples[:start], samples][start:]
+    np.testing.assert_array_equal(job.func(moved, *others), job())
 
 
 @pytest.mark.parametrize("rate", [16e4, 251e3, 2.048e6, 1_234_567])

@@ -8,7 +8,7 @@ import pytest
 
 from mcrim_fast import Modem
 from mcrim_fast.jit import simd
-from mcrim_fast.jit.simd import FIXED_POINT, SHORT_LANES, load, store
+from mcrim_fast.jit.simd import SHORT_LANES, load, store
 from mcrim_fast.modem import core_of
 
 
@@ -23,7 +23,6 @@ def multiply(a, b, out):
         store(out, at, fixed_product(load(a, at), load(b, at)))
 
 
-@pytest.mark.skipif(not FIXED_POINT, reason="this CPU has no 16-bit engine")
 def test_the_fixed_product_is_that_of_integers(rng):
     every = np.arange(-(2**15), 2**15, dtype=np.int16)
     # With 2¹⁴, every second product is a tie. -2¹⁵ is only in `every`, since its square does not fit.
@@ -36,6 +35,21 @@ def test_the_fixed_product_is_that_of_integers(rng):
         for a, b in [(every, factor), (factor, every)]:
             multiply(a, b, products)
             np.testing.assert_array_equal(products, exact)
+
+
+@numba.njit
+def correlate(a, b, out):
+    for at in range(0, a.size, simd.LANES):
+        store(out[0], at, simd.real_products(load(a, at), load(b, at)))
+        store(out[1], at, simd.real_products(load(a, at), simd.times_j(load(b, at))))
+
+
+def test_complex_products_in_16_bits_are_exact(rng):
+    parts = rng.integers(1 - 2**15, 2**15, (2, 1024, 2), np.int16)
+    a, b = parts @ [1, 1j]
+    out = np.empty((2, 1024), np.int32)
+    correlate(*parts.view(np.int32)[..., 0], out)
+    np.testing.assert_array_equal(out[0] + 1j * out[1], a * b.conj())
 
 
 @pytest.mark.parametrize("triple", ["aarch64-unknown-linux-gnu", "arm64-apple-darwin24.1.0", "aarch64-pc-windows-msvc"])

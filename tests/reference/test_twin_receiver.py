@@ -6,7 +6,7 @@ from mcrim_fast import Modem, reference
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.radio.frame import Message
 from mcrim_fast.radio.rs_frame import Header, RsFraming
-from mcrim_fast.reference import carrier, jumps, letters, smoothing
+from mcrim_fast.reference import carrier, jumps, letters, search, smoothing
 from mcrim_fast.reference import frame as twin_frame
 from mcrim_fast.reference import receiver as twin
 
@@ -14,7 +14,7 @@ RATE = 2 * BANDWIDTH
 
 
 def test_it_has_the_fast_receivers_thresholds():
-    named = [item for module in (twin, carrier, jumps, letters, smoothing) for item in vars(module).items()]
+    named = [item for module in (twin, carrier, jumps, letters, search, smoothing) for item in vars(module).items()]
     shared = {name: value for name, value in named if name.isupper() and hasattr(thresholds, name)}
     assert len(shared) > 30
     assert shared == {name: getattr(thresholds, name) for name in shared}

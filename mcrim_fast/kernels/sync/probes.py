@@ -95,7 +95,7 @@ def grid_of(probe: int) -> tuple[int, int]:
 @inline
 def _pitch_of(columns: int) -> int:
     """Return how far apart the rows of the chips lie. Long rows are staggered, or a column would fill one cache set."""
-    return columns + one_if(columns >= _PIECE_CHIPS)
+    return columns + 1 if columns >= _PIECE_CHIPS else columns
 
 
 @inline
@@ -145,7 +145,7 @@ def _load(chips: Ints, probes: Indices, tables: ProbeTables, work: Buffers) -> N
 
 
 @inline
-def _add_peak(peaks: Peaks, lane: int, user: int, half_bin: int, level: int) -> None:
+def _add_peak(peaks: Peaks, lane: int, user: int, half_bin: np.int32, level: np.int16) -> None:
     """Add a peak to a lane's list. In a full list, it may take the place of the weakest."""
     place = peaks.counts[lane]
     if place < peaks.levels.shape[1]:
@@ -201,7 +201,7 @@ def _take_peaks(user: int, probes: Indices, tables: ProbeTables, work: Buffers) 
             lane = lowest_bit(hit)
             _, is_odd = grid_of(probes[lane])
             level = work.levels[place * SHORT_LANES + lane]
-            _add_peak(work.peaks, lane, user, np.int64(tables.half_bins[is_odd, place]), np.int64(level))
+            _add_peak(work.peaks, lane, user, tables.half_bins[is_odd, place], level)
             hit &= hit - 1  # clears the lowest bit
             hits[np.uintp(left)] = hit
             left += one_if(np.uint32(hit) != 0)

@@ -40,7 +40,7 @@ class PreambleTables(NamedTuple):
 
 class _Windows(NamedTuple):
     chips: Ints  # from `levelling`
-    count: int
+    total: int
     symbol_chips: int
 
 
@@ -65,7 +65,7 @@ def _tone_of(user: int, half_bin: int, tables: PreambleTables) -> int:
 @inline
 def _start_of(windows: _Windows, is_late: int, window: int) -> int:
     """Return where a window begins, or the nearest one that is there."""
-    nearest = min(max(window, 0), windows.count - 1)
+    nearest = min(max(window, 0), windows.total - 1)
     return is_late * windows.chips.shape[1] + nearest * windows.symbol_chips  # type: ignore[no-any-return]
 
 
@@ -79,13 +79,13 @@ def _correlated(tone: Vector, chips: Ints, at: int, sums: Any) -> Any:
 @inline
 def _snr_of(sums: Any, windows: _Windows, window: int, tables: PreambleTables) -> Any:
     snr = power(two_sums(to_floats(sums[0]), to_floats(sums[1]))) * tables.snr_scale
-    return snr if 0 <= window < windows.count else np.float32(0)
+    return snr if 0 <= window < windows.total else np.float32(0)
 
 
 @inline
 def _four_snrs(
     windows: _Windows, is_late: int, numbers: tuple[int, ...], tones: tuple[int, int], tables: PreambleTables
-) -> tuple[float, ...]:
+) -> tuple[Any, ...]:
     """Return the first tone's SNR in the first two windows of these `numbers`, and the second's in the other two."""
     chips = windows.chips
     p = _start_of(windows, is_late, numbers[0])

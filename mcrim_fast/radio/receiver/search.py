@@ -41,8 +41,8 @@ class Search:
     ) -> list[Candidate]:
         """Return the preambles that seem to start from `first_chip` to before `stop_chip`.
 
-        `chips` come from `Residual.receive_coarsely`, from `first_chip` to OVERHANG_SYMBOLS past `stop_chip`. A lead-in must
-        touch one of the `stretches`, which are rows of a first and a last sample.
+        `chips` come from `Residual.receive_coarsely`, from `first_chip` to OVERHANG_SYMBOLS past `stop_chip`.
+        A lead-in must touch one of the `stretches`, which are rows of a first and a last sample.
         """
         starts = -((first_chip - stop_chip) // self.symbol_chips)
         rows = search.find_starts(chips, starts, stretches / samples_per_chip - first_chip, self._tables)

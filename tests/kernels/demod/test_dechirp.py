@@ -63,3 +63,27 @@ def test_kernels_notice_samples_that_are_not_finite(value, position, engine, rng
     for call in (modem.detect, modem.demodulate, modem.spectrum, Modem(detector="peak", engine=engine).detect):
         with pytest.raises(ValueError, match=rf"finite; got .* at sample {position} "):
             call(iq)
+
+
+@pytest.mark.parametrize("scale", [0, 1e-30, 1, 1e30])
+@pytest.mark.parametrize("kind", ["1-D", "2-D", "read-only", "strided", "complex128", "big-endian"])
+def test_one_symbol_a_call_is_as_in_a_batch(scale, kind, rng):
+    """It takes a short cut past Numba's check of the types."""
+    modem = Modem(7, 4, 4, detector="peak")
+    rows = (scale * gaussian(rng, 20 * 131)).astype(np.complex64).reshape(20, -1)
+    singles = {
+        "1-D": rows,
+        "2-D": rows[:, None],
+        "read-only": np.broadcast_to(rows, rows.shape),
+        "strided": np.asfortranarray(rows),
+        "complex128": rows.astype(complex),
+        "big-endian": rows.astype(">c8"),
+    }
+    np.testing.assert_array_equal(np.vstack([modem.detect(row) for row in singles[kind]]), modem.detect(rows))
+
+
+def test_one_symbol_a_call_must_be_finite_too():
+    symbol = np.ones(131, np.complex64)
+    symbol[7] = np.nan
+    with pytest.raises(ValueError, match=r"finite; got .* at sample 7 "):
+        Modem(detector="peak").detect(symbol)

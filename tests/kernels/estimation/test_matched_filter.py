@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
-from twin_helpers import COURSES, error_db, on_air, residual_of, twin
+from twin_helpers import COURSES, complex_of, error_db, on_air, residual_of, twin
+
+from mcrim_fast.reference.search import levelled
 
 
 @pytest.mark.parametrize("course", COURSES)
@@ -24,6 +26,6 @@ def test_all_is_silent_outside_the_stream(rng):
 def test_the_coarse_filter_is_near_the_whole_one(rng):
     """It is cut at ±4 chips."""
     air = on_air(rng, 10)
-    for is_late, row in enumerate(residual_of(air).receive_coarsely(200, 20)):
-        expected = twin.matched_filter(air.stream, twin.Sync(400 + is_late), 20, 131)
-        assert error_db(row[: expected.size], expected.ravel()) < -30
+    for is_late, row in enumerate(complex_of(residual_of(air).receive_coarsely(200, 20))):
+        expected = twin.matched_filter(air.stream, twin.Sync(400 + is_late), 1, row.size)
+        assert error_db(row, levelled(expected.ravel())) < -30
