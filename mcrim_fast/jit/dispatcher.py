@@ -14,7 +14,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from mcrim_fast.jit import ahead, cache, compiling
-from mcrim_fast.jit.linking import Stage, WithEntry
+from mcrim_fast.jit.linking import Stage, WithEntry, is_scalars
 
 # How long to wait for another process that is compiling the same kernel. The longest kernel takes a tenth of this on
 # a desktop; after that the other may be suspended.
@@ -27,15 +27,9 @@ def _warn_of_lost_cache() -> None:
     warnings.warn(message, stacklevel=1)
 
 
-def _is_scalars(kind: Any) -> bool:
-    if isinstance(kind, types.BaseAnonymousTuple):
-        return all(map(_is_scalars, kind))
-    return isinstance(kind, types.Number | types.Boolean | types.NoneType)
-
-
 def _check_result(name: str, kind: Any) -> None:
     """Numba runs Python code to hand back an array or a named tuple, and survives Ctrl-C there only for one array."""
-    if not (_is_scalars(kind) or isinstance(kind, types.Array)):
+    if not (is_scalars(kind) or isinstance(kind, types.Array)):
         raise TypeError(f"a kernel must return scalars or one array, or Ctrl-C can crash it; {name} returns {kind}")
 
 

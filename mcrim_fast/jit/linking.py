@@ -102,6 +102,12 @@ class Stage(CPUDispatcher):  # type: ignore[misc]
         return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
 
 
+def is_scalars(kind: Any) -> bool:
+    if isinstance(kind, types.BaseAnonymousTuple):
+        return all(map(is_scalars, kind))
+    return isinstance(kind, types.Number | types.Boolean | types.NoneType)
+
+
 class WithEntry(compiler.Compiler):  # type: ignore[misc]
     """It makes machine code of a stage, with an entry for Python that releases the GIL."""
 
@@ -119,7 +125,7 @@ class WithEntry(compiler.Compiler):  # type: ignore[misc]
         descriptor.env_name += "_entry"
         environment = Environment.from_fndesc(descriptor)
         # Only an array that is returned can outlive the call. Without one, the arguments need no counted references.
-        is_counted = isinstance(body.signature.return_type, types.Array)
+        is_counted = not is_scalars(body.signature.return_type)
         context = body.target_context.subtarget(environment=environment, fndesc=descriptor, enable_nrt=is_counted)
         context.get_python_api = functools.partial(SpinningApi, context)
         library = _Finished(context.codegen(), function.__qualname__)

@@ -19,7 +19,7 @@ def test_noise_passes_a_limit_about_as_often_as_asked(rng, terms, false_alarm):
 
 def test_a_derived_value_is_what_its_comment_says():
     shown = re.findall(r"(?m)^(\w+) = .*  # (\d+)$", SOURCE.read_text("utf-8"))
-    assert len(shown) >= 10
+    assert len(shown) >= SOURCE.read_text("utf-8").count("= noise_limit(") > 0
     assert [(name, str(getattr(thresholds, name))) for name, _ in shown] == shown
 
 

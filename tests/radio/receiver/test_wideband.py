@@ -6,7 +6,7 @@ import pytest
 from airwaves import at_snr, gateway_traffic, noise, placed, shifted
 
 from mcrim_fast import Modem, Transmitter, WidebandReceiver
-from mcrim_fast.dsp.fourier import Fourier
+from mcrim_fast.kernels.frontend import filter_bank
 
 RATE, OFFSETS, MODEMS = 1e6, [-310e3, 0.0, 200e3], [Modem(7), Modem(8), Modem(9)]
 
@@ -83,8 +83,14 @@ def test_channels_that_overlap_give_a_frame_to_the_nearer(rng):
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 def test_helpers_work_ahead_only_once_nothing_is_left_to_compile(rng, monkeypatch):
-    begun, spectra = threading.Event(), Fourier.spectra
-    monkeypatch.setattr(Fourier, "spectra", lambda *arguments: (begun.set(), spectra(*arguments))[1])
+    begun, split = threading.Event(), filter_bank.split
+
+    def split_and_tell(*arguments):
+        if threading.current_thread() is not threading.main_thread():
+            begun.set()
+        split(*arguments)
+
+    monkeypatch.setattr(filter_bank, "split", split_and_tell)
     receiver, block = WidebandReceiver(MODEMS, OFFSETS, threads=2), noise(rng, 70_000, RATE)
     receiver.feed(block)
     assert not begun.wait(0.2)
