@@ -25,6 +25,9 @@ _NO_CORRELATIONS = np.empty((0, 0, 0), np.complex64)
 _NO_INDICES = np.empty((0, 0), np.int64)
 _NO_VALUES = np.empty((0, 0), np.complex64)
 _NO_ROWS = np.empty(0, np.int64)
+# NumPy would look these up from the scalar types in each call, which shows at one symbol a call.
+_INT64 = np.dtype(np.int64)
+_COMPLEX64 = np.dtype(np.complex64)
 _PUBLIC_ROUTE_POINTS = 1 << 18  # transformed in one call of pyFFTW's public API; it bounds that route's memory
 _MIN_VECTOR_SYMBOLS = max(2, LANES // 4)  # fewer leave most lanes of the vector engine idle, so FFTW takes them
 _PIECE_SAMPLES = 1 << 18  # copied at a time for a second run; it bounds the memory
@@ -197,8 +200,8 @@ class Dechirper:
     def strongest(self, block: AnyArray, count: int) -> Indices:
         """Return each symbol's strongest bins, ascending."""
         symbols = len(block)
-        indices = np.empty((symbols, count), np.int64)
-        if symbols < self._few_symbols and is_ready(block, np.complex64):
+        indices = np.empty((symbols, count), _INT64)
+        if symbols < self._few_symbols and is_ready(block, _COMPLEX64):
             entry, plan = _unchecked_fftw(self._size, self._engine)
             if not entry(0, symbols, block, _NO_CORRELATIONS, self._for_fftw, plan, indices, _NO_VALUES):
                 return indices

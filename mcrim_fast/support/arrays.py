@@ -4,7 +4,7 @@ import functools
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Samples = NDArray[np.complex64]
 Floats = NDArray[np.float32]
@@ -17,7 +17,7 @@ AnyArray = NDArray[Any]
 Scalar = TypeVar("Scalar", bound=np.generic)
 
 
-def is_ready(array: AnyArray, dtype: type[np.generic]) -> bool:
+def is_ready(array: AnyArray, dtype: DTypeLike) -> bool:
     """Tell whether a kernel can read the array as it is."""
     flags = array.flags
     return flags.c_contiguous and flags.aligned and array.dtype == dtype
