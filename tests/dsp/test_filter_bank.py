@@ -41,13 +41,13 @@ def test_other_channels_are_80_db_down(rng, hz):
 
 def test_scipy_and_fftw_give_the_same_channels(rng):
     iq = gaussian(rng, 100_000).astype(np.complex64)
-    banks = [FilterBank(2.4e6, [-1.19e6, 0, 7e5], NEW_RATE, iq.size, Fourier(fftw)) for fftw in (True, False)]
+    banks = [FilterBank(2.4e6, [-1.19e6, 0, 700_123], NEW_RATE, iq.size, Fourier(fftw)) for fftw in (True, False)]
     np.testing.assert_allclose(*(through(bank, rng, iq) for bank in banks), atol=1e-5)
 
 
 @pytest.mark.parametrize("start", range(4))
 def test_a_job_takes_samples_wherever_they_lie(rng, start):
-    """An unpickled array may lie anywhere, and FFTW would crash on it."""
+    """An unpickled array may lie anywhere, and FFTW does not allow that."""
     bank = FilterBank(2.4e6, [7e5], NEW_RATE, 30_000, FFTW)
     bank.room()[:] = gaussian(rng, 30_000)
     job = bank.take(30_000)

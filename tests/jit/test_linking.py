@@ -26,6 +26,6 @@ def test_an_argument_lives_as_long_as_a_view_that_a_kernel_returns(python, tmp_p
             array = np.zeros(5)
             result, alive = function(array), weakref.ref(array)
             del array
-            print(alive() is not None)
+            print(alive() is not None, np.size(result))
     """
-    assert python(code, NUMBA_CACHE_DIR=str(tmp_path)).split() == ["True", "False"]
+    assert python(code, NUMBA_CACHE_DIR=str(tmp_path)).split() == ["True", "4", "False", "1"]
