@@ -56,8 +56,9 @@ def samples(rng, size):
 
 
 def hear_ctrl_c():
-    """For a child of tests that run in the background, where a shell has it ignored."""
+    """For a child of tests that run in the background, where a shell has it ignored, as nohup has a hang-up."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
 def callable_from_python(stage):
