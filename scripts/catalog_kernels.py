@@ -55,6 +55,10 @@ def _round_trip(modem: Any, size: int = 64) -> None:
     modem.demodulate_bytes(modem.modulate_bytes(bytes(size)))
 
 
+def _noise(symbols: int) -> Any:
+    return np.random.default_rng(0).standard_normal(symbols * Modem().length).astype(np.complex64)
+
+
 def _listening() -> None:
     numba.set_num_threads(1)  # a receiver brings its own
     options = ("", "--method pd-sic", "--method direct", "--detector peak", "--engine fftw --threads 1", "--conjugate")
@@ -88,9 +92,15 @@ def _rest() -> None:
     Transmitter(Modem(), sample_rate=125e3).frame(b"")
 
 
-# When a kernel is missing, those that all of its jobs need are compiled with it.
+# When a kernel is missing, those that all of its jobs need are compiled with it. So a kernel that the receiver shares
+# with the modem needs a small job too, or its first call would compile the whole receiver.
 JOBS: dict[str, Callable[[], object]] = {
     "round trip": lambda: _round_trip(Modem()),
+    "one symbol": lambda: Modem().detect(_noise(1)),
+    "peaks of one symbol": lambda: Modem(detector="peak").detect(_noise(1)),
+    "peaks": lambda: Modem(detector="peak").detect(_noise(32)),
+    "spectrum": lambda: Modem().spectrum(_noise(32)),
+    "cancelling": lambda: Gateway(Modem(), 2, "pd-sic").demodulate(_noise(33), starts=[0, 40], symbols=32),
     "loopback": lambda: _run("loopback"),
     "sweep": lambda: _run("ber --ebn0 0"),
     catalog.TRANSMITTING: lambda: _run("tx sent.txt again.sigmf"),

@@ -31,6 +31,14 @@ def test_a_kernel_brings_along_only_what_all_its_jobs_need():
     assert companions_of("ratios") == set()
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["dechirp_fftw", "dechirp_vector", "dechirp_fixed", "choose", "choose_fixed", "cancel_by_phase", "synthesize"],
+)
+def test_a_kernel_of_the_modem_does_not_bring_the_receiver_along(name):
+    assert not companions_of(name) & {"find_starts", "subtract"}
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(not FIXED_POINT, reason="this CPU calls other kernels")
 def test_the_catalog_is_up_to_date():
