@@ -29,6 +29,7 @@ from mcrim_fast.modem import core_of
 
 _WEAK_SNRS_DB = (-7, -8, -8.5, -9, -9.5)  # these call for list decoding and the other remedies
 _SCHEMES = ("mcr-im", "lora", "fscss-im", "gcss", "ics-lora", "psk-lora", "iq-lora", "layered-css", "orthora-model")
+_BATCH_SYMBOLS = 32  # enough for the vector engine on any CPU; one symbol goes to FFTW
 _REST = "rest"  # no job: it only makes the catalog whole
 
 
@@ -59,13 +60,19 @@ def _noise(symbols: int) -> Any:
     return np.random.default_rng(0).standard_normal(symbols * Modem().length).astype(np.complex64)
 
 
+def _cancelling() -> None:
+    gateway = Gateway(Modem(), 2, "pd-sic")
+    late_chips = 40  # the second user starts within the first one's first symbol
+    gateway.demodulate(_noise(_BATCH_SYMBOLS + 1), starts=[0, late_chips], symbols=_BATCH_SYMBOLS)
+
+
 def _listening() -> None:
     numba.set_num_threads(1)  # a receiver brings its own
     options = ("", "--method pd-sic", "--method direct", "--detector peak", "--engine fftw --threads 1", "--conjugate")
     options += ("--offset-hz 1", "--offset-hz -150e3,0,150e3 --sf 7,8", "--sample-rate 125e3", "--plot rough.png")
     _run("rx clean.wav", *(f"rx rough.cf32 --sample-rate {conditions.RATE} {each}" for each in options))
     # No scene is sure to call for these: a frame's last symbol, and a digital silence.
-    for symbols in (1, 32):
+    for symbols in (1, _BATCH_SYMBOLS):
         Modem(detector="peak").detect(np.zeros(symbols * Modem().length, np.complex64))
         core_of(Modem()).likelihood.shortlist(np.zeros((symbols, Modem().length), np.complex64))
 
@@ -98,9 +105,9 @@ JOBS: dict[str, Callable[[], object]] = {
     "round trip": lambda: _round_trip(Modem()),
     "one symbol": lambda: Modem().detect(_noise(1)),
     "peaks of one symbol": lambda: Modem(detector="peak").detect(_noise(1)),
-    "peaks": lambda: Modem(detector="peak").detect(_noise(32)),
-    "spectrum": lambda: Modem().spectrum(_noise(32)),
-    "cancelling": lambda: Gateway(Modem(), 2, "pd-sic").demodulate(_noise(33), starts=[0, 40], symbols=32),
+    "peaks": lambda: Modem(detector="peak").detect(_noise(_BATCH_SYMBOLS)),
+    "spectrum": lambda: Modem().spectrum(_noise(_BATCH_SYMBOLS)),
+    "cancelling": _cancelling,
     "loopback": lambda: _run("loopback"),
     "sweep": lambda: _run("ber --ebn0 0"),
     catalog.TRANSMITTING: lambda: _run("tx sent.txt again.sigmf"),

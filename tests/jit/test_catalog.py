@@ -19,8 +19,8 @@ def test_every_entry_names_a_kernel_and_types_that_read_back():
         assert [catalog.described(kind) for kind in signature] == entry.arguments
 
 
-def companions_of(name):
-    entry = next(entry for entry in catalog.entries() if entry.kernel.endswith(f":{name}"))
+def companions_of(name, module=""):
+    entry = next(entry for entry in catalog.entries() if entry.kernel.endswith(f"{module}:{name}"))
     return {companion.kernel.partition(":")[2] for companion in catalog.companions(*entry.resolved())}
 
 
@@ -32,11 +32,22 @@ def test_a_kernel_brings_along_only_what_all_its_jobs_need():
 
 
 @pytest.mark.parametrize(
-    "name",
-    ["dechirp_fftw", "dechirp_vector", "dechirp_fixed", "choose", "choose_fixed", "cancel_by_phase", "synthesize"],
+    "kernel",
+    [
+        "dechirp_fftw:dechirp_fftw",
+        "dechirp_vector:dechirp_vector",
+        "dechirp_fixed:dechirp_fixed",
+        "dechirp_fixed:choose_fixed",
+        "likelihood:choose",
+        "k_phase:cancel_by_phase",
+        "synthesis:synthesize",
+    ],
 )
-def test_a_kernel_of_the_modem_does_not_bring_the_receiver_along(name):
-    assert not companions_of(name) & {"find_starts", "subtract"}
+def test_a_kernel_of_the_modem_does_not_bring_the_receiver_along(kernel):
+    module, name = kernel.split(":")
+    companions = companions_of(name, module)
+    assert name in companions  # a kernel of no job has no companions at all
+    assert not companions & {"find_starts", "subtract"}
 
 
 @pytest.mark.slow
