@@ -9,16 +9,19 @@ from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from mcrim_fast.cli.output import Printer
-from mcrim_fast.simulation import Curve
+from mcrim_fast.simulation import Curve, table
 from mcrim_fast.support.arrays import Doubles
 from mcrim_fast.support.standard_streams import is_terminal
 
-_LAYOUT = "{:>6} {:>9} {:>17} {:>8} {:>8} {:>7} {:>9} "
+_THROUGHPUT = table.Column("kbit/s", 7, lambda row: f"{row['throughput'] / 1e3:.2f}")
+_THEORY = table.Column("theory", 9, lambda row: f"{row['theory_ber']:.2e}")
 
 
 class SweepTable:
     def __init__(self, axis: str, bandwidth: float, theory: Doubles | None, printer: Printer | None) -> None:
-        self._axis = axis
+        level = table.EBN0 if axis == "ebn0_db" else table.SNR
+        predicted = [] if theory is None else [_THEORY]
+        self._columns = [level, *table.ERROR_RATES, _THROUGHPUT, table.SYMBOLS, *predicted, table.STOP]
         self._bandwidth = bandwidth
         self._theory = theory
         self._printer = printer
@@ -55,7 +58,8 @@ class SweepTable:
             running = rows[len(finished) :]
             done = len(finished) + sum(self._share_done(row, setup) for row in running)
             bar = ProgressBar(len(setup["ebn0_db"]), done, width=78)
-            self._live.update(Group(*(Text(self._line(row), no_wrap=True) for row in running), bar))
+            lines = [Text(table.line(self._columns, row), no_wrap=True) for row in running]
+            self._live.update(Group(*lines, bar))
 
     @staticmethod
     def _share_done(row: dict[str, Any], setup: dict[str, Any]) -> float:
@@ -68,26 +72,11 @@ class SweepTable:
             shares.append(row["seconds"] / setup["max_seconds"])
         return float(min(max(shares), 0.99))
 
-    def _titles(self) -> str:
-        level = "Eb/N0" if self._axis == "ebn0_db" else "SNR"
-        titles = _LAYOUT.format(level, "BER", "95% interval", "SER", "FER", "kbit/s", "symbols")
-        theory = "" if self._theory is None else "   theory "
-        return f"{titles}{theory}stop"
-
-    def _line(self, row: dict[str, Any]) -> str:
-        ber, ser, fer = (
-            f"{row[rate]:.2e}" if row[rate] else f"<{row[rate + '_high']:.1e}" for rate in ("ber", "ser", "fer")
-        )
-        interval = f"{row['ber_low']:.1e}..{row['ber_high']:.1e}"
-        cells = f"{row[self._axis]:.5g}", ber, interval, ser, fer, f"{row['throughput'] / 1e3:.2f}", row["symbols"]
-        theory = "" if self._theory is None else f"{row['theory_ber']:9.2e} "
-        return f"{_LAYOUT.format(*cells)}{theory}{row['stopped_by']}"
-
     def _print(self, rows: list[dict[str, Any]]) -> None:
         if self._printer is None:
             return
         for row in rows[self._printed :]:
             if not self._printed:
-                self._printer(self._titles())
-            self._printer(self._line(row))
+                self._printer(table.titles(self._columns))
+            self._printer(table.line(self._columns, row))
             self._printed += 1

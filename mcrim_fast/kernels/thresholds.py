@@ -565,7 +565,7 @@ LIST_RESERVE_BYTES = 2
 # The same for all guesses at a header, whose CRC has only 16 bits.
 # Lower: wrong headers pass, and cost their frames. Higher: fewer headers are read.
 HEADER_RESERVE_BYTES = 4
-# Each wrong word passes the CRC-32 once in 2³². So many tries keep the promise of docs/frame.md on false packets.
+# Each wrong word passes the CRC-32 once in 2³². So many tries keep the promise of docs/reception.md on false packets.
 MAX_FALSE_PACKETS_PER_FRAME = 1e-8
 MAX_CRC_TRIES = math.floor(MAX_FALSE_PACKETS_PER_FRAME * 2**32)  # 42
 

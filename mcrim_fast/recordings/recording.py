@@ -12,6 +12,7 @@ from mcrim_fast.recordings.read_ahead import ReadAhead
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import AnyArray, Samples
 from mcrim_fast.support.pickling import Pickled
+from mcrim_fast.support.text import printable
 
 BLOCK_SAMPLES = 1 << 16
 MIN_RATE_HZ = 1
@@ -57,6 +58,16 @@ class Recording:
     def center_hz(self) -> float | None:
         """This is the centre frequency at the first sample, if it is known."""
         return self.captures[0].center_hz
+
+    def __str__(self) -> str:
+        """Say what is known of the samples, without reading any."""
+        facts = [f"Recording of {self.datatype or 'complex'} samples"]
+        facts.append("rate unknown" if self.sample_rate is None else f"{self.sample_rate:,.10g} a second")
+        facts.append("centre unknown" if self.center_hz is None else f"centre {self.center_hz / 1e6:.10g} MHz")
+        if self.captures[0].time is not None:
+            facts.append(f"from {iso_time(self.captures[0].time)}")
+        assumed = [f"assuming {assumption}" for assumption in self.assumptions]
+        return printable("; ".join([", ".join(facts), *assumed]))
 
     def events(self) -> Iterator[Event]:
         """Yield the blocks, with each `Capture` in its place among them, and with no silence for what was lost."""

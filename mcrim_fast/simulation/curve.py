@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcrim_fast import channel
-from mcrim_fast.simulation import importance, storage
+from mcrim_fast.simulation import importance, storage, table
 from mcrim_fast.support import checks, files, plots
 from mcrim_fast.support.arrays import Doubles
 from mcrim_fast.support.pickling import Pickled
@@ -49,6 +49,8 @@ class Curve(Pickled):
         A point without errors has rate 0, and all that it says is in `_high`.
     symbols, frames, bit_errors, symbol_errors, frame_errors: counts over all users, unweighted.
     stopped_by: "errors", "symbols", "time", or "unfinished".
+
+    `print(curve)` shows the points as a table, and so does a notebook.
     """
 
     ebn0_db = _Column(np.float64)
@@ -92,6 +94,26 @@ class Curve(Pickled):
     def __repr__(self) -> str:
         return f"<Curve of {printable(str(self._configuration.scheme))}, {len(self)} points>"
 
+    def __str__(self) -> str:
+        return table.as_text(self._caption(), table.CURVE_COLUMNS, self.rows())
+
+    def _repr_html_(self) -> str:
+        return table.as_html(self._caption(), table.CURVE_COLUMNS, self.rows())
+
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        """IPython's consoles show no HTML."""
+        printer.text(str(self))
+
+    def _caption(self) -> str:
+        """Name the scheme, and what its signal went through."""
+        setup = self._configuration
+        effects = [setup.channel] if setup.channel else []
+        if setup.nakagami_m is not None:
+            effects.append(f"Nakagami fading of m = {setup.nakagami_m:g}")
+        if setup.rician_k is not None:
+            effects.append(f"Rician fading of k = {setup.rician_k:g}")
+        return printable(f"{setup.scheme} in {' and '.join(effects) or 'AWGN'}")
+
     def rows(self) -> list[dict[str, Any]]:
         """A dict of all attributes for each point, as `pandas.DataFrame` takes them."""
         pairs = zip(self._configuration.ebn0_db, self._points, strict=False)  # a sweep may be unfinished
@@ -132,9 +154,9 @@ class Curve(Pickled):
                 document = storage.document(self._configuration, self._points)
                 file.write(json.dumps({**document, "rows": rows}, indent=1) + "\n")
             elif rows:
-                table = csv.DictWriter(file, [*rows[0], "version"], lineterminator="\n")
-                table.writeheader()
-                table.writerows({**row, "version": _CSV_VERSION} for row in rows)
+                writer = csv.DictWriter(file, [*rows[0], "version"], lineterminator="\n")
+                writer.writeheader()
+                writer.writerows({**row, "version": _CSV_VERSION} for row in rows)
 
     @classmethod
     def load(cls, path: files.StrPath) -> "Curve":

@@ -45,6 +45,16 @@ class Pickled:
         base: Any = self._public_class()
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(base)}
 
+    def __str__(self) -> str:
+        """Show the call that builds the object, unless its class has a `repr` of its own.
+
+        This is no `repr`, because stored checkpoints know a user's scheme by the `repr` of its attributes.
+        """
+        if type(self).__repr__ is not object.__repr__:
+            return repr(self)
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments().items())
+        return f"{type(self).__name__}({arguments})"
+
     def _public_class(self) -> Any:
         return next(filter(_public_name, type(self).__mro__))
 

@@ -26,6 +26,13 @@ class Packet(Pickled):
     offset_hz: float = 0.0  # of its channel
     code: str = "rs"  # or "ldpc"
 
+    def __str__(self) -> str:
+        """Say in one line who sent what, and how it arrived. The `repr` has every field in full."""
+        channel = f" in the channel at {self.offset_hz:+.0f} Hz" if self.offset_hz else ""
+        sender = f"user {self.user} at {self.time_s:z.4f} s{channel}"
+        signal = f"sf {self.sf}, SNR {self.snr_db:z.1f} dB, CFO {self.cfo_hz:z.0f} Hz"
+        return f"{sender}, {signal}, CRC {'ok' if self.crc_ok else 'BAD'}: {self.payload!r}"
+
 
 def packet_of(frame: FrameDecoder, band: Band) -> Packet:
     sync = frame.sync
