@@ -45,93 +45,111 @@ def _by_sf(results: Results, avx2: Results | None) -> Iterator[list[object]]:
     yield ["thousand symbols a second", *(f"{1e3 / _microseconds(result):,.0f}" for result in vector), ""]
     yield ["times real time", *(f"{_real_time(result):,.0f}" for result in vector), ""]
     for peer in PEERS:
-        yield ratios(f"times {peer}", "detect[vector-{}]", peer)
-    yield ratios("on noise alone: times SciPy", "detect_noise[{}]", "SciPy")
-    yield ratios("two threads over one", "all_threads[vector-{}]", "one thread", form="{:.2f}")
+        yield ratios(f"times as fast as {peer}", "detect[vector-{}]", peer)
+    yield ratios("on noise alone, times as fast as SciPy", "detect_noise[{}]", "SciPy")
+    yield ratios("gain from a second thread", "all_threads[vector-{}]", "one thread", form="{:.2f}")
     for peer in PEERS[:2] if avx2 else ():
-        yield ratios(f"AVX2 only: times {peer}", "detect[vector-{}]", peer, avx2)
-    yield ratios("FFTW engine: times SciPy", "detect[fftw-{}]", "SciPy")
-    yield ratios("FFTW engine: two threads over one", "all_threads[fftw-{}]", "one thread", form="{:.2f}")
+        yield ratios(f"with AVX2 only, times as fast as {peer}", "detect[vector-{}]", peer, avx2)
+    yield ratios("FFTW engine, times as fast as SciPy", "detect[fftw-{}]", "SciPy")
+    yield ratios("FFTW engine, gain from a second thread", "all_threads[fftw-{}]", "one thread", form="{:.2f}")
 
 
-def _others(results: Results) -> Iterator[tuple[str, str]]:
-    def times(name: str, peer: str) -> str:
-        return f"{results[name].speedups[peer]:.1f} times {peer}"
+class _Phrases:
+    """The ways in which the tables state a result."""
 
-    def cost(name: str, peer: str) -> str:
-        return f"{1 / results[name].speedups[peer]:.2f} times the time of {peer}"
+    def __init__(self, results: Results) -> None:
+        self.results = results
 
-    def each(name: str) -> str:
-        return f"{_microseconds(results[name]):.2f} µs a symbol"
+    def faster(self, name: str, peer: str, called: str = "") -> str:
+        return f"{self.results[name].speedups[peer]:.1f} times as fast as {called or peer}"
 
-    def live(name: str) -> str:
-        return f"{_real_time(results[name]):,.0f} times real time"
+    def slower(self, name: str, peer: str, called: str = "") -> str:
+        return f"{1 / self.results[name].speedups[peer]:.2f} times as long as {called or peer}"
 
-    yield "call", "speed"
-    yield "`demodulate` at 5 dB", f"{each('demodulate[7]')}, {live('demodulate[7]')}"
-    yield "`modulate`", f"{each('modulate[7]')}, {cost('modulate[7]', 'filling a new array')}"
+    def each(self, name: str) -> str:
+        return f"{_microseconds(self.results[name]):.2f} µs a symbol"
+
+    def live(self, name: str, decimals: int = 0) -> str:
+        return f"{_real_time(self.results[name]):,.{decimals}f} times real time"
+
+
+def _modem(say: _Phrases) -> Iterator[tuple[str, str]]:
+    yield "job", "speed"
+    yield "`modulate`", f"{say.each('modulate[7]')}; {say.slower('modulate[7]', 'filling a new array')}"
+    yield "`demodulate` at 5 dB", f"{say.each('demodulate[7]')}; {say.live('demodulate[7]')}"
     for tones, level in itertools.product((2, 4), (5, 0)):
-        yield (
-            f'"glrt" at {level} dB, L = {tones}',
-            f"{each(f'glrt[{level}-{tones}]')}, {cost(f'glrt[{level}-{tones}]', 'peak')}",
-        )
-    for shape in ("(7, 8, 8)", "(10, 12, 2)"):
-        yield f'`detect`, "peak", {shape}', ", ".join(times(f"other_shapes[{shape}]", peer) for peer in PEERS[:2])
-    yield '`detect`, "peak", one symbol a call', each("one_symbol")
-    yield '`simulate`, "peak", m = 3', f"{each('simulate')}, {times('simulate', 'NumPy')}, {cost('simulate', 'detect')}"
-    yield "the same on two threads", times("simulate_on_all_threads[peak]", "one thread")
-    for doppler_hz in (40, 300):
-        yield f"`simulate`, ETU at {doppler_hz} Hz", cost(f"simulate_multipath[{doppler_hz}]", "flat fading")
+        name = f"glrt[{level}-{tones}]"
+        against_peak = say.slower(name, "peak", '"peak"')
+        yield f'`detect` by "glrt" at {level} dB, L = {tones}', f"{say.each(name)}; {against_peak}"
+    for shape in (7, 8, 8), (10, 12, 2):
+        ratios = (say.faster(f"other_shapes[{shape}]", peer) for peer in PEERS[:2])
+        yield '`detect` by "peak", sf {}, P = {}, L = {}'.format(*shape), "; ".join(ratios)
+    yield '`detect` by "peak", L = 4, one symbol a call', say.each("one_symbol")
     for level in (5, 0):
-        yield f"`soft_bits` at {level} dB", cost(f"soft_bits[{level}]", "demodulate")
-    yield '`Gateway` "pd-sic", 3 users', f"{times('pd_sic', 'NumPy')}, {cost('pd_sic', 'direct')}"
+        yield f"`soft_bits` at {level} dB", say.slower(f"soft_bits[{level}]", "demodulate", "`demodulate`")
+    working_bytes = max(result.facts.get("working_bytes", 0) for result in say.results.values())
+    yield "`demodulate` on 21 million `complex128` samples", f"{working_bytes / 1e6:.1f} MB of working memory"
+    starts = {"first result": "importing and getting a first result, once compiled", "help": "`mcrim --help`"}
+    for job, title in starts.items():
+        yield title, f"{say.results[f'warm_start[{job}]'].seconds:.2f} s"
+
+
+def _simulator(say: _Phrases) -> Iterator[tuple[str, str]]:
+    yield "job", "speed"
+    ratios = f"{say.faster('simulate', 'NumPy')}; {say.slower('simulate', 'detect', '`detect` alone')}"
+    yield '`simulate` with "peak", in Nakagami fading of m = 3', f"{say.each('simulate')}; {ratios}"
+    yield "the same on two threads", say.faster("simulate_on_all_threads[peak]", "one thread")
+    for doppler_hz in (40, 300):
+        name = f"simulate_multipath[{doppler_hz}]"
+        yield f"`simulate` in ETU multipath, Doppler {doppler_hz} Hz", say.slower(name, "flat fading")
+    ratios = say.faster("pd_sic", "NumPy"), say.slower("pd_sic", "direct", '"direct"')
+    yield '`Gateway` with "pd-sic", 3 users', "; ".join(ratios)
     for symbols in (20, 200, 2000):
-        yield f'`Gateway` "joint", 8 users at 12 dB, frames of {symbols} symbols', live(f"joint[12-{symbols}]")
-    for kind, band in [
-        ("idle", "an idle band"),
-        ("collisions", "all 8 colliding every 200 ms"),
-        ("FSK", "the same under FSK at +20 dB"),
-        ("LoRa", "the same under LoRa at +20 dB"),
-        ("jammer", "a steady jammer"),
-        ("preamble", "an endless preamble"),
-    ]:
-        yield f"`Receiver`, 2.4 MS/s, 8 users, {band}", live(f"receiver[{kind}]")
-    for kind, band in ("idle", "an idle band"), ("collisions", "all 8 colliding every 200 ms"):
+        title = f'`Gateway` with "joint", 8 users at 12 dB, frames of {symbols} symbols'
+        yield title, say.live(f"joint[12-{symbols}]")
+
+
+def _receiver(say: _Phrases) -> Iterator[tuple[str, str]]:
+    yield "what is on the air", "speed"
+    bands = {
+        "idle": "only noise",
+        "collisions": "all 8 users collide every 200 ms",
+        "FSK": "those collisions, under FSK that is 20 dB stronger",
+        "LoRa": "those collisions, under LoRa that is 20 dB stronger",
+        "jammer": "a steady carrier",
+        "preamble": "a preamble that never ends",
+    }
+    for kind, band in bands.items():
+        yield band, say.live(f"receiver[{kind}]")
+    for kind in "idle", "collisions":
         name = f"low_latency[{kind}]"
-        yield f"the same with `low_latency`, {band}", f"{live(name)}, {cost(name, 'the default')}"
-    for rate, title in (2.4e6, "2.4 MS/s"), (250e3, "250 kS/s"):
+        yield f"{bands[kind]}, with `low_latency`", f"{say.live(name)}; {say.slower(name, 'the default')}"
+    for rate, remark in (2.4e6, ""), (250e3, ", at 250,000 samples a second"):
         name = f"colliding[{rate}]"
-        yield f"LDPC frames, {title}, 8 users collide every 70 ms", f"{live(name)}, {cost(name, 'Reed-Solomon')}"
+        yield f"8 LDPC frames collide every 70 ms{remark}", f"{say.live(name)}; {say.slower(name, 'Reed-Solomon')}"
     for sf, frames in (7, 96), (12, 16):
-        yield f"LDPC frames, 2.4 MS/s, back to back at their threshold, sf {sf}", live(f"back_to_back[{sf}-{frames}]")
+        title = f"LDPC frames of sf {sf} without a pause, at the limit of sensitivity"
+        yield title, say.live(f"back_to_back[{sf}-{frames}]")
+    yield "only noise, listening for 1 user at 250,000 samples a second", say.live("narrow_receiver")
+    yield "for comparison, a `Transmitter` makes frames of 255 bytes", say.live("transmitter")
+
+
+def _gateway(say: _Phrases) -> Iterator[tuple[str, str]]:
+    yield "the gateway's band", "speed"
     for kind in ("idle", "busy"):
         name = f"wideband[{kind}]"
-        yield (
-            f"`WidebandReceiver`, {kind}",
-            f"{_real_time(results[name]):.1f} times real time, {times(name, '48 receivers')}",
-        )
-        speedups = results[f"wideband_on_two_threads[{kind}]"].speedups
-        share = speedups["two processes"] / 2  # they do the work twice
-        yield "the same on two threads", f"{speedups['one thread']:.2f} times one thread, {share:.2f} of two processes"
+        yield kind, f"{say.live(name, 1)}; {say.faster(name, '48 receivers', '48 separate receivers')}"
+        speedups = say.results[f"wideband_on_two_threads[{kind}]"].speedups
+        of_processes = speedups["two processes"] / 2  # they do the work twice
+        gain = f"{speedups['one thread']:.2f} times as fast as one thread"
+        yield f"{kind}, on two threads", f"{gain}; {of_processes:.0%} of what two processes get done"
     name = "wideband_with_ldpc"
-    yield (
-        "`WidebandReceiver`, busy with LDPC frames",
-        f"{_real_time(results[name]):.1f} times real time, {cost(name, 'Reed-Solomon')}",
-    )
-    yield "`WidebandReceiver`, 64 idle channels at 12.8 MS/s", cost("64_channels", "8 channels")
-    yield "`Receiver`, 250 kS/s, 1 user, an idle band", live("narrow_receiver")
-    yield "`Transmitter`, 2.4 MS/s", live("transmitter")
-    for job, title in [
-        ("first result", "import and first result"),
-        ("help", "`mcrim --help`"),
-    ]:
-        yield title, f"{results[f'warm_start[{job}]'].seconds:.2f} s"
-    held = max(result.facts.get("working_bytes", 0) for result in results.values())
-    yield "working memory of `demodulate`, 21 million complex128 samples", f"{held / 1e6:.1f} MB"
+    yield "busy with LDPC frames", f"{say.live(name, 1)}; {say.slower(name, 'Reed-Solomon')}"
+    yield "64 idle channels, at 12.8 million samples a second", say.slower("64_channels", "8 channels")
 
 
 def _schemes(results: Results) -> Iterator[list[object]]:
-    yield ["scheme", "bits", "PAPR, dB", "AWGN, dB", "Rayleigh, dB", "time over LoRa's", 'over "peak"']
+    yield ["scheme", "bits", "PAPR, dB", "Eb/N0 in AWGN", "in Rayleigh", "time over LoRa's", 'over "peak"']
     for row in csv.DictReader((DOCS / "figures" / "schemes.csv").read_text("utf-8").splitlines()):
         if row["sf"] == "7":
             result = results[f"scheme[{row['scheme']}-7]"]
@@ -151,15 +169,14 @@ def _machine(machine: dict[str, Any]) -> str:
 def _plot(results: Results, path: Path) -> None:
     figure = plots.figure()
     axes = figure.subplots()
-    lines = {
-        f"ours, {engine}": [(results[f"detect[{engine}-{sf}]"], 1.0) for sf in SFS] for engine in ("vector", "fftw")
-    }
-    lines |= {peer: [(result, result.speedups[peer]) for result, _ in lines["ours, vector"]] for peer in PEERS}
+    engines = {"vector": "ours, vector engine", "fftw": "ours, FFTW engine"}
+    lines = {label: [(results[f"detect[{engine}-{sf}]"], 1.0) for sf in SFS] for engine, label in engines.items()}
+    lines |= {peer: [(result, result.speedups[peer]) for result, _ in lines["ours, vector engine"]] for peer in PEERS}
     for number, (label, points) in enumerate(lines.items()):
         axes.semilogy(
             SFS, [1e6 / _microseconds(result) / slower for result, slower in points], label=label, **plots.style(number)
         )
-    axes.set(xlabel="spreading factor", ylabel="symbols a second", title='detect, "peak", P = 4, L = 4, one thread')
+    axes.set(xlabel="spreading factor", ylabel="symbols a second", title="Detection on one thread, P = 4, L = 4")
     plots.legend(axes)
     plots.save(figure, path)
 
@@ -170,11 +187,15 @@ def main() -> None:
     parser.add_argument("--avx2", type=Path, metavar="RUN", help="a run of test_detect that was compiled for AVX2")
     arguments = parser.parse_args()
     (machine, results), avx2 = runs.read(arguments.run), arguments.avx2 and runs.read(arguments.avx2)[1]
+    say = _Phrases(results)
     try:
         parts = {
             "machine": _machine(machine),
             "detect": _table(*_by_sf(results, avx2)),
-            "others": _table(*_others(results)),
+            "modem": _table(*_modem(say)),
+            "simulator": _table(*_simulator(say)),
+            "receiver": _table(*_receiver(say)),
+            "gateway": _table(*_gateway(say)),
             "schemes": _table(*_schemes(results)),
         }
     except KeyError as missing:

@@ -1,7 +1,8 @@
-"""Time first runs and later ones, in turns with an earlier commit. Run it from the repository."""
+"""Time first runs and later ones. If a commit is named, it takes turns with this checkout."""
 
 import argparse
 import compileall
+import contextlib
 import os
 import statistics
 import subprocess
@@ -34,34 +35,40 @@ def _seconds(tree: Path, commands: list[str], folder: Path) -> float:
 
 def _round(trees: list[Path], commands: list[str]) -> list[list[float]]:
     """Return the trees' times for a cold run, and then for each warm one."""
-    with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
-        places = list(zip(trees, (Path(first), Path(second)), strict=True))
+    with contextlib.ExitStack() as stack:
+        places = [(tree, Path(stack.enter_context(tempfile.TemporaryDirectory()))) for tree in trees]
         for _, folder in places:
             (folder / "sent.txt").write_text("hello\n")
         return [[_seconds(tree, commands, folder) for tree, folder in places] for _ in range(1 + WARM_RUNS)]
 
 
-def _print_row(name: str, pairs: list[list[float]]) -> None:
-    then, now = (statistics.median(times) for times in zip(*pairs, strict=True))
-    ratios = [ours / earlier for earlier, ours in pairs]
-    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
-    print(f"| {name} | {now:.1f} s | {then:.1f} s | {statistics.median(ratios):.2f} | {spread} |", flush=True)
+def _print_row(name: str, runs: list[list[float]]) -> None:
+    """Each run has this checkout's time, and then that of any other commit."""
+    cells = [f"{statistics.median(times):.1f} s" for times in zip(*runs, strict=True)]
+    ratios = [ours / other for ours, *others in runs for other in others]
+    if ratios:
+        cells += [f"{statistics.median(ratios):.2f}", f"{min(ratios):.2f} to {max(ratios):.2f}"]
+    print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commit", nargs="?", default="a5af7c8", help="by default the second release")
+    parser.add_argument("commit", nargs="?", help="to race against")
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
-    with checked_out(options.commit) as earlier:
-        trees = [earlier, ROOT]
+    with contextlib.ExitStack() as stack:
+        trees = [ROOT]
+        titles = ["job", "time"]
+        if options.commit:
+            trees.append(stack.enter_context(checked_out(options.commit)))
+            titles += [options.commit, "ratio", "range"]
         for tree in trees:
             compileall.compile_dir(tree / "mcrim_fast", quiet=1)  # as pip does
-        print(f"| job | now | {options.commit} | ratio | range |\n|---|---|---|---|---|")
+        print(f"| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
         for name, commands in JOBS.items():
             rounds = [_round(trees, commands) for _ in range(options.rounds)]
-            _print_row(f"first {name}", [pairs[0] for pairs in rounds])
-            _print_row("later runs", [pair for pairs in rounds for pair in pairs[1:]])
+            _print_row(f"first {name}", [runs[0] for runs in rounds])
+            _print_row("later runs", [run for runs in rounds for run in runs[1:]])
 
 
 if __name__ == "__main__":

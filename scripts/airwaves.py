@@ -13,6 +13,7 @@ from mcrim_fast import Modem, Packet, Receiver, Transmitter
 from mcrim_fast.support.arrays import AnyArray, Samples
 
 BANDWIDTH = 125e3
+CODE_NAMES = {"ldpc": "LDPC", "rs": "Reed-Solomon"}
 
 
 class Sent(NamedTuple):

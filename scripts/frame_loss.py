@@ -10,14 +10,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from airwaves import BANDWIDTH
+from airwaves import BANDWIDTH, CODE_NAMES
 from reproduction.run import Row, Run
 from sensitivity import delivered
 
 from mcrim_fast import Modem, Transmitter
 from mcrim_fast.support import plots
 
-_NAMES = {"ldpc": "LDPC", "rs": "Reed-Solomon"}
 _SIZES = (32, 255)
 _FIRST_SNRS_DB = {"ldpc": -12.5, "rs": -10}
 _STEP_DB = 0.25
@@ -58,10 +57,10 @@ def main() -> None:
     options = parser.parse_args()
     figure, rows = plots.figure(), []
     axes = figure.subplots()
-    for number, (code, size) in enumerate(itertools.product(_NAMES, _SIZES)):
+    for number, (code, size) in enumerate(itertools.product(CODE_NAMES, _SIZES)):
         curve = list(_curve(code, size, options.frames))
         points = np.array([(row["ebn0_db"], row["lost"] / row["frames"]) for row in curve])
-        axes.semilogy(*points.T, label=f"{_NAMES[code]}, {size} bytes", **plots.style(number))
+        axes.semilogy(*points.T, label=f"{CODE_NAMES[code]}, {size} bytes", **plots.style(number))
         rows += curve
     limits_db = [row["shannon_limit_db"] for row in rows]
     axes.axvspan(min(limits_db), max(limits_db), color="grey", label="Shannon limit, at these bits a chip")

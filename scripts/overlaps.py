@@ -3,7 +3,7 @@
 import argparse
 
 import numpy as np
-from airwaves import collision, contents, good, scene
+from airwaves import CODE_NAMES, collision, contents, good, scene
 
 from mcrim_fast import Modem, Receiver
 
@@ -31,7 +31,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--collisions", type=int, default=200, help="for each cell")
     options = parser.parse_args()
-    print("| users | spread of powers | LDPC, joint | joint | pd-sic | direct |\n|---|---|---|---|---|---|")
+    titles = [f"{CODE_NAMES[code]}, {method}" for method, code in _COLUMNS]
+    print(f"| users | spread of powers | {' | '.join(titles)} |\n|---|---{'|---' * len(titles)}|")
     for users, spread_db in _CASES:
         shares = (
             delivered(np.random.default_rng(0), users, spread_db, options.collisions, method, code)

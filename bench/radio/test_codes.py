@@ -11,7 +11,7 @@ from airwaves import Sent, at_snr, collision, good, noise, scene
 from mcrim_fast import Modem, Receiver, Transmitter
 
 RATE = 2.4e6
-# Where about 99% arrive, by the table of docs/radio.md.
+# Where about 99% arrive, by the table of docs/reception.md.
 THRESHOLDS_DB = {(7, "ldpc"): -10.25, (7, "rs"): -7.5, (12, "ldpc"): -23.75, (12, "rs"): -21}
 
 

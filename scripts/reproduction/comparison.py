@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from mcrim_fast import Modem, Multipath, Offsets, analysis, baselines
 from mcrim_fast.support import plots
 from reproduction.claims import Claim, needed
-from reproduction.run import READ_AT, Run, rows_of
+from reproduction.run import READ_AT, Row, Run, rows_of
 
 
 class Entry(NamedTuple):
@@ -62,22 +63,38 @@ def _measured(run: Run, name: str, sf: int, ber: float) -> dict[str, Any]:
     }
 
 
+def _draw_schemes(rows: list[Row]) -> Figure:
+    """Each scheme has a line of its own, with its name beside it. Those that carry the most bits are at the top."""
+    sfs = sorted({row["sf"] for row in rows})
+    ranked = sorted((row for row in rows if row["sf"] == sfs[0]), key=lambda row: row["bits"])
+    heights = {row["scheme"]: height for height, row in enumerate(ranked)}
+    energy = f"$E_b/N_0$ for BER {rows[0]['ber']:g} (dB)"
+    panels = [
+        ("bits", "bits a symbol", "more is better"),
+        ("awgn_db", energy, "AWGN: less is better"),
+        ("rayleigh_db", energy, "Rayleigh: less is better"),
+    ]
+    figure = plots.figure(10, 7)
+    for axes, (key, label, title) in zip(figure.subplots(1, 3, sharey=True), panels, strict=True):
+        for number, sf in enumerate(sfs):
+            points = np.array([(row[key], heights[row["scheme"]]) for row in rows if row["sf"] == sf])
+            look = plots.style(number) | {"linestyle": "", "markersize": 7, "fillstyle": "none" if number else "full"}
+            axes.plot(*points.T, label=f"sf {sf}", **look)
+        for name, height in heights.items():
+            if name.startswith("MCR-IM"):
+                axes.axhspan(height - 0.5, height + 0.5, color="0.9", linewidth=0, zorder=0)
+        axes.set(xlabel=label, title=title, ylim=(-0.5, len(heights) - 0.5))
+        axes.grid(True, alpha=0.4)
+    names = [row["scheme"] + ", given the gain" * row["needs_gains"] for row in ranked]
+    figure.axes[0].set_yticks(range(len(names)), names)
+    plots.legend_below(figure, len(sfs))
+    return figure
+
+
 def schemes(run: Run) -> list[Claim]:
     ber, sfs = (1e-2, [7]) if run.quick else (READ_AT, [7, 10])
-    figure, rows = plots.figure(10, 2 + 4 * len(sfs)), []
-    for pair, sf in zip(figure.subplots(len(sfs), 2, sharey="row", squeeze=False), sfs, strict=True):
-        rows += (found := [_measured(run, name, sf, ber) for name in SCHEMES])
-        for axes, channel, title in zip(pair, ("awgn", "rayleigh"), ("AWGN", "Rayleigh fading"), strict=True):
-            for number, row in enumerate(found):
-                look = plots.style(number) | {"linestyle": "", "markersize": 8}
-                look |= {"fillstyle": "full"} if row["scheme"].startswith("MCR-IM") else {}
-                label = row["scheme"] + ", given the gain" * row["needs_gains"]
-                axes.plot(row[f"{channel}_db"], row["efficiency"], label=label, **look)
-            axes.set(xlabel=f"$E_b/N_0$ needed for BER {ber:g} (dB)", title=f"sf {sf}, {title}")
-            axes.grid(True, alpha=0.3)
-        pair[0].set(ylabel="spectral efficiency (bit/s/Hz)", ylim=(0, None))
-    plots.legend_below(figure, 3)
-    run.save("schemes", figure, rows)
+    rows = [_measured(run, name, sf, ber) for sf in sfs for name in SCHEMES]
+    run.save("schemes", _draw_schemes(rows), rows)
     return []
 
 
@@ -93,7 +110,7 @@ def channels(run: Run) -> list[Claim]:
             lambda x: (30, Multipath(delays_s=[0, x / 125e3], gains_db=[0, -10])),
         ),
         ("flat fading, 30 dB", "Doppler (Hz)", [0, 50, 100, 200, 300, 400, 500], lambda x: (30, Multipath("flat", x))),
-        ("AWGN, 5.5 dB", "carrier offset (Hz); a bin is about 970", range(0, 451, 75), lambda x: (5.5, Offsets(x))),
+        ("AWGN, 5.5 dB", "carrier offset (Hz); a bin is about 970 Hz", range(0, 451, 75), lambda x: (5.5, Offsets(x))),
         ("AWGN, 5.5 dB", "timing error (chips)", np.arange(7) * 0.075, lambda x: (5.5, Offsets(0, x))),
     ]
     names = ["LoRa", "MCR-IM, P = 4, L = 2, peak", "MCR-IM, P = 4, L = 2, glrt", "MCR-IM, P = 4, L = 4, glrt"]

@@ -66,15 +66,17 @@ def theory(run: Run) -> list[Claim]:
 
 
 def baselines(run: Run) -> list[Claim]:
-    figure, rows, claims = plots.figure(height=9.5), [], []
-    for axes, sf in zip(figure.subplots(2), (10, 7), strict=True):
+    figure, rows, claims = plots.figure(10, 8.5), [], []
+    for (axes, enlarged), sf in zip(figure.subplots(2, 2, width_ratios=[3, 2]), (10, 7), strict=True):
         schemes, curves = _schemes(sf), {}
         del schemes["GCSS, L = 2"]
         for label, scheme in schemes.items():
             curves[label] = run.faded(scheme, range(0, 21, 2), 3, 20_000)
             curves[label].plot(axes, label=f"{label} ({scheme.bits_per_symbol} bits)")
+            curves[label].plot(enlarged)
             rows += rows_of(curves[label], sf=sf, scheme=label)
         axes.set_title(f"sf {sf}, Nakagami fading, m = 3")
+        enlarged.set(xlim=(9.8, 14.2), ylim=(READ_AT / 3, READ_AT * 3), title="enlarged, where gains are read")
         gains = [
             ("P = 4, L = 2", "FSCSS-IM, L = 2", "0.4"),
             ("P = 12, L = 2", "FSCSS-IM, L = 2", "0.6"),

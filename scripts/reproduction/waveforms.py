@@ -41,7 +41,7 @@ def bits(run: Run) -> list[Claim]:
     axes = figure.subplots()
     for number, (label, by_tones) in enumerate(counts.items()):
         axes.plot(list(by_tones), list(by_tones.values()), label=label, **plots.style(number))
-    axes.set(xlabel="chirps sent at once, L", ylabel="bits per symbol", title="sf 7")
+    axes.set(xlabel="chirps sent at once, L", ylabel="bits per symbol", title="What a symbol carries at sf 7")
     plots.legend(axes)
     run.save(
         "bits",
@@ -78,7 +78,10 @@ def lora_correlation(run: Run) -> list[Claim]:
     axes.plot(steps, lora, "o-", markersize=3, linewidth=0.7, label="LoRa, 128 chips")
     axes.plot(steps, ours, "k--", label="Zadoff-Chu, 131 chips")
     axes.set(
-        xlabel="difference of chirp rates, Δr", ylabel="|cross-correlation| (1 = equal)", ylim=(0, None), title="sf 7"
+        xlabel="difference of chirp rates, Δr",
+        ylabel="|cross-correlation| (1 = equal)",
+        ylim=(0, None),
+        title="How much chirps of two rates overlap, at sf 7",
     )
     plots.legend(axes)
     run.save(

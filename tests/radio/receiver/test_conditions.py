@@ -1,4 +1,4 @@
-"""The rows of the table in docs/radio.md, with fewer frames."""
+"""The rows of the table in docs/reception.md, with fewer frames."""
 
 import pytest
 from conditions import CONDITIONS, delivered
