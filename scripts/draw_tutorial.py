@@ -130,7 +130,7 @@ def collision() -> Figure:
     top_db = image.get_clim()[1]
     image.set_clim(top_db - 30, top_db)
     above.set(ylabel="kHz", ylim=(-0.8 * BANDWIDTH_KHZ, 0.8 * BANDWIDTH_KHZ))
-    above.set_title("In: three senders at once, on one frequency", loc="left", fontsize="medium")
+    above.set_title("In: three senders at once, in one channel", loc="left", fontsize="medium")
     for packet in packets:
         _draw_packet(below, packet)
     below.set(xlabel="time (ms)", ylabel="user", yticks=range(SENDERS), ylim=(SENDERS - 0.5, -0.5))

@@ -9,6 +9,8 @@ import numpy as np
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import AnyArray, Bytes
 
+_MEMBERS = "bits_per_symbol, samples_per_symbol, modulate and demodulate"
+
 
 @runtime_checkable
 class Scheme(Protocol):
@@ -31,7 +33,8 @@ class Scheme(Protocol):
 class MultiUserScheme(Protocol):
     """Colliding users, as in `Gateway`: user u sends with modems[u]. All have one symbol format.
 
-    With `needs_gains = True`, `demodulate` also gets `gains=`, as (users, symbols).
+    Each user arrives with a random phase, even without fading. With `needs_gains = True`, `demodulate` also gets
+    `gains=`, as (users, symbols).
     """
 
     @property
@@ -39,15 +42,18 @@ class MultiUserScheme(Protocol):
     def demodulate(self, iq: AnyArray, starts: list[int], symbols: int, /) -> Sequence[AnyArray]: ...
 
 
+def _is_scheme(value: Any) -> bool:
+    return isinstance(value, Scheme) and not isinstance(value, type)
+
+
 def senders_of(scheme: Any) -> Sequence[Scheme]:
     senders = scheme.modems if isinstance(scheme, MultiUserScheme) else [scheme]
-    if not senders or not all(isinstance(sender, Scheme) and not isinstance(sender, type) for sender in senders):
-        raise TypeError(
-            "scheme must have bits_per_symbol, samples_per_symbol, modulate and demodulate, or be a Gateway; "
-            f"got {checks.shown(scheme)}"
-        )
+    if not senders or not (isinstance(scheme, MultiUserScheme) or _is_scheme(scheme)):
+        raise TypeError(f"scheme must have {_MEMBERS}, or be a Gateway; got {checks.shown(scheme)}")
     formats = set()
-    for sender in senders:
+    for user, sender in enumerate(senders):
+        if not _is_scheme(sender):
+            raise TypeError(f"the scheme's modems[{user}] must have {_MEMBERS}; got {checks.shown(sender)}")
         bits = checks.integer("bits_per_symbol", sender.bits_per_symbol, 1)
         samples = checks.integer("samples_per_symbol", sender.samples_per_symbol, 1)
         formats.add((bits, samples))

@@ -123,3 +123,14 @@ def test_the_gains_give_neither_the_bits_nor_the_interference_away():
 
     curve = simulate(Antipodal(), 60, channel=noisy, min_errors=10**6, max_symbols=20_000)
     assert abs(curve.ber - 0.02275) < curve.ber_high - curve.ber_low  # Q(2)
+
+
+def test_a_users_incomplete_modem_is_named():
+    class Colliding:
+        modems = (Modem(), object())
+
+        def demodulate(self, iq, starts, symbols):
+            raise AssertionError
+
+    with pytest.raises(TypeError, match=r"modems\[1\] must have bits_per_symbol"):
+        simulate(Colliding(), [0])
