@@ -86,6 +86,7 @@ class KissServer:
         self._outbox = outbox
         self._clients: dict[_Client, asyncio.Task[None]] = {}
         self._loop: asyncio.AbstractEventLoop | None = None
+        self._is_closed = False
         self._is_over = asyncio.Event()
         with contextlib.ExitStack() as undo:
             try:
@@ -111,12 +112,14 @@ class KissServer:
             raise OSError(f"cannot serve on {self.host}, port {self.port}: {error.strerror}") from None
 
     def serve(self) -> None:
-        """Serve the clients until `close` is called, from any thread."""
+        """Serve the clients until `close` has been called, from any thread and at any time."""
         asyncio.run(self._serve())
 
     async def _serve(self) -> None:
         self._loop = asyncio.get_running_loop()
         with self._socket:
+            if self._is_closed:  # so early that `close` may have found no loop to tell
+                return
             accepting = asyncio.create_task(self._accept(self._loop))
             await self._is_over.wait()
             accepting.cancel()
@@ -145,6 +148,7 @@ class KissServer:
             del self._clients[client]
 
     def close(self) -> None:
+        self._is_closed = True
         if self._loop:
             with contextlib.suppress(RuntimeError):  # it has ended already
                 self._loop.call_soon_threadsafe(self._is_over.set)

@@ -30,7 +30,7 @@ def kiss(outbox, said):
     thread.start()
     yield serving
     serving.close()
-    thread.join()
+    wait_until(lambda: not thread.is_alive())
 
 
 def taken(outbox):
@@ -116,6 +116,17 @@ def test_clients_past_the_limit_are_turned_away(kiss, outbox, monkeypatch):
 def test_a_port_in_use_is_named(kiss):
     with pytest.raises(OSError, match=f"cannot serve on 127.0.0.1, port {kiss.port}"):
         server.KissServer("127.0.0.1", kiss.port, Outbox())
+
+
+def test_a_server_that_is_closed_before_its_thread_runs_does_not_serve(outbox):
+    serving = server.KissServer("127.0.0.1", 0, outbox)
+    serving.listen()
+    serving.close()
+    thread = threading.Thread(target=serving.serve, daemon=True)
+    thread.start()
+    wait_until(lambda: not thread.is_alive())
+    with pytest.raises(ConnectionRefusedError):
+        Client(serving.port)
 
 
 def test_clients_that_have_left_cannot_fill_the_memory(outbox):
