@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from mcrim_fast.radio import Packet, Receiver, Transmitter, WidebandReceiver
     from mcrim_fast.simulation import Curve, simulate
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Curve",
     "Gateway",

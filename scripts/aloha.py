@@ -37,7 +37,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=5, help="of signal, for each load")
     parser.add_argument("--out", type=Path, default=Path("figures"), metavar="DIR", help="default: figures")
     options, modem = parser.parse_args(), Modem()
-    air_time, rows = Transmitter(modem).air_time(32), []
+    air_time, rows = Transmitter(modem, code="rs").air_time(32), []
     for number, load in enumerate(_LOADS):
         rng = np.random.default_rng(number)
         frames = _traffic(rng, load, air_time, options.seconds)

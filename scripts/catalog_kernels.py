@@ -44,7 +44,7 @@ def _write_inputs() -> None:
     rng = np.random.default_rng(0)
     Path("sent.txt").write_text("hello\n")
     _run("tx sent.txt sent.sigmf", "channel sent.sigmf clean.wav --delay 0.01 --cfo-hz 3000 --snr 0")
-    _run("tx sent.txt ldpc.sigmf --code ldpc", "channel ldpc.sigmf ldpc.wav --delay 0.01 --cfo-hz 3000 --snr 0")
+    _run("tx sent.txt rs.sigmf --code rs", "channel rs.sigmf rs.wav --delay 0.01 --cfo-hz 3000 --snr 0")
     weak = [airwaves.Sent(0, rng.bytes(32), 0.1 * n, 0, snr_db) for n, snr_db in enumerate(4 * _WEAK_SNRS_DB)]
     weaker = [sent._replace(snr_db=sent.snr_db - 3, code="ldpc") for sent in weak]
     scenes = [airwaves.scene(rng, Modem(), frames) for frames in (weak, weaker)]
@@ -111,10 +111,10 @@ JOBS: dict[str, Callable[[], object]] = {
     "loopback": lambda: _run("loopback"),
     "sweep": lambda: _run("ber --ebn0 0"),
     catalog.TRANSMITTING: lambda: _run("tx sent.txt again.sigmf"),
-    "transmitting LDPC": lambda: _run("tx sent.txt again.sigmf --code ldpc"),
+    "transmitting Reed-Solomon": lambda: _run("tx sent.txt again.sigmf --code rs"),
     "channel": lambda: _run("channel sent.sigmf again.wav --delay 0.01 --cfo-hz 3000 --snr 0"),
     "receiving": lambda: _run("rx clean.wav"),
-    "receiving LDPC": lambda: _run("rx ldpc.wav"),
+    "receiving Reed-Solomon": lambda: _run("rx rs.wav"),
     catalog.LISTENING: _listening,
     _REST: _rest,
 }

@@ -102,9 +102,12 @@ class Adviser:
             remedy = self._remedy(events)
             if remedy:
                 return remedy
-        if has_read_header:
-            return "a header was read, so the settings are right: its frame was too weak, disturbed or cut off"
-        return self._checklist()
+        blocks = [event for event in self._excerpts.first if not isinstance(event, Capture)]
+        if self._excerpts.has_silence and not blocks:
+            return "the samples are constant, without even noise: the radio or the recorder gave no signal"
+        doubt = guessing.doubt_about(np.concatenate(blocks), self._recording.datatype) if blocks else None
+        finding = "a header was read, so the settings are right: its frame was too weak, disturbed or cut off"
+        return "; ".join(filter(None, [doubt, finding if has_read_header else self._checklist()]))
 
     def _remedy(self, events: Sequence[Event]) -> str | None:
         plan = self._plan
@@ -120,17 +123,10 @@ class Adviser:
         return _tuning_advice(plan, events)
 
     def _checklist(self) -> str:
-        blocks = [event for event in self._excerpts.first if not isinstance(event, Capture)]
-        datatype = self._recording.datatype
-        doubt = ""
-        likelier = guessing.likelier_datatype(np.concatenate(blocks), datatype) if blocks else None
-        if likelier:
-            short = likelier.removesuffix("_le").replace("i", "s")
-            doubt = f"the samples look like {likelier} (--format {short}), and were read as {datatype}; "
         modem = self._plan.modems[0]
         channels = self._plan.channels
         return (
-            f"{doubt}if there should be some, check --format, --sample-rate ({channels.sample_rate:g}), --bandwidth "
+            f"if there should be some, check --format, --sample-rate ({channels.sample_rate:g}), --bandwidth "
             f"({channels.bandwidth:g}), --offset-hz or --frequency, --users, --conjugate, and --sf, --rates and "
             f"--tones ({modem.sf}, {modem.rates}, {modem.tones})"
         )

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Exit, Option
 
-from mcrim_fast.cli import options, output, stopping
+from mcrim_fast.cli import hertz, options, output, stopping
 from mcrim_fast.support import files
 
 if TYPE_CHECKING:
@@ -181,7 +181,7 @@ def ber(
     plot: Annotated[Path | None, Option(help="Draw the curve into a .png, .pdf or .svg.")] = None,
     bandwidth: options.Bandwidth = 125e3,
     as_json: options.Json = False,
-    cfo_hz: Annotated[float, Option(help="Carrier offset.")] = 0,
+    cfo_hz: Annotated[float, hertz.option(help="Carrier offset.")] = 0,
     layers: Annotated[int | None, Option(help="Layers of layered-css. Default: 2.")] = None,
 ) -> None:
     """Simulate error rates over Eb/N0 or SNR, with 95% intervals."""

@@ -3,13 +3,13 @@
 import contextlib
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from mcrim_fast.cli import link_setup, options, output
+from mcrim_fast.cli import hertz, link_setup, options, output
 from mcrim_fast.support import files
 from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
 
@@ -27,11 +27,13 @@ _OVERSHOOT = 1.5  # of the interpolation between samples, times their peak
 _NOISE_PEAK = 4.5  # deviations of the complex noise
 
 
-def _for_each(option: str, text: str, inputs: int, low: float, high: float) -> list[float]:
+def _for_each(
+    option: str, text: str, inputs: int, low: float, high: float, parse: Callable[[str], float] = float
+) -> list[float]:
     from mcrim_fast.support import checks
 
     try:
-        values = [float(part) for part in text.split(",")]
+        values = [parse(part) for part in text.split(",")]
     except ValueError:
         raise ValueError(f"{option} must be numbers with commas between; got {checks.shown(text)}") from None
     if len(values) not in (1, inputs):
@@ -160,16 +162,15 @@ def channel(
     from mcrim_fast.channel.levels import DECIBEL_LIMIT
     from mcrim_fast.channel.noise import NoiseSource
     from mcrim_fast.cli import faults, mixing
-    from mcrim_fast.recordings import live
     from mcrim_fast.recordings.formats import raw
-    from mcrim_fast.recordings.overrides import Overrides
+    from mcrim_fast.recordings.overrides import Overrides, warn_of_overruling
     from mcrim_fast.recordings.recording import has_real_samples
     from mcrim_fast.support import checks
 
     *sources, out = paths
     if not sources:
         raise ValueError("give at least one input, and then the output")
-    if any(live.is_address(str(source)) for source in sources):
+    if any(map(files.is_address, sources)):
         raise ValueError("this command takes files and pipes, and no radio")
     given_output_format = output_format or raw.implied_by(str(out))
     output_format = recordings.format_for(str(out), output_format)
@@ -199,9 +200,10 @@ def channel(
         levels = [survey.levels for survey in surveys]
         shifts_hz = mixing.shifts_hz(surveys, rate)
         inputs = [mixing.aligned(one, rate, shift_hz) for one, shift_hz in zip(inputs, shifts_hz, strict=True)]
-        cfos_hz = _for_each("--cfo-hz", cfo_hz, count, -rate / 2, rate / 2)
+        cfos_hz = _for_each("--cfo-hz", cfo_hz, count, -rate / 2, rate / 2, hertz.parsed)
         settings = _shared_settings(inputs)
         if bandwidth is not None:
+            warn_of_overruling("bandwidth", bandwidth, settings.get("bandwidth"))
             settings["bandwidth"] = checks.number("bandwidth", bandwidth, 1, rate)
         chip_rate = link_setup.first_of(settings.get("bandwidth"), link_setup.usual_bandwidth(is_real))
         if effects.delay_chips:

@@ -1,6 +1,7 @@
 """How a recording was made: from the options, else from what the file says, else the defaults."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from mcrim_fast.cli.options import ModemOptions
@@ -92,3 +93,17 @@ def of_recording(
         *band(has_real_samples(recording), recording.sample_rate, bandwidth, offset_hz),
         stored_users(recording) if users is None else users,
     )
+
+
+def warn_of_overruled_settings(recording: "Recording", setups: Sequence[Setup], offsets_hz: Sequence[float]) -> None:
+    """Name each of the recording's `mcrim:` fields that no setup and no channel has kept."""
+    from mcrim_fast.recordings.overrides import warn_of_overruling
+
+    stored = {**recording.settings.get("modem", {}), **recording.settings}
+    used = {name: [setup.modem.parameters[name] for setup in setups] for name in _WAVEFORM}
+    used |= {"bandwidth": [setups[0].bandwidth], "offset_hz": list(offsets_hz)}
+    if stored.get("sf") not in used["sf"]:
+        del used["length"]  # which follows the sf
+    for name, values in used.items():
+        if values and stored.get(name) not in values:
+            warn_of_overruling(f"setting --{name.replace('_', '-')}", values[0], stored.get(name))

@@ -9,27 +9,31 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
 
+from mcrim_fast.cli import hertz
+
 if TYPE_CHECKING:
     from mcrim_fast.channel import Nakagami, Rician
     from mcrim_fast.modem import Modem
 
 Json = Annotated[bool, Option("--json", help="Print JSON, for programs.")]
 Seed = Annotated[int, Option(min=0, help="Seed of every random draw.")]
-Bandwidth = Annotated[float, Option(help="Chips a second, in Hz.")]
+Bandwidth = Annotated[float, hertz.option(help="Chips a second.")]
 Format = Annotated[
     str | None, Option(help="Sample type: cf32, cs16, cs8, cu8; real: rf32, rs16. Default: by the ending, or cf32.")
 ]
 SampleRate = Annotated[
-    float | None, Option(help="Samples a second. Default: the recording's, or 1e6; for real samples, 48e3.")
+    float | None, hertz.option(help="Samples a second. Default: the recording's, or 1M; for real samples, 48k.")
 ]
 StoredBandwidth = Annotated[
-    float | None, Option(help="Chips a second, in Hz. Default: the recording's, or 125e3; for real samples, 2000.")
+    float | None,
+    hertz.option(help="Chips a second. Default: the recording's, or 125k; for real samples, 2000."),
 ]
 Member = Annotated[str | None, Option(help="Which recording of an archive, or variable of a MAT-file.")]
 Method = Annotated[str, Option(help="How colliding users are decoded: joint, pd-sic or direct.")]
 Phases = Annotated[int, Option(help="Trial phases of pd-sic, K.")]
 Fading = Annotated[float | None, Option(metavar="M", help="Nakagami-m fading; 1 is Rayleigh. Default: none.")]
 FadingPer = Annotated[str | None, Option(help="symbol or frame. Default: symbol, but frame in a collision.")]
+Code = Annotated[str | None, Option(help="Of the frames that are sent: ldpc, or rs for Reed-Solomon. Default: ldpc.")]
 CodeRate = Annotated[float | None, Option(help="For ldpc, 0.25 to 0.95: lower is slower, and sturdier.")]
 RxGain = Annotated[float | None, Option("--gain-db", "--gain", help="A radio's, to receive. Default: automatic.")]
 Antenna = Annotated[str | None, Option(help="For soapy:, by the driver's name for it. Default: the driver's.")]
@@ -61,13 +65,21 @@ class ModemOptions:
 
 
 @dataclasses.dataclass
+class RadioModemOptions(ModemOptions):
+    """Frames allow fewer modems than bare symbols do."""
+
+    sf: Annotated[int | None, Option(help="Spreading factor, 5 to 15. Default: 7.")] = None
+    truncate: Annotated[bool | None, Option("--truncate", hidden=True)] = None  # refused, with the reason
+
+
+@dataclasses.dataclass
 class ChannelOptions:
     """The effects that `ber` and `channel` share, beside --fading and --cfo-hz."""
 
     rician: Annotated[float | None, Option(metavar="K", help="Rician fading; K is a power ratio.")] = None
     multipath: Annotated[str | None, Option(help="EPA, EVA, ETU, flat, or taps as SECONDS:DB,SECONDS:DB,...")] = None
     doppler_hz: Annotated[
-        float | None, Option(help="Largest Doppler shift of --multipath, or else of flat Rayleigh fading.")
+        float | None, hertz.option(help="Largest Doppler shift of --multipath, or else of flat Rayleigh fading.")
     ] = None
     delay_chips: Annotated[float, Option(help="Timing error.")] = 0
 
@@ -102,8 +114,8 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     Where the command has a parameter of a field's name, that parameter replaces the field.
     """
     parameters = inspect.signature(command).parameters
-    kinds = {
-        name: one.annotation for name, one in parameters.items() if one.annotation in (ModemOptions, ChannelOptions)
+    kinds: dict[str, Any] = {
+        name: one.annotation for name, one in parameters.items() if dataclasses.is_dataclass(one.annotation)
     }
     fields = {name: inspect.signature(kind).parameters for name, kind in kinds.items()}
     grouped = {name: parameters.get(name, field) for group in fields.values() for name, field in group.items()}
@@ -135,8 +147,8 @@ def fading(m: float | None, per: str | None, k: float | None = None) -> "Nakagam
     return None
 
 
-def _start_stop_step(text: str) -> tuple[float, float, float]:
-    match [float(number) for number in text.split(":")]:
+def _start_stop_step(text: str, parse: Callable[[str], float]) -> tuple[float, float, float]:
+    match [parse(number) for number in text.split(":")]:
         case [value]:
             return value, value, 1
         case [start, stop]:
@@ -146,11 +158,11 @@ def _start_stop_step(text: str) -> tuple[float, float, float]:
     raise ValueError(f"a range has at most three numbers; got {text!r}")
 
 
-def numbers(option: str, text: str, max_count: int) -> list[float]:
+def numbers(option: str, text: str, max_count: int, parse: Callable[[str], float] = float) -> list[float]:
     values: list[float] = []
-    for part in text.replace(",", " ").split() or [""]:
+    for part in hertz.SPACE_BEFORE_UNIT.sub("", text).replace(",", " ").split() or [""]:
         try:
-            start, stop, step = _start_stop_step(part)
+            start, stop, step = _start_stop_step(part, parse)
             count = math.floor((stop - start) / step + 1e-9) + 1
         except (ValueError, ArithmeticError):
             count = 0

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from typer import Context, Option
 
-from mcrim_fast.cli import options
+from mcrim_fast.cli import hertz, options
 
 if TYPE_CHECKING:
     from mcrim_fast.cli.plan import Channels
 
-Frequency = Annotated[float | None, Option(help="The signal's RF frequency, in Hz. A radio sends only if it is given.")]
+Frequency = Annotated[float | None, hertz.option(help="Of the signal, such as 868.1M. A radio needs it to send.")]
 Rigctld = Annotated[str | None, Option(metavar="HOST:PORT", help="Key a voice radio through Hamlib. Default: by VOX.")]
 TxDelay = Annotated[
     float | None, Option(help="Seconds from keying up to the first frame. Default: 0.005, or 0.3 for a sound card.")
@@ -33,6 +33,7 @@ def place(channels: "Channels", frequency_hz: float | None, center_hz: float | N
 
     (offset_hz,) = channels.hz
     options.checked_ppm(channels.ppm)
+    hertz.check_radio([frequency_hz], center_hz)
     if center_hz is not None:
         checked_center("--center", center_hz)
     if frequency_hz is not None:

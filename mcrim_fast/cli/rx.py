@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from mcrim_fast.cli import link_setup, options, output, radio_setup, stopping
+from mcrim_fast.cli import hertz, link_setup, options, output, radio_setup, stopping
 from mcrim_fast.support import files
 
 if TYPE_CHECKING:
@@ -36,10 +36,7 @@ def _users_to_hear(users: int | None, user: int | None, setups: Sequence[link_se
         max_users = min(setup.modem.max_users for setup in setups)
         checks.integer("--user", user, 0, link_setup.first_of(users, max_users) - 1)
     needed_users = max(setups[0].users, (user or 0) + 1)
-    usual_users = [wideband.usual_users(setup.modem) for setup in setups]
-    if users is None and needed_users > min(usual_users):
-        return max(needed_users, *usual_users)
-    return users
+    return needed_users if users is None and needed_users > wideband.USUAL_USERS else users
 
 
 def _among_real_samples(channels: "Channels", center_hz: float | None, conjugate: bool) -> "Channels":
@@ -77,11 +74,11 @@ def _advise(advice: str | None) -> None:
 
 @options.with_groups
 def rx(
-    chosen: options.ModemOptions,
+    chosen: options.RadioModemOptions,
     source: Annotated[
         str, Argument(metavar="IN", help="A file; -; soapy:ARGS; audio:DEVICE; rtl_tcp:// or zmq://HOST:PORT.")
     ],
-    users: Annotated[int | None, Option(help="Listen for users below this number. Default: 8.")] = None,
+    users: Annotated[int | None, Option(help="Listen for users below this number. Default: 32.")] = None,
     sample_rate: options.SampleRate = None,
     bandwidth: options.StoredBandwidth = None,
     offset_hz: Annotated[
@@ -95,8 +92,8 @@ def rx(
     user: Annotated[int | None, Option(min=0, help="Whose file to rebuild, if several users send.")] = None,
     plot: Annotated[Path | None, Option(help="Draw a spectrogram with the packets, as .png, .pdf or .svg.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print a line of JSON for each packet.")] = False,
-    frequency: Annotated[str | None, Option(help=f"Channels by RF frequency, in Hz. {_LIST}")] = None,
-    center: Annotated[float | None, Option("--center", "--centre", help="In Hz. Default: the recording's.")] = None,
+    frequency: Annotated[str | None, Option(help=f"Channels by RF frequency, such as 868.1M. {_LIST}")] = None,
+    center: Annotated[float | None, hertz.option("--center", "--centre", help="Default: the recording's.")] = None,
     gain_db: options.RxGain = None,
     member: options.Member = None,
     seconds: Annotated[float | None, Option(help="Stop after this much signal.")] = None,
@@ -131,7 +128,8 @@ def rx(
     if frequency is not None and offset_hz is not None:
         raise ValueError("give --frequency or --offset-hz, and not both")
     option, text = ("--offset-hz", offset_hz) if frequency is None else ("--frequency", frequency)
-    listed = [] if text is None else options.numbers(option, text, wideband.MAX_CHANNELS)
+    listed = [] if text is None else options.numbers(option, text, wideband.MAX_CHANNELS, hertz.parsed)
+    hertz.check_radio([] if frequency is None else listed, center)
     choices = _spreading_factors(sf, chosen)
     duration = math.inf if seconds is None else checks.number("--seconds", seconds, 0, 1e12)
     options.checked_ppm(ppm)
@@ -162,6 +160,7 @@ def rx(
         setup = setups[0]
         users = _users_to_hear(users, user, setups)
         channels = Channels(listed or [setup.offset_hz], frequency is not None, setup.sample_rate, setup.bandwidth, ppm)
+        link_setup.warn_of_overruled_settings(recording, setups, listed if frequency is None else [])
         if is_real:
             channels = _among_real_samples(channels, recording.center_hz, conjugate)
         plan = Plan(modems, channels, users, conjugate, threads, method, phases, low_latency)

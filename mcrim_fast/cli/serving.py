@@ -105,12 +105,19 @@ def _announce(post: Post, device: Device) -> None:
         output.say("warning: KISS has no password, so whoever can reach this port can transmit")
 
 
+def _say_unsent(posts: Sequence[Post]) -> None:
+    unsent = sum(post.server.count_unsent() for post in posts)
+    if unsent:
+        output.say(f"{output.counted(unsent, 'packet')} had not been sent")
+
+
 def serve(
     posts: Sequence[Post], open_device: Callable[[], Device], duty_cycle: float, senses_carrier: bool, as_json: bool
 ) -> None:
     table = TrafficTable(as_json)
     threads = _Threads()
     with stopping.within(stopping.SAVING), contextlib.ExitStack() as stack, stopping.cut_short_after(0):
+        stack.callback(_say_unsent, posts)
         stack.enter_context(_deferred_warnings())
         stack.enter_context(_in_the_background(table.show))
         stations = []
@@ -131,6 +138,3 @@ def serve(
             _announce(post, device)
         while True:
             threads.watch()
-    unsent = sum(post.outbox.count for post in posts)
-    if unsent:
-        output.say(f"{output.counted(unsent, 'packet')} had not been sent")

@@ -12,6 +12,7 @@ MEANINGS = {
     Outcome.NO_PREAMBLE: "noise, a side lobe of another frame, or a frame with other settings",
     Outcome.NO_DELIMITER: "a preamble that no delimiter follows",
     Outcome.WEAK_LEAD_IN: "a part of the lead-in was too weak",
+    Outcome.OTHER_CODE: "an LDPC frame, which a subclass's own detector cannot decode",
     Outcome.FOUND_AGAIN: "the same user has a frame at that start and carrier",
     Outcome.RESIDUE: "far weaker than a frame of the same user that starts nearby",
     Outcome.CROWDED: "too many undecoded frames of one user start nearby",

@@ -1,21 +1,19 @@
 """`mcrim tnc`."""
 
 import contextlib
-import dataclasses
 import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Exit, Option
 
-from mcrim_fast.cli import link_setup, options, output, radio_setup
+from mcrim_fast.cli import hertz, link_setup, options, output, radio_setup
 
 if TYPE_CHECKING:
     from mcrim_fast.link.station import Modems
     from mcrim_fast.recordings.live.device import Device
 
 _SIMULATION = "sim"
-_MAX_USUAL_USERS = 32  # all that sf 7 has; each one that is listened for costs time
 _MAX_PORT = 65535
 _MIN_DUTY_CYCLE = 1e-6
 _SIM_SAMPLES_PER_CHIP = 2  # the receiver's own rate, which costs least
@@ -38,21 +36,20 @@ def _simulated_air(modems: "Modems", bandwidth: float, snr_db: float, seed: int)
 @options.with_groups
 def tnc(
     context: Context,
-    chosen: options.ModemOptions,
+    chosen: options.RadioModemOptions,
     device: Annotated[str, Argument(help="soapy:ARGS, audio:DEVICE, or sim for two stations and the air between.")],
     user: Annotated[int, Option(help="This station's number, 0, 1, ...; each station needs its own.")] = 0,
     port: Annotated[int, Option(min=0, max=_MAX_PORT, help="For KISS clients; 0 takes any free one.")] = 8001,
     host: Annotated[str, Option(help="The address to serve on. KISS has no password.")] = "127.0.0.1",
     frequency: radio_setup.Frequency = None,
-    center: Annotated[float | None, Option("--center", "--centre", help="In Hz. Default: the frequency.")] = None,
-    sample_rate: Annotated[float | None, Option(help="Samples a second. Default: 1e6, or 48e3 for audio.")] = None,
-    bandwidth: Annotated[float | None, Option(help="Chips a second. Default: 125e3, or 2000 for audio.")] = None,
-    offset_hz: Annotated[float | None, Option(help="How far above the centre. Default: 0, or 1500 for audio.")] = None,
+    center: Annotated[float | None, hertz.option("--center", "--centre", help="Default: the frequency.")] = None,
+    sample_rate: Annotated[float | None, hertz.option(help="Samples a second. Default: 1M; for audio, 48k.")] = None,
+    bandwidth: Annotated[float | None, hertz.option(help="Chips a second. Default: 125k; for audio, 2000.")] = None,
+    offset_hz: Annotated[float | None, hertz.option(help="Above the centre. Default: 0; for audio, 1500.")] = None,
     duty_cycle: Annotated[float, Option(help="The share of the time that it may transmit, such as 0.01.")] = 1,
-    code: Annotated[str, Option(help="Of the frames that it sends: ldpc or rs. It hears both.")] = "ldpc",
+    code: options.Code = None,
     code_rate: options.CodeRate = None,
     users: Annotated[int | None, Option(help="Listen for users below this number. Default: 32.")] = None,
-    sf: Annotated[int | None, Option(help="Spreading factor, 5 to 15. Default: 7.")] = None,
     gain_db: options.RxGain = None,
     tx_gain_db: Annotated[float | None, Option("--tx-gain-db", "--tx-gain", help="Default: the driver's.")] = None,
     antenna: options.Antenna = None,
@@ -81,6 +78,9 @@ def tnc(
     from mcrim_fast.link.server import KissServer
     from mcrim_fast.link.station import Modems
     from mcrim_fast.radio import Receiver, Transmitter
+    from mcrim_fast.radio.frame import MAX_BYTES
+    from mcrim_fast.radio.receiver import wideband
+    from mcrim_fast.radio.transmitter import check_frame_fits
     from mcrim_fast.recordings.live import devices
     from mcrim_fast.recordings.live.device import Settings, Tuning
     from mcrim_fast.support import checks
@@ -103,13 +103,13 @@ def tnc(
     checks.number("--duty-cycle", duty_cycle, _MIN_DUTY_CYCLE, 1, "a share of the time, and no percentage")
     level = radio_setup.gain_of(level_db)
 
-    if code_rate is not None and code != "ldpc":
+    if code_rate is not None and code == "rs":
         raise ValueError("--code-rate is for --code ldpc")
-    modem = dataclasses.replace(chosen, sf=sf).modem()
+    modem = chosen.modem()
     checks.integer("--user", user, 0, modem.max_users - stations, "each station takes one, and the rates allow no more")
     if is_simulated and users is not None:
         checks.integer("--users", users, user + stations, why="or the stations would not hear each other")
-    usual_users = max(min(_MAX_USUAL_USERS, modem.max_users), user + stations)
+    usual_users = max(wideband.usual_users(modem), user + stations)
     if is_simulated and sample_rate is None:
         sample_rate = _SIM_SAMPLES_PER_CHIP * checks.bandwidth(link_setup.first_of(bandwidth, link_setup.BANDWIDTH))
     rate, bandwidth, offset_hz = link_setup.band(devices.is_sound_card(device), sample_rate, bandwidth, offset_hz)
@@ -132,6 +132,8 @@ def tnc(
             server = KissServer(host, port and port + number, outbox)
             stack.callback(server.close)
             transmitter = Transmitter(modem, user + number, **band, code=code, code_rate=code_rate)
+            if may_send:
+                check_frame_fits(transmitter.air_time(MAX_BYTES), place.true_rate, "the longest of a packet")
             receiver = Receiver(modem, link_setup.first_of(users, usual_users), **band, low_latency=True)
             modems = Modems(user + number, transmitter, receiver, modem.length / bandwidth, place.true_rate)
             posts.append(serving.Post(modems, outbox, server))

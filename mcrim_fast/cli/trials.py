@@ -37,9 +37,11 @@ class Excerpts:
         self._held = 0
         self._center_before_latest: float | None = None
         self.is_first_whole = False
+        self.has_silence = False
 
     def add(self, event: Event) -> None:
         if _is_digital_silence(event):
+            self.has_silence |= not isinstance(event, Capture) and event.size > 1
             return
         if not self.is_first_whole:
             self.first.append(event)

@@ -3,11 +3,11 @@
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, BinaryIO, cast
 
 from typer import Argument, Context, Option
 
-from mcrim_fast.cli import link_setup, options, output, radio_setup
+from mcrim_fast.cli import hertz, link_setup, options, output, radio_setup
 from mcrim_fast.support import files
 from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
 
@@ -16,58 +16,50 @@ if TYPE_CHECKING:
     from mcrim_fast.support.arrays import Samples
 
 
-def _pieces(file: Path, size: int) -> Iterator[bytes]:
-    with files.opened(file) as source:
-        yield from iter(lambda: source.read(size), b"")
-
-
 class _Frames:
     """The frames of a file, and how much they have held so far."""
 
-    def __init__(self, transmitter: "Transmitter", payloads: Iterator[bytes]) -> None:
+    def __init__(self, transmitter: "Transmitter", file: Path, frame_bytes: int) -> None:
         self._transmitter = transmitter
-        self._payloads = payloads
+        self._file = file
+        self._frame_bytes = frame_bytes
         self.count = 0
         self.payload_bytes = 0
         self.samples = 0
 
     def __iter__(self) -> Iterator["Samples"]:
-        from mcrim_fast.radio.frame import FileCheck
+        with files.opened(self._file) as self._source:
+            for frame in self._transmitter.frames(cast(BinaryIO, self), self._frame_bytes):
+                self.count += 1
+                self.samples += frame.size
+                yield frame
 
-        check = FileCheck()
-        payload = next(self._payloads, b"")
-        while True:
-            following = next(self._payloads, b"")
-            frame = self._transmitter.frame(payload, self.count, last=not following, file_check=check.after(payload))
-            self.count += 1
-            self.payload_bytes += len(payload)
-            self.samples += frame.size
-            yield frame
-            if not following:
-                return
-            payload = following
+    def read(self, size: int) -> bytes:
+        payload = self._source.read(size)
+        self.payload_bytes += len(payload)
+        return payload
 
 
 @options.with_groups
 def tx(
     context: Context,
-    chosen: options.ModemOptions,
+    chosen: options.RadioModemOptions,
     file: Annotated[Path, Argument(help="Any file, or - for a pipe.")],
     out: Annotated[str, Argument(help="A .sigmf, .wav, .cf32, .cs16, .cs8 or .cu8; -; soapy:ARGS; or audio:DEVICE.")],
     user: Annotated[int, Option(help="Whose chirp rates to send on: 0, 1, ...")] = 0,
-    sample_rate: Annotated[float, Option(help="Samples a second; for real samples, 48e3.")] = DEFAULT_SAMPLE_RATE_HZ,
-    bandwidth: Annotated[float, Option(help="Chips a second, in Hz; for real samples, 2000.")] = link_setup.BANDWIDTH,
-    offset_hz: Annotated[float, Option(help="How far above the centre to send; for real samples, 1500.")] = 0,
-    coding: Annotated[int, Option(help="For rs, 0 to 4: wrong symbols that each codeword survives.")] = 2,
+    sample_rate: Annotated[float, hertz.option(help="Samples a second; if real, 48k.")] = DEFAULT_SAMPLE_RATE_HZ,
+    bandwidth: Annotated[float, hertz.option(help="Chips a second; if real, 2000.")] = link_setup.BANDWIDTH,
+    offset_hz: Annotated[float, hertz.option(help="How far above the centre to send; for real samples, 1500.")] = 0,
+    coding: Annotated[int | None, Option(help="Picks rs. 0 to 4: wrong symbols that a codeword survives.")] = None,
     frame_bytes: Annotated[int, Option(min=1, max=255, help="Payload of each frame.")] = 255,
     gap: Annotated[float, Option(help="Seconds of silence between frames.")] = 0,
     format: options.Format = None,
     level_db: Annotated[float, Option(help="Scales the samples: -24.1 fits a 12-bit converter in cs16.")] = 0,
     pad: Annotated[float, Option(help="Seconds of silence before the first frame and after the last.")] = 0,
     center: Annotated[
-        float | None, Option("--center", "--centre", help="In Hz, for a radio, or for SigMF to keep.")
+        float | None, hertz.option("--center", "--centre", help="For a radio, or for SigMF to keep.")
     ] = None,
-    code: Annotated[str, Option(help="ldpc reaches 3 dB further; rs suits older receivers too.")] = "rs",
+    code: options.Code = None,
     code_rate: options.CodeRate = None,
     frequency: radio_setup.Frequency = None,
     gain_db: Annotated[float | None, Option("--gain-db", "--gain", help="For soapy:. Default: the driver's.")] = None,
@@ -97,6 +89,7 @@ def tx(
         devices.require_library(out)
         is_real = devices.is_sound_card(out)
     else:
+        files.refuse_address(out)
         out = str(Path(out))
         files.check_outputs(recordings.files_of(out), [file])
         is_real = raw.is_real(raw.FORMATS[recordings.format_for(out, format)])
@@ -118,7 +111,7 @@ def tx(
     transmitter = Transmitter(setup.modem, user, place.true_rate, bandwidth, place.tuning_hz, coding, code, code_rate)
     gap_samples = round(checks.number("gap", gap, 0, 3600) * sample_rate)
     pad_samples = round(checks.number("pad", pad, 0, 3600) * sample_rate)
-    frames = _Frames(transmitter, _pieces(file, frame_bytes))
+    frames = _Frames(transmitter, file, frame_bytes)
 
     def padded(parts: Iterable["Samples"]) -> Iterator["Samples"]:
         yield from silence(pad_samples)

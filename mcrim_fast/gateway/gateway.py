@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcrim_fast.gateway import methods
-from mcrim_fast.modem import Modem, checked_modem, core_of, for_users
+from mcrim_fast.modem import Modem, checked_modem, core_of, for_users, has_own_detector
 from mcrim_fast.modem.engines import normalised, require_finite
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import AnyArray, Bytes, Indices, Samples, reuse_freed_memory
@@ -31,12 +31,20 @@ def _working_copy(iq: AnyArray) -> Samples:
     return normalised(iq[None]).ravel()
 
 
+def _check_own_detector(modem: Modem, method: str) -> None:
+    name = type(modem).__name__
+    if method == "joint":
+        raise ValueError(f"method 'joint' needs likelihoods, which {name}'s detector lacks; use 'direct' or 'pd-sic'")
+    if getattr(modem, "needs_gains", False):
+        raise ValueError(f"{name}'s detector needs the channel's gains, which neither a gateway nor a receiver is told")
+
+
 class Gateway(Pickled):
     """Decodes `users` senders at once. User u sends with `modems[u]`, on the next `modem.rates` chirp rates.
 
     method: "joint" repeats soft cancellation until decisions converge, always by the likelihood rule.
         "pd-sic" is the paper's Algorithm 1 with `phases` trial phases, and "direct" ignores the other users;
-        these two use the modem's detector.
+        these two use the modem's detector. A subclass's own `demodulate` or `detect` needs one of them.
 
     >>> gateway = Gateway(Modem(), users=2)
     >>> iq = np.zeros(200, np.complex64)
@@ -50,6 +58,8 @@ class Gateway(Pickled):
         self._modems = for_users(checked_modem(modem), users)
         self._method = checks.choice("method", method, methods.METHODS)
         self._phases = checks.integer("phases", phases, 1, _MAX_PHASES)
+        if has_own_detector(modem):
+            _check_own_detector(modem, self._method)
         reuse_freed_memory()
 
     @property

@@ -8,7 +8,8 @@ import numpy as np
 
 from mcrim_fast.jit import threads
 from mcrim_fast.kernels.sic import k_phase
-from mcrim_fast.modem import Modem, core_of
+from mcrim_fast.modem import Modem, core_of, has_own_detector
+from mcrim_fast.modem.own_detector import OwnDetector
 from mcrim_fast.support.arrays import Indices, Samples
 
 _CHUNK_SAMPLES = 1 << 17  # 1 MiB of complex64, for each thread's cache
@@ -31,6 +32,7 @@ class Track:
         self.indices = np.zeros((offsets.size, modem.tones), np.int64)
         self.everything = np.arange(offsets.size)
         self._core = core_of(modem)
+        self._detector = OwnDetector(modem) if has_own_detector(modem) else self._core
         self._scale = modem.length**-0.5
 
     def _windows(self, stream: Samples, rows: Indices) -> Iterator[tuple[slice, Samples]]:
@@ -46,13 +48,13 @@ class Track:
 
     def detect(self, stream: Samples) -> None:
         for part, windows in self._windows(stream, self.everything):
-            self.indices[part] = self._core.detect(windows)
+            self.indices[part] = self._detector.detect(windows)
 
     def find_peaks(self, stream: Samples, rows: Indices) -> Samples:
         """Decide these rows with the modem's detector. Return Y at the chosen indices."""
         values = np.empty((rows.size, self.modem.tones), np.complex64)
         for part, windows in self._windows(stream, rows):
-            self.indices[rows[part]], values[part] = self._core.peaks(windows)
+            self.indices[rows[part]], values[part] = self._detector.peaks(windows)
         return values
 
     def cancel_by_phase(self, stream: Samples, rows: Indices, values: Samples, phases: int) -> None:

@@ -596,3 +596,21 @@ MIN_ALIAS_LATE_SHARE = 0.25
 # Lower: spurs are reported. Higher: a weak frame goes unreported that began with a strong one of the same user.
 MAX_SPUR = 0.05
 MAX_OVERLAPPING_SPUR = 0.3
+
+# --- 13. The noise floor: radio/receiver/noise_floor.py
+
+# How long a probe counts; 1 s at 125 kHz.
+# Lower: a long frame that we do not decode counts as noise. Higher: a rise in the radio's gain is noticed later.
+NOISE_MEMORY_CHIPS = 1 << 17
+# A probe counts if each of its parts has this share of its mean power. Noise misses that by 4.5 deviations.
+# Lower: a probe that is partly muted or blanked reads low. Higher: plain noise is thrown away.
+MIN_PROBE_PART_SHARE = 0.6
+# Probes within this ratio of the quietest are averaged. Those of noise alone lie within 6 deviations of each other.
+# Lower: the noise reads low, by its own scatter. Higher: what is left of frames is averaged in.
+QUIET_PROBE_RATIO = 1.3
+# The most that the fit of a decoded frame is taken to leave of it.
+# Lower: a run of strong frames reads low. Higher: a rise in the noise is missed under a run of weak ones.
+MAX_LEFTOVER_SHARE = 1e-2
+# A probe this far below what lies under the frames shows a receiver that was muted, and not its noise.
+# Lower: a closed squelch counts as the noise. Higher: a frame that fits badly hides the true noise.
+MUTED_SHARE = 1e-5

@@ -1,4 +1,4 @@
-"""When a station may transmit."""
+"""When a half-duplex station may transmit."""
 
 import math
 import random
@@ -11,17 +11,7 @@ _MAX_LAG_SLOTS = 0.25  # a receiver that is further behind its radio does not kn
 # What a waiting station draws from. Fewer: they start together more often. More: answers come later.
 _SLOTS_AFTER_HEARING = 1, 2, 3
 _SLOTS_AFTER_SENDING = 4, 5, 6, 7
-
-
-class DutyCycle:
-    """Each transmission is followed by the silence that brings it down to the allowed share of the time."""
-
-    def __init__(self, share: float) -> None:
-        self._share = share
-        self.free_at_s = -math.inf
-
-    def note_transmission(self, keyed_s: float, ended_at_s: float) -> None:
-        self.free_at_s = ended_at_s + keyed_s * (1 / self._share - 1)
+_SLOTS_WHEN_IDLE = range(8)  # programs on timers, and those that answer one packet, get ready at the same moment
 
 
 class CarrierSense:
@@ -37,6 +27,7 @@ class CarrierSense:
         self._busy_until_s = -math.inf
         self._now_s = 0.0
         self._slots = 1
+        self._drawn_until_s = -math.inf
 
     def note_channel(self, now_s: float, last_heard_s: float) -> None:
         """`last_heard_s` is where the latest frame ends. If that is still to come, it may yet turn out to be wrong."""
@@ -44,13 +35,23 @@ class CarrierSense:
         if busy_until_s > self._busy_until_s:
             self._busy_until_s = busy_until_s
             self._slots = random.choice(_SLOTS_AFTER_HEARING)
+            self._drawn_until_s = -math.inf
         self._now_s = now_s
 
     def note_transmission(self, lag_s: float) -> None:
         self._busy_until_s = self._now_s + lag_s
         self._slots = random.choice(_SLOTS_AFTER_SENDING)
 
+    def note_packet(self) -> None:
+        """Draw a wait for a packet that finds the channel idle, since another station may have got one too."""
+        if self._now_s >= self._clear_at_s:
+            self._drawn_until_s = max(self._now_s, self._slot_s) + random.choice(_SLOTS_WHEN_IDLE) * self._slot_s
+
+    @property
+    def _clear_at_s(self) -> float:
+        return max(self._busy_until_s + self._slots * self._slot_s, self._drawn_until_s)
+
     def is_clear(self, lag_s: float) -> bool:
         """`lag_s` is how far the receiver is behind the radio."""
         knows_channel = self._now_s >= self._slot_s and lag_s <= _MAX_LAG_SLOTS * self._slot_s
-        return knows_channel and self._now_s >= self._busy_until_s + self._slots * self._slot_s
+        return knows_channel and self._now_s >= self._clear_at_s

@@ -79,7 +79,7 @@ class _Radio(Device):
         self._number = number
         self._crystal = crystal
         self._noise = noise
-        super().__init__("sim", settings)
+        super().__init__(f"sim {number}", settings)
 
     def _open(self, settings: Settings) -> None:
         self._heard_until = 0

@@ -83,13 +83,14 @@ class Joined:
     name: Name
     data: bytes
     snr_db: float  # of its weakest frame
-    joined_s: float
+    began_s: float
 
 
 class Joiner:
     """Gives each packet whole and once. Its frames may come in any order, and between those of others.
 
-    A frame that was hard to decode comes up to `max_delay_s` late. So a packet waits that long for its predecessor.
+    A frame that was hard to decode comes up to `max_delay_s` late. So a packet whose predecessor has not been given
+    waits until that long after its own start. The first to come from a sender does too, since it may be the second.
     """
 
     def __init__(self, max_delay_s: float) -> None:
@@ -98,7 +99,8 @@ class Joiner:
         self._waiting: dict[Name, Joined] = {}
         self._delivered: collections.OrderedDict[Name, None] = collections.OrderedDict()
 
-    def add(self, fragment: Fragment, now_s: float) -> None:
+    def add(self, fragment: Fragment, began_s: float) -> None:
+        """`began_s` is the start of its frame, which is after the end of any earlier packet."""
         name = fragment.name
         if name in self._delivered or name in self._waiting:
             return
@@ -107,7 +109,7 @@ class Joiner:
         last = max(fragments.values(), key=lambda one: one.position)
         if last.is_last and len(fragments) == last.position + 1:
             data = b"".join(fragments[position].data for position in sorted(fragments))
-            self._waiting[name] = Joined(name, data, min(one.snr_db for one in fragments.values()), now_s)
+            self._waiting[name] = Joined(name, data, min(one.snr_db for one in fragments.values()), began_s)
             return
         self._incomplete[name] = fragments
         if len(self._incomplete) > _MAX_INCOMPLETE_PACKETS:
@@ -127,6 +129,4 @@ class Joiner:
         earlier = [packet.name.earlier(count) for count in range(1, _MAX_OVERTAKEN_PACKETS + 1)]
         if any(name in self._waiting for name in earlier):
             return False
-        is_known_sender = any(name in self._delivered or name in self._incomplete for name in earlier)
-        has_gap = is_known_sender and earlier[0] not in self._delivered
-        return not has_gap or now_s >= packet.joined_s + self._max_delay_s
+        return earlier[0] in self._delivered or now_s >= packet.began_s + self._max_delay_s

@@ -37,6 +37,15 @@ class Deframer:
             if frame and frame.startswith(_DATA_ON_PORT_0) and (packet := self._unescaped(frame[1:])):
                 yield packet
 
+    def count_begun(self, data: bytearray) -> int:
+        """Return how many packets are under way or begin in these further bytes, without taking them."""
+        before = b"" if self._frame is None else _FEND + self._frame
+        return (before + data).count(_FEND + _DATA_ON_PORT_0)
+
+    def is_cut_off(self, data: bytearray) -> bool:
+        """Return whether a stream that ends with these further bytes ends within a frame."""
+        return not data.endswith(_FEND) if data else bool(self._frame)
+
     def _unescaped(self, escaped: bytes) -> bytes | None:
         packet = escaped.replace(_ESCAPED_FEND, _FEND).replace(_ESCAPED_FESC, _FESC)
         if len(packet) > self._max_packet_bytes:

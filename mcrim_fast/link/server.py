@@ -1,82 +1,19 @@
-"""KISS over TCP. Whatever one client does costs bounded memory and time, and does not hold up the others."""
+"""KISS over TCP."""
 
 import asyncio
 import contextlib
 import socket
 import sys
-import time
+import threading
 import warnings
 
 from mcrim_fast.link import kiss
-from mcrim_fast.link.fragments import MAX_PACKET_BYTES
+from mcrim_fast.link.client import RETRY_S, Client
 from mcrim_fast.link.outbox import Outbox
 
 MAX_CLIENTS = 128
 _SOCKET_BYTES = 1 << 16  # of the system's buffers; left alone they grow to megabytes, which are hours on the air
-_READ_BYTES = 1 << 14
-_MAX_UNREAD_BYTES = 1 << 16  # that are kept for a client, beyond those buffers
-_RETRY_S = 0.02  # while a client's queue is full
-_REST_RATIO = 50  # a client rests so many times as long as its bytes took, so that a flood cannot starve the receiver
-_MAX_REST_S = 0.25  # so that one garbage collection, times that ratio, does not stall a client
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=1)
-
-
-class _Client:
-    """Its two directions fail apart: what a client sent before it left is read, though it can be given nothing."""
-
-    def __init__(self, connection: socket.socket, outbox: Outbox, loop: asyncio.AbstractEventLoop) -> None:
-        self._connection = connection
-        self._outbox = outbox
-        self._outbox_key = object()  # not the client itself, whose buffers its queued packets would keep alive
-        self._loop = loop
-        self._unread = bytearray()
-        self._has_unread = asyncio.Event()
-
-    async def serve(self) -> None:
-        with self._connection:
-            writing = asyncio.create_task(self._write())
-            try:
-                with contextlib.suppress(OSError):
-                    await self._read()
-            finally:
-                writing.cancel()
-                await asyncio.wait([writing])
-
-    def give(self, frame: bytes) -> None:
-        if len(self._unread) > _MAX_UNREAD_BYTES:
-            _warn("a client does not read, so it misses packets")
-        else:
-            self._unread += frame
-            self._has_unread.set()
-
-    async def _write(self) -> None:
-        with contextlib.suppress(OSError):
-            self._connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            while await self._has_unread.wait():
-                self._has_unread.clear()
-                frames = bytes(self._unread)
-                await self._loop.sock_sendall(self._connection, frames)
-                del self._unread[: len(frames)]
-
-    async def _read(self) -> None:
-        deframer = kiss.Deframer(MAX_PACKET_BYTES)
-        while data := await self._loop.sock_recv(self._connection, _READ_BYTES):
-            began_s = time.thread_time()
-            packets = list(deframer.feed(data))
-            rest_s = min(_REST_RATIO * (time.thread_time() - began_s), _MAX_REST_S)
-            if deframer.too_long:
-                _warn(f"a client's packet was dropped, as it has over {MAX_PACKET_BYTES:,} bytes")
-            if deframer.malformed:
-                _warn("a client's packet was dropped, as it is not escaped in the way of KISS")
-            deframer.too_long = deframer.malformed = 0
-            for packet in packets:
-                # Nothing is read meanwhile, so TCP pushes back.
-                while not self._outbox.offer(self._outbox_key, packet):
-                    await asyncio.sleep(_RETRY_S)
-            await asyncio.sleep(rest_s)
+_CLOSING_S = 1.0  # for which the count of unsent packets waits for the server's thread
 
 
 class KissServer:
@@ -84,10 +21,12 @@ class KissServer:
 
     def __init__(self, host: str, port: int, outbox: Outbox) -> None:
         self._outbox = outbox
-        self._clients: dict[_Client, asyncio.Task[None]] = {}
+        self._clients: dict[Client, asyncio.Task[None]] = {}
         self._loop: asyncio.AbstractEventLoop | None = None
         self._is_closed = False
         self._is_over = asyncio.Event()
+        self._has_ended = threading.Event()
+        self._unqueued = 0
         with contextlib.ExitStack() as undo:
             try:
                 found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
@@ -113,7 +52,10 @@ class KissServer:
 
     def serve(self) -> None:
         """Serve the clients until `close` has been called, from any thread and at any time."""
-        asyncio.run(self._serve())
+        try:
+            asyncio.run(self._serve())
+        finally:
+            self._has_ended.set()
 
     async def _serve(self) -> None:
         self._loop = asyncio.get_running_loop()
@@ -124,6 +66,12 @@ class KissServer:
             await self._is_over.wait()
             accepting.cancel()
             await asyncio.wait([accepting])
+            for task in self._clients.values():
+                task.cancel()  # first, so that no packet moves on to the outbox once it has been counted
+            self._unqueued = sum(client.count_unqueued() for client in self._clients)
+
+    def _backlogs_bytes(self) -> int:
+        return sum(len(client.backlog) for client in self._clients)
 
     async def _accept(self, loop: asyncio.AbstractEventLoop) -> None:
         self._socket.setblocking(False)
@@ -131,17 +79,17 @@ class KissServer:
             try:
                 connection, _ = await loop.sock_accept(self._socket)
             except OSError:  # the client has given up already, or there are no descriptors to spare
-                await asyncio.sleep(_RETRY_S)
+                await asyncio.sleep(RETRY_S)
                 continue
             if len(self._clients) >= MAX_CLIENTS:
                 connection.close()
-                _warn(f"a client was turned away, as {MAX_CLIENTS} are connected")
+                warnings.warn(f"a client was turned away, as {MAX_CLIENTS} are connected", stacklevel=1)
             else:
-                client = _Client(connection, self._outbox, loop)
+                client = Client(connection, self._outbox, self._backlogs_bytes)
                 self._clients[client] = asyncio.create_task(self._serve_client(client))
             await asyncio.sleep(0)  # or a crowd at the door would keep the others from running
 
-    async def _serve_client(self, client: _Client) -> None:
+    async def _serve_client(self, client: Client) -> None:
         try:
             await client.serve()
         finally:
@@ -154,6 +102,13 @@ class KissServer:
                 self._loop.call_soon_threadsafe(self._is_over.set)
         else:
             self._socket.close()
+
+    def count_unsent(self) -> int:
+        """Close, and return how many packets clients have written that no station has taken."""
+        self.close()
+        if self._loop:
+            self._has_ended.wait(_CLOSING_S)
+        return self._unqueued + self._outbox.count
 
     def deliver(self, packet: bytes) -> None:
         """Give a packet to all clients. Any thread may call this."""

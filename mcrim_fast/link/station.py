@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from mcrim_fast.link import fragments
-from mcrim_fast.link.access import CarrierSense, DutyCycle
+from mcrim_fast.link.access import CarrierSense
+from mcrim_fast.link.duty_cycle import DutyCycle
 from mcrim_fast.link.outbox import Outbox
 from mcrim_fast.radio import Packet, Receiver, Transmitter
 from mcrim_fast.radio.receiver.wideband import last_heard_s
@@ -68,7 +69,7 @@ class Station:
         self._report = report
         self._cutter = fragments.Cutter()
         self._joiner = fragments.Joiner(modems.receiver.max_delay_s)
-        self._duty_cycle = DutyCycle(duty_cycle)
+        self._duty_cycle = DutyCycle(duty_cycle, device.name)
         self._carrier_sense = None
         if senses_carrier and not device.is_full_duplex:
             self._carrier_sense = CarrierSense(modems.symbol_s, device.turnaround_s)
@@ -89,7 +90,7 @@ class Station:
                 return
             now_s = (self._decoded_samples + block.size) / self._modems.true_rate
             for frame in receiver.feed(block):
-                self._take(frame, now_s)
+                self._take(frame)
             for packet in self._joiner.take(now_s):
                 self._report(Traffic(Kind.HEARD, packet.name.user, packet.data, packet.snr_db))
             if self._carrier_sense:
@@ -112,7 +113,7 @@ class Station:
         elapsed_s = time.monotonic() - self._first_samples_s
         return max(min(read_s, elapsed_s) - self._decoded_samples / self._modems.true_rate, 0)
 
-    def _take(self, frame: Packet, now_s: float) -> None:
+    def _take(self, frame: Packet) -> None:
         fragment = fragments.fragment_of(frame)
         if fragment is None:
             self._report(
@@ -124,7 +125,7 @@ class Station:
                 return
             advice = "give each its own --user, or their frames are lost when they overlap"
             warnings.warn(f"another station is user {frame.user} too; {advice}", stacklevel=1)
-        self._joiner.add(fragment, now_s)
+        self._joiner.add(fragment, frame.time_s)
 
     def transmit(self) -> None:
         while not self._is_over.is_set():
@@ -136,7 +137,7 @@ class Station:
             elif self._wait_for_turn():
                 keyed_before_s = self._device.keyed_s
                 self._device.send(self._burst())
-                self._duty_cycle.note_transmission(self._device.keyed_s - keyed_before_s, time.monotonic())
+                self._duty_cycle.note_transmission(self._device.keyed_s - keyed_before_s)
                 if self._carrier_sense:
                     self._carrier_sense.note_transmission(self._lag_s())
 
@@ -147,16 +148,22 @@ class Station:
         while (wait_s := self._duty_cycle.free_at_s - time.monotonic()) > 0:
             if self._is_over.wait(min(wait_s, _IDLE_POLL_S)):
                 return False
+        if self._carrier_sense:
+            self._carrier_sense.note_packet()
         while self._carrier_sense and not self._carrier_sense.is_clear(self._lag_s()):
             if self._is_over.wait(_POLL_S):
                 return False
         return True
 
     def _burst(self) -> Iterator[Samples]:
-        samples = 0
-        while samples < _MAX_BURST_S * self._device.sample_rate and (packet := self._outbox.take()):
+        transmitter = self._modems.transmitter
+        began_s = time.monotonic()
+        frames_s = 0.0
+        while frames_s < _MAX_BURST_S and (packet := self._outbox.take()):
+            messages = self._cutter.cut(packet)
+            frames_s += sum(transmitter.air_time(len(message.payload)) for message in messages)
+            keyed_s = self._device.turnaround_s + frames_s
+            self._duty_cycle.note_transmission(keyed_s, ends_in_s=began_s + keyed_s - time.monotonic())
             self._report(Traffic(Kind.SENT, self._modems.user, packet))
-            for message in self._cutter.cut(packet):
-                frame = self._modems.transmitter.frame(message.payload, message.sequence or 0, message.last)
-                samples += frame.size
-                yield frame
+            for message in messages:
+                yield transmitter.frame(message.payload, message.sequence or 0, message.last)

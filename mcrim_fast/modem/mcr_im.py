@@ -3,13 +3,15 @@
 import functools
 import math
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from mcrim_fast.modem import inputs, soft, tables
 from mcrim_fast.modem.combinations import Combinations
 from mcrim_fast.modem.core import Core
 from mcrim_fast.modem.engines import ENGINES
-from mcrim_fast.modem.tone_modem import ToneModem
+from mcrim_fast.modem.own_detector import OwnDetector
+from mcrim_fast.modem.tone_modem import ToneModem, has_own_detector, replaces
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Floats, Indices
 
@@ -137,19 +139,47 @@ class Modem(ToneModem):
         return soft.ratios(self._core, inputs.sample_rows(iq, self._core.samples))
 
 
+class _LaterUser(Modem):
+    """It lends a subclass's own detector to a user on later chirp rates.
+
+    Dechirping by the difference of the rates turns each of this user's tones into the first user's tone of the same
+    index, and leaves white noise white. So the detector needs to know of no rates but its own.
+    """
+
+    def __init__(self, first: Modem, first_rate: int) -> None:
+        super().__init__(**{**first.parameters, "first_rate": first_rate})
+        self._first = first
+
+    def detect(self, iq: ArrayLike) -> Indices:
+        rows = inputs.sample_rows(iq, self.samples_per_symbol)
+        difference = self.first_rate - self._first.first_rate
+        (chirp,) = tables.zadoff_chu(self.length, range(difference, difference + 1), 1, self.length).chirps
+        dechirped = rows * chirp[: self.samples_per_symbol].conj().astype(np.complex64)
+        return OwnDetector(self._first).detect(dechirped)
+
+
 def for_user(modem: Modem, user: int) -> Modem:
     """Return the same modem on the chirp rates of a user who comes `user` places later."""
+    if replaces(modem, "modulate"):
+        raise ValueError(f"{type(modem).__name__} has its own `modulate`; gateways and radios know only MCR-IM's tones")
+    if not user:
+        return modem
     first_rate = modem.first_rate + user * modem.rates
+    if has_own_detector(modem):
+        return _LaterUser(modem, first_rate)
     return Modem(**{**modem.parameters, "first_rate": first_rate})
+
+
+def user_bytes(modem: Modem) -> int:
+    """Return the memory that the tables of each user take."""
+    return _footprint_bytes(modem.rates, modem.length, modem.samples_per_symbol)
 
 
 def for_users(modem: Modem, users: int) -> tuple[Modem, ...]:
     why = f"each takes {modem.rates} of the chirp rates from {modem.first_rate} to {modem.length - 1}"
     users = checks.integer("users", users, 1, modem.max_users, why)
-    each_bytes = _footprint_bytes(modem.rates, modem.length, modem.samples_per_symbol)
-    checks.within_memory(users * each_bytes, f"{users} users")
-    others = [for_user(modem, user) for user in range(1, users)]
-    return (modem, *others)
+    checks.within_memory(users * user_bytes(modem), f"{users} users")
+    return tuple(for_user(modem, user) for user in range(users))
 
 
 def checked_modem(modem: object) -> Modem:

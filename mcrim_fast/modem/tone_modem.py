@@ -11,10 +11,10 @@ from mcrim_fast.modem.core import Core
 from mcrim_fast.modem.engines import counting_from
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Bytes, Indices, Samples
-from mcrim_fast.support.pickling import constructor_call
+from mcrim_fast.support.pickling import Pickled
 
 
-class ToneModem:
+class ToneModem(Pickled):
     """A subclass gives its constructor's arguments and its core. Instances never change."""
 
     def __init__(self, parameters: dict[str, Any], core: Core) -> None:
@@ -51,8 +51,8 @@ class ToneModem:
         arguments = ", ".join(f"{name}={value!r}" for name, value in self._parameters.items())
         return f"{type(self).__name__}({arguments})"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return constructor_call(type(self), self._parameters), ()
+    def _arguments(self) -> dict[str, Any]:
+        return self.parameters
 
     def __modem_core__(self) -> Core:
         """This is the protocol behind `core_of`, as `__fspath__` is behind `os.fspath`."""
@@ -72,6 +72,8 @@ class ToneModem:
 
         A NaN or infinite sample is a ValueError.
         """
+        if replaces(self, "detect"):
+            return self.decode(self.detect(iq))
         rows = inputs.sample_rows(iq, self._core.samples)
         out = np.empty((len(rows), self.bits_per_symbol), np.uint8)
         for block, indices in blocks.detected(self._core, rows):
@@ -94,6 +96,8 @@ class ToneModem:
         rows = inputs.sample_rows(iq, self._core.samples)
         held = len(rows) * self.bits_per_symbol // 8
         size = held if size is None else checks.integer("size", size, 0, held, "the bytes that iq holds")
+        if has_own_detector(self):
+            return np.packbits(np.asarray(self.demodulate(rows.reshape(-1)), bool)).tobytes()[:size]
         parts = [self._core.mapping.rank(indices).data for _, indices in blocks.detected(self._core, rows)]
         return b"".join(parts)[:size]
 
@@ -143,6 +147,15 @@ class ToneModem:
             ascending = inputs.ascending(rows, block, self._core.mapping.count)
             out[block] = self._core.bits_of(ascending)
         return out.reshape(-1)
+
+
+def replaces(modem: ToneModem, method: str) -> bool:
+    """Return whether the modem's class has a method of its own in place of this one."""
+    return getattr(type(modem), method) is not getattr(ToneModem, method)
+
+
+def has_own_detector(modem: ToneModem) -> bool:
+    return replaces(modem, "demodulate") or replaces(modem, "detect")
 
 
 def core_of(modem: ToneModem) -> Core:

@@ -3,7 +3,6 @@
 import itertools
 import os
 import tempfile
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
@@ -24,12 +23,20 @@ class _Part(NamedTuple):
 
 
 def _is_one_transmission(parts: Sequence[_Part]) -> bool:
-    """`mcrim tx` sends frames in order, of one size but for the last, and evenly spaced."""
+    """A file's frames come in order, and are of one size but for the last.
+
+    They also come at an even pace, which takes three to show, or so closely that no other file can have begun between.
+    """
     if any(part.size != parts[0].size for part in parts[:-1]) or parts[-1].size > parts[0].size:
         return False
-    steps = [after.time_s - before.time_s for before, after in itertools.pairwise(parts)]
-    shortest = max(parts[0].duration_s, *steps, 0) * (1 - _TIMING_TOLERANCE)
-    return all(step >= shortest for step in steps)
+    steps_s = [after.time_s - before.time_s for before, after in itertools.pairwise(parts)]
+    if not steps_s:
+        return True
+    frame_s = parts[0].duration_s
+    is_in_order = min(steps_s) >= frame_s * (1 - _TIMING_TOLERANCE)
+    is_even = len(steps_s) > 1 and min(steps_s) >= max(steps_s) * (1 - _TIMING_TOLERANCE)
+    is_close = max(steps_s) < 2 * frame_s
+    return is_in_order and (is_even or is_close)
 
 
 class Reassembly:
@@ -100,11 +107,8 @@ class Reassembly:
                     fault = f"the frames come from more than one file, as the file check of frame {sequence} shows"
                     return self._keep_partial(fault, "all of them")
         elif not _is_one_transmission(parts):
-            warnings.warn(
-                f"{self._path} may join parts of different files: its frames carry no file check, "
-                "and their timing or sizes do not fit one transmission",
-                stacklevel=2,
-            )
+            fault = "the frames may come from more than one file, as they have no file check, and their sizes or timing"
+            return self._keep_partial(f"{fault} do not show one transmission", "all of them")
         self._write(self._path)
         return None
 

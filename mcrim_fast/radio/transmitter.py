@@ -1,15 +1,18 @@
 """Bytes to frames."""
 
+import io
+import itertools
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from mcrim_fast.dsp.conversion import Mixer, Resampler
-from mcrim_fast.modem import Modem, for_user
+from mcrim_fast.modem import Modem, for_user, has_own_detector
 from mcrim_fast.radio.band import Band
-from mcrim_fast.radio.frame import MAX_BYTES, MAX_SEQUENCE, Framing, Message, checked_radio_modem
-from mcrim_fast.radio.ldpc_frame import RATES_PERCENT, LdpcFraming
+from mcrim_fast.radio.frame import MAX_BYTES, MAX_SEQUENCE, FileCheck, Framing, Message, checked_radio_modem
+from mcrim_fast.radio.ldpc_frame import RATES_PERCENT, LdpcFraming, has_room_for_letters
 from mcrim_fast.radio.rs_frame import DEFAULT_CODING, MAX_CODING, RsFraming
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Bytes, Samples
@@ -22,12 +25,24 @@ def _band_arguments(band: Band) -> dict[str, float]:
     return {"sample_rate": band.sample_rate, "bandwidth": band.bandwidth, "offset_hz": band.offset_hz}
 
 
-def _framing_and_protection(modem: Modem, code: str, coding: int, code_rate: float | None) -> tuple[Framing, int]:
-    if code == RsFraming.code:
+def _usual_code(modem: Modem, coding: int | None, code_rate: float | None) -> str:
+    """An option for the parity picks its code. Without one it is LDPC, if a receiver with this modem can decode it."""
+    allows_ldpc = has_room_for_letters(modem) and not has_own_detector(modem)
+    is_ldpc = code_rate is not None or (coding is None and allows_ldpc)
+    return LdpcFraming.code if is_ldpc else RsFraming.code
+
+
+def _framing_and_protection(
+    modem: Modem, code: str | None, coding: int | None, code_rate: float | None
+) -> tuple[Framing, int]:
+    if code is None:
+        code = _usual_code(modem, coding, code_rate)
+    coding = DEFAULT_CODING if coding is None else checks.integer("coding", coding, 0, MAX_CODING)
+    if checks.choice("code", code, (LdpcFraming.code, RsFraming.code)) == RsFraming.code:
         if code_rate is not None:
             raise ValueError("code_rate is for code 'ldpc'; the parity of code 'rs' is set by coding")
         return RsFraming(modem), coding
-    if coding != DEFAULT_CODING:
+    if coding != DEFAULT_CODING:  # which stored pickles give beside either code
         raise ValueError("coding is for code 'rs'; the parity of code 'ldpc' is set by code_rate")
     framing = LdpcFraming(modem)
     if code_rate is None:
@@ -39,19 +54,27 @@ def _checked_size(size: int) -> int:
     return checks.integer("a payload's size", size, 0, MAX_BYTES, "bytes")
 
 
+def check_frame_fits(seconds: float, sample_rate: float, which: str) -> None:
+    samples = math.ceil(seconds * sample_rate)
+    if samples * np.dtype(np.complex64).itemsize > checks.MEMORY_LIMIT:
+        rule = f"a frame must fit in {checks.MEMORY_LIMIT >> 20} MiB"
+        raise ValueError(f"{rule}; {which} has {samples:,} samples, so lower the sample rate or the sf")
+
+
 class Transmitter(Pickled):
     """Builds the frames of one user.
 
     user: 0, 1, ...; the chirp rates are those of `Gateway(modem, users).modems[user]`.
     sample_rate: the bandwidth itself, for bare chips, or 1.25 to 4096 times as much, for shaped pulses.
     offset_hz: how far above the stream's centre the signal lies.
-    code: "ldpc" reaches further and lets more users collide; "rs", for Reed-Solomon, suits receivers before 0.3 too.
+    code: "ldpc", which reaches further and lets more users collide, or "rs" for Reed-Solomon. By default it is "ldpc",
+        unless `coding` is given or the modem allows no LDPC frame.
     code_rate: for "ldpc", 0.25 to 0.95 in hundredths, the share of the body that is data. By default, it is the lowest
         at which 32 bytes take no longer than with "rs".
-    coding: for "rs", 0 to 4, about how many wrong symbols each codeword of the payload survives.
+    coding: for "rs", 0 to 4, about how many wrong symbols each codeword of the payload survives. By default 2.
 
     >>> Transmitter(Modem(), sample_rate=125e3).frame(b"payload").size
-    4585
+    3406
     """
 
     def __init__(
@@ -61,17 +84,15 @@ class Transmitter(Pickled):
         sample_rate: float = 1e6,
         bandwidth: float = 125e3,
         offset_hz: float = 0,
-        coding: int = DEFAULT_CODING,
-        code: str = "rs",
+        coding: int | None = None,
+        code: str | None = None,
         code_rate: float | None = None,
     ) -> None:
         modem = checked_radio_modem(modem)
         user = checks.integer("user", user, 0, modem.max_users - 1, "the chirp rates allow no more")
         self.__sender = {"modem": modem, "user": user}  # under a name that no subclass has taken
         self._band = Band(sample_rate, bandwidth, offset_hz)
-        self._coding = checks.integer("coding", coding, 0, MAX_CODING)
-        code = checks.choice("code", code, (RsFraming.code, LdpcFraming.code))
-        self._framing, self._protection = _framing_and_protection(for_user(modem, user), code, self._coding, code_rate)
+        self._framing, self._protection = _framing_and_protection(for_user(modem, user), code, coding, code_rate)
         overshoot = 1.0
         if sample_rate != bandwidth:  # at worst, the pulses of all chips add up in one sample
             taps_a_chip_apart = self._band.pulse.taps[:, ::2]
@@ -79,10 +100,14 @@ class Transmitter(Pickled):
         self._scale = np.float32(_FULL_SCALE * math.sqrt(modem.length / modem.tones) / overshoot)
 
     def _arguments(self) -> dict[str, Any]:
-        arguments = {**self.__sender, **_band_arguments(self._band), "coding": self._coding}
-        if isinstance(self._framing, LdpcFraming):
-            arguments.update(code=self._framing.code, code_rate=self._protection / 100)
-        return arguments
+        is_ldpc = isinstance(self._framing, LdpcFraming)
+        return {
+            **self.__sender,
+            **_band_arguments(self._band),
+            "coding": None if is_ldpc else self._protection,
+            "code": self._framing.code,
+            "code_rate": self._protection / 100 if is_ldpc else None,
+        }
 
     def __setstate__(self, state: Any) -> None:
         if isinstance(state, dict) and "_framing" in state:  # release 0.1 stored its parts, on the user's own rates
@@ -108,8 +133,8 @@ class Transmitter(Pickled):
     ) -> Samples:
         """0 to 255 bytes -> 1-D complex64, below 1 in magnitude. `sequence` and `last` number the parts of a file.
 
-        `file_check`, of 32 bits, travels beside the payload: docs/frame.md says what `mcrim rx --output` expects.
-        It makes the frame as long as 4 more bytes would.
+        `file_check`, of 32 bits, travels beside the payload, and makes the frame as long as 4 more bytes would.
+        `frames` sets all three for a whole file.
         Shaped frames start and end with 8 chips' time for the pulse's tails.
         """
         data = checks.octets("payload", payload).tobytes()
@@ -121,9 +146,7 @@ class Transmitter(Pickled):
             checks.flag("last", last),
             None if file_check is None else checks.integer("file_check", file_check, 0, 2**32 - 1),
         )
-        size = math.ceil(self._seconds(message) * band.sample_rate)
-        if 8 * size > checks.MEMORY_LIMIT:
-            raise ValueError(f"a frame must fit in {checks.MEMORY_LIMIT >> 20} MiB; this one has {size:,} samples")
+        check_frame_fits(self._seconds(message), band.sample_rate, "this one")
         chips = self._framing.chips_for(message, self._protection).reshape(-1) * self._scale
         if band.sample_rate == band.bandwidth:
             return chips
@@ -131,3 +154,29 @@ class Transmitter(Pickled):
         shaped = band.pulse.shape(chips, tail_samples, 1.0, 2 * (chips.size + tail_samples))
         samples = Resampler(band.working_rate, band.sample_rate).convert(shaped, last=True)
         return Mixer(band.offset_hz / band.sample_rate).shift(samples)
+
+    def frames(
+        self, file: bytes | bytearray | memoryview | Bytes | BinaryIO, frame_bytes: int = MAX_BYTES
+    ) -> Iterator[Samples]:
+        """Cut bytes, or an open binary file, into numbered frames with file checks, as `mcrim tx` does.
+
+        `mcrim rx --output` joins them again. Each but the last has a payload of `frame_bytes`.
+
+        >>> len(list(Transmitter(Modem()).frames(bytes(600))))
+        3
+        """
+        frame_bytes = checks.integer("frame_bytes", frame_bytes, 1, MAX_BYTES)
+        if isinstance(file, io.TextIOBase):
+            raise TypeError("file must be opened for bytes, with mode 'rb'")
+        source: Any = file if hasattr(file, "read") else io.BytesIO(checks.octets("file", file).data)
+        return self._frames_of(source, frame_bytes)
+
+    def _frames_of(self, source: BinaryIO, frame_bytes: int) -> Iterator[Samples]:
+        check = FileCheck()
+        payload = source.read(frame_bytes)
+        for sequence in itertools.count():
+            following = source.read(frame_bytes)
+            yield self.frame(payload, sequence, last=not following, file_check=check.after(payload))
+            if not following:
+                return
+            payload = following

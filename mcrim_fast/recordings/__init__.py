@@ -28,7 +28,7 @@ from mcrim_fast.recordings.recording import (
     checked_rate,
 )
 from mcrim_fast.support import checks
-from mcrim_fast.support.files import StrPath
+from mcrim_fast.support.files import StrPath, refuse_address
 
 __all__ = ["Capture", "Recording", "read", "write"]
 
@@ -127,6 +127,7 @@ def files_of(path: StrPath) -> list[str]:
 
 def format_for(name: str, format: str | None) -> str:
     """Return the sample type that `write` would use."""
+    refuse_address(name)
     if wav.is_named(name) or sigmf_files.is_named(name):
         return checks.choice("format", "cf32" if format is None else format, tuple(raw.FORMATS))
     try:

@@ -6,13 +6,17 @@ import warnings
 import zipfile
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import PurePosixPath
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from mcrim_fast.recordings.source import Source
 from mcrim_fast.support import checks
 
 DAMAGE = (tarfile.TarError, zipfile.BadZipFile, RuntimeError)
 MAX_MEMBERS = 100_000  # of a tar, whose list takes a pass through all of it
+# The libraries read as much as a header asks for, which under compression costs its writer nothing.
+MAX_ZIP_LIST_BYTES = 1 << 25
+MAX_TAR_LIST_BYTES = 1 << 20  # beyond what each member's usual headers take
+_TAR_MEMBER_BYTES = 4 * tarfile.BLOCKSIZE
 _MAX_NAMED = 8  # members in one message
 _NPY_SCALAR_BYTES = 144  # a header of 128, and one value
 
@@ -20,6 +24,26 @@ _NPY_SCALAR_BYTES = 144  # a header of 128, and one value
 class Member(NamedTuple):
     open: Callable[[], Source]
     size: int
+
+
+class _Rationed:
+    """A file from which only so many bytes may be read, while an archive's members are listed."""
+
+    def __init__(self, file: IO[bytes], limit_bytes: int) -> None:
+        self._file = file
+        self._limit_bytes = limit_bytes
+        self.left_bytes: float = limit_bytes
+
+    def read(self, size: int = -1) -> bytes:
+        is_too_much = size > self.left_bytes
+        data = b"" if is_too_much else self._file.read(size)
+        self.left_bytes -= len(data)
+        if is_too_much or self.left_bytes < 0:
+            raise ValueError(f"the names and headers of its members take more than {self._limit_bytes >> 20} MiB")
+        return data
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
 
 
 def members_of(source: Source, kind: str) -> dict[str, Member]:
@@ -33,19 +57,22 @@ def members_of(source: Source, kind: str) -> dict[str, Member]:
 
         members[name] = Member(opened, size)
 
+    file: Any = _Rationed(source.whole(), MAX_ZIP_LIST_BYTES if kind == "zip" else MAX_TAR_LIST_BYTES)
     if kind == "zip":
-        zipped = source.stack.enter_context(zipfile.ZipFile(source.whole()))
+        zipped = source.stack.enter_context(zipfile.ZipFile(file))
+        file.left_bytes = math.inf
         for entry in zipped.infolist():
             if not entry.is_dir():
                 add(zipped.open, entry, entry.filename, entry.file_size)
         return members
-    file = source.whole()
     tarred = source.stack.enter_context(tarfile.open(fileobj=file, mode="r:"))  # noqa: SIM115
     for number, item in enumerate(tarred):
         if number == MAX_MEMBERS:
             raise ValueError(f"it has more than {MAX_MEMBERS:,} members; unpack the one that you want")
+        file.left_bytes += _TAR_MEMBER_BYTES
         if item.isfile():
             add(tarred.extractfile, item, item.name, item.size)
+    file.left_bytes = math.inf
     file.seek(tarred.offset)
     if file.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):  # tarfile takes a bad header for the end
         cause = "is damaged or cut short, so members may be missing"

@@ -9,12 +9,12 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mcrim_fast.recordings.overrides import Overrides
+from mcrim_fast.recordings.overrides import Overrides, warn_of_overruling
 from mcrim_fast.recordings.recording import MAX_HZ, MIN_RATE_HZ
 from mcrim_fast.recordings.source import Source
 from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
+from mcrim_fast.support.units import POWERS_OF_TEN
 
-_POWERS = {"": 0, "k": 3, "m": 6, "g": 9}
 _GQRX = re.compile(r"gqrx_(\d{8}_\d{6})_(\d+)_(\d+)_fc\b", re.IGNORECASE | re.ASCII)
 _UTC = re.compile(r"(?<!\d)(\d{8}_\d{6})Z")  # SDR#
 _URH_POINT = re.compile(r"(?<=-)(\d+)_(\d+[kmg]?(?:hz|sps))(?=[-.]|\Z)", re.IGNORECASE)
@@ -57,7 +57,7 @@ def _quantities(name: str) -> dict[str, list[float]]:
     for match in _QUANTITY.finditer(name):
         mark = (match["mark"] or "").lower()
         unit = match["unit"].lower()
-        value = float(decimal.Decimal(match["number"]).scaleb(_POWERS[match["prefix"].lower()]))
+        value = float(decimal.Decimal(match["number"]).scaleb(POWERS_OF_TEN[match["prefix"].lower()]))
         if mark == "bw" or not MIN_RATE_HZ <= value <= MAX_HZ:
             continue
         if unit == "sps" or (mark in ("fs", "sr") and value >= _MIN_MARKED_RATE_HZ):
@@ -134,6 +134,7 @@ def hints(source: Source, overrides: Overrides) -> Hints:
     note = _note_beside(source)
     named = in_name(source.name)
     noted = _in_note(note, overrides) if note else Hints("")
+    warn_of_overruling("centre", overrides.center_hz, noted.center_hz)
     if not (noted.sample_rate or noted.center_hz):
         return named
     if noted.sample_rate is None and named.sample_rate is not None:

@@ -1,12 +1,21 @@
 """What the caller says of a recording. It outranks a header, so a bad field that it replaces is no error."""
 
+import math
 import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcrim_fast.recordings.formats import raw
-from mcrim_fast.recordings.recording import checked_center, checked_rate
+from mcrim_fast.recordings.recording import MAX_HZ, checked_center, checked_rate
+
+
+def warn_of_overruling(what: str, given: float | None, stored: Any) -> None:
+    """Say so if an option replaces a header's number by another."""
+    is_number = isinstance(stored, int | float) and abs(stored) <= MAX_HZ
+    if given is not None and is_number and not math.isclose(given, stored):
+        message = f"the {what} is taken as {given:,.10g}, though the recording's header says {stored:,.10g}"
+        warnings.warn(message, stacklevel=1)
 
 
 class Overrides(NamedTuple):
@@ -18,6 +27,7 @@ class Overrides(NamedTuple):
 
     def rate(self, field: str, stored: Any) -> float:
         """Return the sample rate that holds, where a header has the value `stored`."""
+        warn_of_overruling("sample rate", self.sample_rate, stored)
         return self.sample_rate or checked_rate(field, stored)
 
     def own_center(self, field: str, stored: Any) -> float | None:

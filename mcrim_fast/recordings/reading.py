@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 
 from mcrim_fast.recordings import live, names, opening
 from mcrim_fast.recordings.formats import raw, sigmf_files
-from mcrim_fast.recordings.overrides import Overrides
+from mcrim_fast.recordings.overrides import Overrides, warn_of_overruling
 from mcrim_fast.recordings.recording import (
     Capture,
     Content,
@@ -75,6 +75,7 @@ def _from_file(name: str, overrides: Overrides) -> Recording:
         return content if pipe else opening.open_file(name, overrides).content
 
     first = content.captures[0]
+    warn_of_overruling("centre", overrides.center_hz, first.center_hz)
     rate = overrides.sample_rate or content.sample_rate
     center = overrides.center_hz if first.center_hz is None else first.center_hz
     lacking = names.Hints(

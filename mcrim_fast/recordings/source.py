@@ -5,9 +5,9 @@ import contextlib
 import gzip
 import io
 import lzma
-import math
 import os
 import re
+import shutil
 import sys
 import tempfile
 import zlib
@@ -27,6 +27,7 @@ COMPRESSED_ENDINGS = (".gz", ".xz", ".zst", ".bz2")
 DAMAGE = (gzip.BadGzipFile, lzma.LZMAError, zstd.ZstdError, zlib.error, EOFError)
 _ENDING = re.compile(f"({'|'.join(map(re.escape, COMPRESSED_ENDINGS))})+\\Z", re.IGNORECASE)
 _PIECE_BYTES = 1 << 20
+MAX_UNPACKED_BYTES = 1 << 30  # in a temporary copy; a megabyte of gzip holds that much
 
 
 def uncompressed(name: str) -> str:
@@ -117,11 +118,23 @@ class Source:
         if self.piped or type(self._file) not in (io.BufferedReader, io.BufferedRandom):
             temporary = self.stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             copy = getattr(temporary, "file", temporary)  # Windows gets a wrapper, which SciPy takes for a name
-            copy.writelines(self.pieces(math.inf))
+            self._copy_to(copy)
             self._file = copy
             self.size = copy.tell()
             self.piped = False
         return self.whole()
+
+    def _copy_to(self, copy: IO[bytes]) -> None:
+        max_bytes = shutil.disk_usage(tempfile.gettempdir()).free // 2
+        limit = "half of the temporary folder's free space"
+        if self.pipe is None and max_bytes > MAX_UNPACKED_BYTES:
+            max_bytes = MAX_UNPACKED_BYTES
+            limit = f"{MAX_UNPACKED_BYTES >> 20:,} MiB"
+        if (self.size or 0) <= max_bytes:
+            with files.naming(tempfile.gettempdir()):
+                copy.writelines(self.pieces(max_bytes))
+        if self.peek(1):
+            raise ValueError(f"it needs a temporary copy, and is larger than {limit}; unpack it into a file first")
 
 
 class _Streaming(io.RawIOBase):

@@ -1,4 +1,4 @@
-"""A checkpoint knows a user's scheme or channel by what it does, since no description sees its private state."""
+"""A checkpoint knows a user's scheme or channel by what it does, which no description or source shows in full."""
 
 import copy
 import hashlib

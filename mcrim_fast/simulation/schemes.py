@@ -6,6 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from mcrim_fast.modem import Modem, has_own_detector
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import AnyArray, Bytes
 
@@ -16,9 +17,9 @@ _MEMBERS = "bits_per_symbol, samples_per_symbol, modulate and demodulate"
 class Scheme(Protocol):
     """One link. Symbols have mean energy 1 (or `symbol_energy`), and each is decided on its own.
 
-    Several threads call one instance. A checkpoint knows the scheme by its `repr` or its attributes, and by the
-    errors that it makes in a few fixed trials. With `needs_gains = True`, `demodulate` also gets `gains=`: each
-    symbol's true complex gain.
+    Several threads call one instance. A checkpoint knows the scheme by its `repr` or its attributes, by its code,
+    and by the errors that it makes in a few fixed trials. With `needs_gains = True`, `demodulate` also gets `gains=`:
+    each symbol's true complex gain.
     """
 
     @property
@@ -65,7 +66,8 @@ def senders_of(scheme: Any) -> Sequence[Scheme]:
 def is_ours(scheme: Any) -> bool:
     """Tell whether the scheme's `repr` says all about it, as it does if no class in it is the user's."""
     parts = [scheme, *scheme.modems] if isinstance(scheme, MultiUserScheme) else [scheme]
-    return all(type(part).__module__.startswith("mcrim_fast.") for part in parts)
+    has_borrowed_detector = any(isinstance(part, Modem) and has_own_detector(part) for part in parts)
+    return not has_borrowed_detector and all(type(part).__module__.startswith("mcrim_fast.") for part in parts)
 
 
 def describe(value: Any, depth: int = 4) -> str:

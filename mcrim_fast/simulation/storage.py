@@ -11,7 +11,7 @@ from mcrim_fast.support import checks, files
 from mcrim_fast.support.text import printable
 
 FORMAT = "mcrim-curve"
-VERSION = 3
+VERSION = 4
 _MAX_FILE_BYTES = 1 << 24
 Record = TypeVar("Record")
 
@@ -36,6 +36,7 @@ class Configuration(NamedTuple):
     rician_k: float | None = None
     channel: str | None = None
     tilted_fading: bool | None = None  # since version 3: importance sampling tilts the fading and the noise together
+    source: str | None = None  # since version 4: the digest of a user's code
 
     def as_stored(self) -> dict[str, Any]:
         """Return the fields as a dict, without the optional ones that are not in use."""
@@ -64,7 +65,7 @@ def document(configuration: Configuration, points: Sequence[Point]) -> dict[str,
         counts.append({**point._asdict(), "tally": tally})
     return {
         "format": FORMAT,
-        "version": VERSION if configuration.tilted_fading else 2,  # the oldest that holds it, for older releases
+        "version": VERSION,
         "configuration": settings,
         "points": counts,
         "checksum": _checksum(settings, counts),

@@ -16,7 +16,7 @@ from mcrim_fast.channel.fading import Fading
 from mcrim_fast.channel.levels import checked_levels, ebn0_from_snr
 from mcrim_fast.jit.compiling import clock
 from mcrim_fast.jit.threads import available
-from mcrim_fast.simulation import cluster, fingerprint, storage, workers
+from mcrim_fast.simulation import cluster, fingerprint, source_digest, storage, workers
 from mcrim_fast.simulation.checkpoint import Checkpoint
 from mcrim_fast.simulation.curve import Curve
 from mcrim_fast.simulation.link import Link
@@ -55,13 +55,16 @@ def _resumed(path: files.StrPath, wanted: Configuration, fingerprints: Iterator[
     stored, points = storage.read(path)
     refusal = f"{os.fspath(path)} is a checkpoint of another configuration"
     for name, then, now in zip(wanted._fields, stored, wanted, strict=True):
-        if then != now and name != "probe":
+        if then != now and name not in ("probe", "source"):
             raise ValueError(printable(f"{refusal}: {name} is {then}, not {now}"))
     if stored.probe not in (None, wanted.probe):
         if next(fingerprints) == wanted.probe:
             raise ValueError(f"{refusal}: {_though_alike(wanted)}")
         what = "the scheme or the channel" if wanted.channel else "the scheme"
-        warnings.warn(f"{what} decides at random, so the checkpoint knows it by its name alone", stacklevel=4)
+        warnings.warn(f"{what} decides at random, so the checkpoint knows it by its code alone", stacklevel=4)
+    if source_digest.has_changed(stored.source, wanted.source):
+        change = f"the code of {'its scheme or its channel' if wanted.channel else 'its scheme'} has changed"
+        raise ValueError(f"{refusal}: {change}, or a value in it; delete the file, or name another")
     return points
 
 
@@ -158,8 +161,9 @@ class Sweep:
             ebn0_db = ebn0_from_snr(self._link.senders[0], checked_levels("snr_db", snr_db))
         setup = _configuration(self._link, ebn0_db, min_errors, max_symbols, max_seconds)
         self._threads = available() if threads is None else checks.integer("threads", threads, 1, _MAX_THREADS)
+        source = None if self._link.is_ours else source_digest.of([scheme, *self._link.senders, *self._link.effects])
         fingerprints = fingerprint.fingerprints(self._link)
-        self._setup = setup._replace(probe=next(fingerprints))
+        self._setup = setup._replace(probe=next(fingerprints), source=source)
         self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint)
         self._points = [] if checkpoint is None else _resumed(checkpoint, self._setup, fingerprints)
         self._has_advanced = False

@@ -18,6 +18,8 @@ from mcrim_fast.support import standard_streams
 
 StrPath = str | os.PathLike[str]
 _DESCRIPTORS = re.compile(r"/dev/fd|/proc/\d+(/task/\d+)?/fd")
+# A device, a URL (also after `Path` has made its two slashes one), or a bare host and port.
+_ADDRESS = re.compile(r"(soapy|audio|rtl_tcp|zmq):|[a-z][\w+.-]+:/|(localhost|\d+(\.\d+){3}):\d+\Z", re.IGNORECASE)
 _MAX_LINKS = 40
 _FORBIDDEN_ON_WINDOWS = re.compile(r'[<>:"|?*\x00-\x1f]')  # in a file's name
 _LOCKED_ON_WINDOWS = (5, 32)  # ERROR_ACCESS_DENIED and ERROR_SHARING_VIOLATION
@@ -35,6 +37,16 @@ def _refuse_folder(path: StrPath) -> None:
     """Windows would say only that permission is denied."""
     if os.path.isdir(path):
         raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), os.fspath(path))
+
+
+def is_address(path: StrPath) -> bool:
+    """Tell whether a name looks like that of a device or a server, and is no file."""
+    return bool(_ADDRESS.match(os.fspath(path))) and not os.path.isfile(path)
+
+
+def refuse_address(path: StrPath) -> None:
+    if is_address(path):
+        raise ValueError(f"{os.fspath(path)} is an address, and this output must be a file")
 
 
 def check_readable(path: StrPath) -> None:
@@ -127,6 +139,7 @@ def _check_access(name: str) -> None:
 def check_writable(path: StrPath) -> None:
     """Raise the OSError that writing `path` would, so that it comes before long work and not after."""
     name = os.fspath(path)
+    refuse_address(name)
     _refuse_folder(name)
     if is_stream(name):
         _check_stream(name)

@@ -31,7 +31,7 @@ def _public_name(kind: type) -> str | None:
     return None
 
 
-def constructor_call(kind: type, arguments: dict[str, Any]) -> functools.partial[Any]:
+def _constructor_call(kind: type, arguments: dict[str, Any]) -> functools.partial[Any]:
     """Return a call for `__reduce__`, which pickles with the class's public name if it has one."""
     name = _public_name(kind)
     return functools.partial(kind if name is None else _ByName(name), **arguments)
@@ -56,7 +56,8 @@ class Pickled:
         return f"{type(self).__name__}({arguments})"
 
     def _public_class(self) -> Any:
-        return next(filter(_public_name, type(self).__mro__))
+        """Return the class whose arguments `_arguments` gives. A private class with no public base is its own."""
+        return next(filter(_public_name, type(self).__mro__), type(self))
 
     def __getstate__(self) -> Any:
         """Return the attributes that the public class does not make itself."""
@@ -65,8 +66,8 @@ class Pickled:
         return {name: value for name, value in vars(self).items() if name not in own}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if _public_name(type(self)):
-            return constructor_call(type(self), self._arguments()), (), self.__getstate__() or None
+        if self._public_class() is type(self):
+            return _constructor_call(type(self), self._arguments()), (), self.__getstate__() or None
         return copyreg.__newobj__, (type(self),), (self._arguments(), self.__getstate__())  # type: ignore[attr-defined]
 
     def __setstate__(self, state: Any) -> None:

@@ -8,7 +8,7 @@ search, acquisition  from samples to candidates, and from candidates to frames
 decoding             one frame, with its `frame_state`; `ldpc_decoding` and `rs_decoding` add each code's part
 cancellation         iterations on overlapping frames, with `recovery` for those that are stuck
 duplicates, aliases  frames that are not reported; `spurs` does the same across channels
-packets, stats       what is reported
+packets, stats       what is reported, with `noise_floor` for the SNR
 """
 
 from mcrim_fast.radio.receiver.packets import Packet

@@ -4,6 +4,7 @@ import cmath
 import functools
 import math
 import statistics
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +13,7 @@ from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.sync import acquisition
 from mcrim_fast.kernels.sync.estimate import SyncEstimate, unpacked
 from mcrim_fast.kernels.sync.lead_in import DELIMITER_SYMBOLS, LEAD_IN_SYMBOLS, PREAMBLE_SYMBOLS
-from mcrim_fast.modem import Modem, tables
+from mcrim_fast.modem import Modem, has_own_detector, tables
 from mcrim_fast.modem.engines import Dechirper
 from mcrim_fast.radio.frame import Framing
 from mcrim_fast.radio.ldpc_frame import LdpcFraming, has_room_for_letters
@@ -61,7 +62,13 @@ class Acquirer:
             return Outcome.WEAK_LEAD_IN
         offset_bins = abs(sync.cfo_per_sample) * residual.symbol_samples
         max_offset_bins = thresholds.MAX_CFO_BANDWIDTHS * residual.symbol_chips + _EDGE_BINS
-        return frame if offset_bins <= max_offset_bins else Outcome.OUT_OF_RANGE
+        if offset_bins > max_offset_bins:
+            return Outcome.OUT_OF_RANGE
+        if isinstance(framing, LdpcFraming) and has_own_detector(self.modem):
+            cause = "it is decoded from likelihoods, and the modem's own detector gives none"
+            warnings.warn(f"an LDPC frame was passed over, as {cause}; send with code='rs'", stacklevel=1)
+            return Outcome.OTHER_CODE
+        return frame
 
     def synchronise(self, residual: Residual, rough: SyncEstimate) -> tuple[Framing, SyncEstimate] | Outcome:
         """Return the code and the estimate that fit the whole lead-in, from a `rough` one that fits the preamble."""

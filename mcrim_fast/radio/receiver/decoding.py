@@ -51,6 +51,7 @@ class FrameDecoder:
         self.decided = self.known
         self.remedies: list[Remedy] = []  # those that were tried, in order
         self.path_fits = 0
+        self.is_fitted = False  # whether it has been subtracted as it was sent
         self.recounts = 0  # of the whole symbols in its jumps
         self._noise_powers_seen: dict[tuple[Remedy, FrameState, bool], float] = {}
         self.has_echoes = False  # whether each iteration is to estimate its paths
@@ -226,12 +227,14 @@ class FrameDecoder:
         self.add_back()
         self.path_fits += 1
         self._subtracted = self.residual.subtract(self.sync, self.chips_with(self.decided), fit_paths=True)
+        self.is_fitted = True
 
     def add_back(self) -> None:
         """Undo its last subtraction, so that the residual holds this frame again."""
         if self._subtracted.samples.size:
             self.residual.add_back(self._subtracted)
             self._subtracted = NO_WAVE
+            self.is_fitted = False
 
     @contextlib.contextmanager
     def added_back(self) -> Iterator[None]:
@@ -250,15 +253,18 @@ class FrameDecoder:
         """The gains that have no more noise than a chip."""
         return self.gains
 
-    def snr_db(self) -> float:
-        """Return the SNR per chip, against what is left once this frame and the others are subtracted."""
-        noise_power = self.noise_power
+    def _chip_power(self) -> float:
+        if self.is_fitted:  # what was subtracted for it has the power of all its paths
+            wave = self._subtracted.samples
+            return float(np.vdot(wave, wave).real) / (self.tracked_symbols * self.symbol_samples)
         gains = self._measured_gains
-        energy = float(np.vdot(gains, gains).real) / gains.size - noise_power
-        if self.is_decoded and self._subtracted.samples.size:
-            left = self.residual.receive(self.sync, self.tracked_symbols)
-            noise_power = float(np.vdot(left, left).real) / left.size
-        snr = energy / self.residual.symbol_chips / max(noise_power, 1e-36)
+        energy = float(np.vdot(gains, gains).real) / gains.size - self.noise_power
+        return energy / self.residual.symbol_chips
+
+    def snr_db(self, channel_noise_power: float) -> float:
+        """Return its power over the channel's noise, which cannot be more than all that lies under the frame."""
+        noise_power = min(channel_noise_power, self.noise_power)
+        snr = self._chip_power() / max(noise_power, 1e-36)
         return 10 * math.log10(min(max(snr, _MIN_REPORTED_SNR), _MAX_REPORTED_SNR))
 
 

@@ -6,14 +6,16 @@ cost nothing, and whatever it misses still comes from the thorough lane.
 """
 
 import collections
+import math
 from collections.abc import Iterable, Sequence
 
 from mcrim_fast.kernels import thresholds
 from mcrim_fast.kernels.sync.lead_in import LEAD_IN_SYMBOLS
-from mcrim_fast.radio.receiver.decoding import FrameDecoder
+from mcrim_fast.radio.receiver.decoding import FrameDecoder, undecoded_over
 from mcrim_fast.radio.receiver.packets import Packet
 from mcrim_fast.radio.receiver.scheduling import LOOKAHEAD_SYMBOLS, MARGIN_SYMBOLS, Scheduler, Step
-from mcrim_fast.radio.receiver.spurs import have_same_contents
+from mcrim_fast.radio.receiver.spurs import Sighting, SpurFilter, have_same_contents
+from mcrim_fast.radio.receiver.stats import Stats
 
 # The front end's block and the search's step. Lower: an idle channel takes longer. Higher: packets come later.
 BLOCK_SYMBOLS = 4
@@ -39,10 +41,44 @@ class ExpressScheduler(Scheduler):
         if self._due:
             self._cancel(self._due, arrived_samples)
         reported = self._end_frames()
-        return Step(reported, self._active)
+        return self._with_noise(reported) if reported else Step([], self._active, math.inf)
+
+    def _with_noise(self, reported: list[FrameDecoder]) -> Step:
+        """The thorough lane has not come this far, so this lane's own residual is probed too."""
+        frames = self._active + self._ended
+        stop = max(frame.end_samples for frame in reported)
+        probes = self._noise_floor.probe(self._longest, self._buffer.first, stop, frames)
+        if not self._noise_floor.has_probes and probes.max_leftovers.all():
+            # A stream that begins with a collision shows its noise only once that has been untangled.
+            reported = [frame for frame in reported if not undecoded_over(frame, frames)]
+        return Step(reported, self._active, self._noise_floor.power_with(probes, frames))
 
     def _is_due(self, frame: FrameDecoder) -> bool:
         return frame in self._due and not frame.is_decoded
+
+
+class ExpressSpurFilter(SpurFilter):
+    """This lane may lose a spur's original, and with it the contents that would tell.
+
+    So a frame that has ever looked like a spur is left to the thorough lane.
+    """
+
+    def __init__(self, bandwidth_hz: float) -> None:
+        super().__init__(bandwidth_hz, Stats(is_logged=False))
+        self._suspects: list[Sighting] = []  # of the last step
+
+    def packets_of(self, sightings: Sequence[Sighting]) -> list[Packet]:
+        suspects = [one for one in sightings if self._was_suspect(one) or self._looks_like_spur(one, sightings)]
+        self._suspects = suspects
+        return super().packets_of([one for one in sightings if one not in suspects])
+
+    def _was_suspect(self, sighting: Sighting) -> bool:
+        same_channel = (one for one in self._suspects if one.place.offset_hz == sighting.place.offset_hz)
+        return any(self._began_together(sighting, one) for one in same_channel)
+
+    def _looks_like_spur(self, sighting: Sighting, others: Sequence[Sighting]) -> bool:
+        elsewhere = (one for one in others if one.place.offset_hz != sighting.place.offset_hz)
+        return any(self._is_faint_beside(sighting, one) and self._began_together(sighting, one) for one in elsewhere)
 
 
 class LaneMerger:

@@ -17,7 +17,7 @@ class Packet(Pickled):
     crc_ok: bool
     time_s: float  # of the first chip's centre, from the stream's start
     cfo_hz: float  # the carrier's mean error, beyond the receiver's offset_hz
-    snr_db: float  # per chip, in the bandwidth
+    snr_db: float  # its power over the channel's noise in the bandwidth
     duration_s: float
     sequence: int | None  # None if it was lost: with the header of code "rs", or with the body of "ldpc"
     last: bool
@@ -34,7 +34,7 @@ class Packet(Pickled):
         return f"{sender}, {signal}, CRC {'ok' if self.crc_ok else 'BAD'}: {self.payload!r}"
 
 
-def packet_of(frame: FrameDecoder, band: Band) -> Packet:
+def packet_of(frame: FrameDecoder, band: Band, noise_power: float) -> Packet:
     sync = frame.sync
     message = frame.message()
     wander_bins = sync.wander_bins[: frame.tracked_symbols + 1].tolist() or [0.0]
@@ -45,7 +45,7 @@ def packet_of(frame: FrameDecoder, band: Band) -> Packet:
         crc_ok=frame.is_decoded,
         time_s=sync.start_samples / band.working_rate,
         cfo_hz=mean_cfo_per_sample * band.working_rate,
-        snr_db=frame.snr_db(),
+        snr_db=frame.snr_db(noise_power),
         duration_s=(frame.end_samples - sync.start_samples) / band.working_rate,
         sequence=message.sequence,
         last=message.last,

@@ -9,7 +9,7 @@ from mcrim_fast.radio.receiver.wideband import WidebandReceiver
 class Receiver(WidebandReceiver):
     """Finds and decodes the frames of users 0 to `users` - 1, also where they overlap.
 
-    users: by default 8, or as many as the chirp rates allow.
+    users: by default 32, or as many as the chirp rates and the memory allow.
     sample_rate, bandwidth, offset_hz: as for `Transmitter`. Carriers may be off by a quarter of the bandwidth.
     method, phases: as for `Gateway`.
     conjugate: for a stream whose spectrum is mirrored, as when I and Q are swapped.

@@ -17,6 +17,7 @@ from mcrim_fast.kernels.sync.search import OVERHANG_SYMBOLS
 from mcrim_fast.radio.band import Band
 from mcrim_fast.radio.receiver import acquisition, aliases, cancellation, duplicates
 from mcrim_fast.radio.receiver.decoding import FrameDecoder
+from mcrim_fast.radio.receiver.noise_floor import NoiseFloor
 from mcrim_fast.radio.receiver.residual import Residual
 from mcrim_fast.radio.receiver.search import STEP_SYMBOLS, Candidate, Search
 from mcrim_fast.radio.receiver.stats import Outcome, Place, Stats
@@ -37,12 +38,16 @@ class Step(NamedTuple):
 
     reported: list[FrameDecoder]  # those that have ended, decoded or not, and were not dropped
     active: list[FrameDecoder]
+    noise_power: float  # of the channel, in a chip
 
 
 class Scheduler:
     _step_symbols = STEP_SYMBOLS
 
-    def __init__(self, searches: Sequence[Search], band: Band, method: str, phases: int, stats: Stats) -> None:
+    def __init__(
+        self, searches: Sequence[Search], band: Band, method: str, phases: int, stats: Stats, noise_floor: NoiseFloor
+    ) -> None:
+        self._noise_floor = noise_floor
         self._band = band
         self._method = method
         self._phases = phases
@@ -80,11 +85,15 @@ class Scheduler:
     def _step(self) -> Step:
         """Move the horizon, search what it uncovers, decode the frames that are due, and end those that are over."""
         self._move_horizon()
-        if not any(map(self._is_due, self._active)):
-            return Step([], self._active)
-        self._decode()
-        reported = self._end_frames()
-        return Step(reported, self._active)
+        reported = []
+        if any(map(self._is_due, self._active)):
+            self._decode()
+            reported = self._end_frames()
+        # The end of the last step is probed again, as the frames in it have now been subtracted.
+        probed_from = self._horizon_samples - (STEP_SYMBOLS + _KEPT_SYMBOLS) * self._symbol_samples
+        frames = self._active + self._ended
+        noise_power = self._noise_floor.follow(self._longest, probed_from, self._horizon_samples, frames)
+        return Step(reported, self._active, noise_power)
 
     def _move_horizon(self) -> None:
         last_horizon = self._horizon_samples

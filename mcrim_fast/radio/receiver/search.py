@@ -18,6 +18,11 @@ STEP_SYMBOLS = 2 * _PROBES_PER_STEP - (PREAMBLE_SYMBOLS - 2)  # in which those p
 _TABLE_BYTES_PER_BIN = 768  # for each user
 
 
+def search_bytes(modem: Modem) -> int:
+    """Return the memory that the search's tables take for each user."""
+    return _TABLE_BYTES_PER_BIN * modem.length
+
+
 class Candidate(NamedTuple):
     score: float  # the SNRs of its preamble's symbols, added up
     acquirer: Acquirer  # of its user
@@ -31,7 +36,7 @@ class Search:
         modem = modems[0]
         users = len(modems)
         self.symbol_chips = modem.length
-        checks.within_memory(_TABLE_BYTES_PER_BIN * users * modem.length, f"searching for {users} users")
+        checks.within_memory(users * search_bytes(modem), f"searching for {users} users")
         self.acquirers = [Acquirer(user, own) for user, own in enumerate(modems)]
         rates = range(modem.first_rate, modem.first_rate + users * modem.rates, modem.rates)
         self._tables = preamble_tables(modem.length, rates)

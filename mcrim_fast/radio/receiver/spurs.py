@@ -34,12 +34,12 @@ class Sighting(NamedTuple):
     packet: Packet | None  # once it has ended
 
 
-def sighting_of(frame: FrameDecoder, band: Band) -> Sighting:
+def sighting_of(frame: FrameDecoder, band: Band, noise_power: float) -> Sighting:
     sync = frame.sync
     place = Place(sync.start_samples / band.working_rate, band.offset_hz, frame.sf, frame.user)
     cfo_hz = sync.cfo_per_sample * band.working_rate
     remedy = frame.remedies[-1] if frame.remedies else Remedy.NONE
-    packet = packet_of(frame, band) if frame.state in _OUTCOMES else None
+    packet = packet_of(frame, band, noise_power) if frame.state in _OUTCOMES else None
     return Sighting(place, cfo_hz, frame.amplitude, frame.state, remedy, sync.wander_bins.size > 0, packet)
 
 
@@ -48,6 +48,10 @@ def have_same_contents(one: Packet, other: Packet | None) -> bool:
         return False
     fields = ("crc_ok", "payload", "sequence", "last", "file_check", "code")
     return all(getattr(one, field) == getattr(other, field) for field in fields)
+
+
+def _apart_hz(one: Sighting, other: Sighting) -> float:
+    return abs(one.place.offset_hz + one.cfo_hz - other.place.offset_hz - other.cfo_hz)
 
 
 class SpurFilter:
@@ -59,25 +63,33 @@ class SpurFilter:
         self._held: list[Sighting] = []  # decoded ones, while their possible original is under way
         self._reported: collections.deque[list[Sighting]] = collections.deque(maxlen=_MEMORY_STEPS)  # by step
 
+    def _began_together(self, copy: Sighting, original: Sighting) -> bool:
+        """Return whether they are of one sender and one time. An undecoded copy may be mistimed by up to a lead-in."""
+        if (copy.place.sf, copy.place.user) != (original.place.sf, original.place.user):
+            return False
+        is_decoded = copy.state is FrameState.DECODED
+        max_apart_chips = thresholds.SAME_START_CHIPS if is_decoded else LEAD_IN_SYMBOLS * 2**copy.place.sf
+        return abs(copy.place.time_s - original.place.time_s) <= max_apart_chips / self._bandwidth_hz
+
+    def _do_spectra_overlap(self, copy: Sighting, original: Sighting) -> bool:
+        return _apart_hz(copy, original) < (1 + ROLL_OFF) * self._bandwidth_hz
+
+    def _is_faint_beside(self, copy: Sighting, original: Sighting) -> bool:
+        max_spur = thresholds.MAX_OVERLAPPING_SPUR if self._do_spectra_overlap(copy, original) else thresholds.MAX_SPUR
+        return copy.amplitude < max_spur * original.amplitude
+
     def _may_be_copy(self, copy: Sighting, original: Sighting) -> bool:
         """Judge two sightings of one sender by their times, frequencies and amplitudes."""
-        if copy.place.offset_hz == original.place.offset_hz:
+        if copy.place.offset_hz == original.place.offset_hz or not self._began_together(copy, original):
             return False
         bin_hz = self._bandwidth_hz / 2**copy.place.sf
-        is_decoded = copy.state is FrameState.DECODED
-        # A copy that was not decoded may be mistimed by up to a lead-in.
-        max_apart_s = thresholds.SAME_START_CHIPS / self._bandwidth_hz if is_decoded else LEAD_IN_SYMBOLS / bin_hz
-        if abs(copy.place.time_s - original.place.time_s) > max_apart_s:
-            return False
-        apart_hz = abs(copy.place.offset_hz + copy.cfo_hz - original.place.offset_hz - original.cfo_hz)
-        if apart_hz < thresholds.SAME_CARRIER_BINS * bin_hz:
+        if _apart_hz(copy, original) < thresholds.SAME_CARRIER_BINS * bin_hz:
             # Both channels receive the frame itself. It goes to the nearer one, or in a tie to the lower.
             return (abs(copy.cfo_hz), copy.place.offset_hz) > (abs(original.cfo_hz), original.place.offset_hz)
-        spectra_overlap = apart_hz < (1 + ROLL_OFF) * self._bandwidth_hz
-        if spectra_overlap and not is_decoded and original.state is FrameState.DECODED:
+        has_only_original_decoded = original.state is FrameState.DECODED and copy.state is not FrameState.DECODED
+        if has_only_original_decoded and self._do_spectra_overlap(copy, original):
             return True
-        max_spur = thresholds.MAX_OVERLAPPING_SPUR if spectra_overlap else thresholds.MAX_SPUR
-        return copy.amplitude < max_spur * original.amplitude
+        return self._is_faint_beside(copy, original)
 
     def packets_of(self, sightings: Sequence[Sighting]) -> list[Packet]:
         """Take one step's sightings from all channels, and return the packets to report."""

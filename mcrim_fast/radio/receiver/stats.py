@@ -16,6 +16,7 @@ class Outcome(enum.StrEnum):
     NO_PREAMBLE = "rejected_no_preamble"
     NO_DELIMITER = "rejected_no_delimiter"
     WEAK_LEAD_IN = "rejected_weak_lead_in"
+    OTHER_CODE = "rejected_other_code"
     # In duplicates.py, before decoding.
     FOUND_AGAIN = "duplicate_found_again"
     RESIDUE = "duplicate_residue"

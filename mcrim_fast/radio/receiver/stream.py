@@ -13,6 +13,7 @@ from mcrim_fast.radio.band import Band
 from mcrim_fast.radio.receiver import express
 from mcrim_fast.radio.receiver.excision import Exciser, ExcisionStream
 from mcrim_fast.radio.receiver.front_end import BLOCK_CHIPS, FrontEnd
+from mcrim_fast.radio.receiver.noise_floor import NoiseFloor
 from mcrim_fast.radio.receiver.packets import Packet
 from mcrim_fast.radio.receiver.scheduling import MAX_DELAY_SYMBOLS, Scheduler, Step
 from mcrim_fast.radio.receiver.search import Search
@@ -81,9 +82,10 @@ class _Channel:
         self._band = band
         self._resampler = resampler
         self._excision = ExcisionStream(design.exciser, self.stats)
-        self._thorough = Scheduler(design.searches, band, design.method, design.phases, self.stats)
+        noise_floor = NoiseFloor(band)
+        self._thorough = Scheduler(design.searches, band, design.method, design.phases, self.stats, noise_floor)
         self._express = [
-            express.ExpressScheduler([search], band, design.method, design.phases, Stats(is_logged=False))
+            express.ExpressScheduler([search], band, design.method, design.phases, Stats(is_logged=False), noise_floor)
             for search in design.express_searches
         ]
 
@@ -107,7 +109,7 @@ class _Channel:
         return turn
 
     def _sightings(self, step: Step) -> list[Sighting]:
-        return [sighting_of(frame, self._band) for frame in step.reported + step.active]
+        return [sighting_of(frame, self._band, step.noise_power) for frame in step.reported + step.active]
 
     def last_heard_s(self) -> float:
         return max(lane.last_heard_samples() for lane in (self._thorough, *self._express)) / self._band.working_rate
@@ -126,7 +128,7 @@ class Stream:
         self._stats = Stats()
         bandwidth = design.bands[0].bandwidth
         self._spurs = SpurFilter(bandwidth, self._stats)
-        self._express_spurs = [SpurFilter(bandwidth, Stats(is_logged=False)) for _ in design.express_searches]
+        self._express_spurs = [express.ExpressSpurFilter(bandwidth) for _ in design.express_searches]
         self._merger = express.LaneMerger(bandwidth, design.max_delay_s) if design.low_latency else None
         self._batch_blocks = design.batch_blocks
         self._filtering: list[Task[list[Samples]]] = []  # one for each block

@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from mcrim_fast.dsp.fourier import Fourier
 from mcrim_fast.gateway import Gateway
 from mcrim_fast.jit import threads as kernel_threads
-from mcrim_fast.modem import Modem
+from mcrim_fast.modem import Modem, user_bytes
 from mcrim_fast.radio.band import Band
 from mcrim_fast.radio.frame import checked_radio_modem
 from mcrim_fast.radio.receiver.excision import Exciser
 from mcrim_fast.radio.receiver.packets import Packet
-from mcrim_fast.radio.receiver.search import Search
+from mcrim_fast.radio.receiver.search import Search, search_bytes
 from mcrim_fast.radio.receiver.stats import Stats
 from mcrim_fast.radio.receiver.stream import Design, Stream
 from mcrim_fast.support import checks, sources
@@ -27,7 +27,7 @@ from mcrim_fast.support.pickling import Pickled
 MAX_CHANNELS = 256
 MAX_THREADS = 256
 _MAX_MODEMS = 16  # more than there are spreading factors
-_USUAL_USERS = 8
+USUAL_USERS = 32  # all that sf 7 has; each one that is listened for costs time
 _MAX_CHIPS = 1 << 20  # channels times the longest symbol; each takes about 4 kB
 _INTERRUPTED = "an exception cut an earlier call short"
 _OTHER_RELEASE = "another release pickled it in mid-stream"
@@ -43,7 +43,8 @@ def _release() -> bytes:
 
 
 def usual_users(modem: Modem) -> int:
-    return min(_USUAL_USERS, modem.max_users)
+    affordable = checks.MEMORY_LIMIT // max(user_bytes(modem), search_bytes(modem))
+    return min(USUAL_USERS, modem.max_users, affordable)
 
 
 def _listed(name: str, values: Any, max_entries: int) -> list[Any]:
@@ -66,7 +67,7 @@ class WidebandReceiver(Pickled):
 
     modems: one for each spreading factor.
     offsets_hz: how far above the centre each channel lies.
-    users: below which senders are numbered; by default 8, or as many as a modem's chirp rates allow.
+    users: below which senders are numbered; by default 32, or as many as a modem's chirp rates and the memory allow.
     threads: that share the channels; by default as many as Numba has.
     The other arguments are as for `Receiver`.
 
@@ -196,7 +197,7 @@ class WidebandReceiver(Pickled):
             "method": design.method,
             "phases": design.phases,
             "conjugate": design.conjugate,
-            **({"low_latency": True} if design.low_latency else {}),
+            "low_latency": design.low_latency,
         }
 
     def __getstate__(self) -> Any:

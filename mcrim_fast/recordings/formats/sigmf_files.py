@@ -68,7 +68,7 @@ def parts(name: str) -> list[str]:
     if not is_pair(name):
         return [name]
     names = [sibling(name, META, os.path.isfile), sibling(name, DATA, os.path.isfile)]
-    with contextlib.suppress(OSError, ValueError, TypeError):
+    with contextlib.suppress(OSError, ValueError, TypeError), warnings.catch_warnings(action="ignore"):
         if os.path.isfile(names[0]):
             with open(names[0], "rb") as file:
                 dataset = sigmf_meta.parse(file.read(sigmf_meta.MAX_METADATA_BYTES + 1), _FORGIVING, name).dataset
@@ -145,6 +145,7 @@ def _anonymous(member: tarfile.TarInfo) -> tarfile.TarInfo:
 
 def write(name: str, blocks: Iterable[AnyArray], about: sigmf_meta.About) -> None:
     if name.lower().endswith((META, DATA)):
+        sigmf_meta.check_size(sigmf_meta.text(about, hashlib.sha512().hexdigest()).encode())  # or it could not be read
         with files.replacing(sibling(name, META)) as meta, files.replacing(sibling(name, DATA)) as data:
             with open(data, "wb") as file:
                 sha512 = _write_samples(file, blocks, about.format)

@@ -17,7 +17,8 @@ from mcrim_fast.support import checks
 from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
 
 VERSION = 1
-MAX_METADATA_BYTES = 1 << 26
+MAX_METADATA_BYTES = 1 << 25
+MAX_METADATA_VALUES = 1_000_000  # once parsed, each takes up to 250 bytes
 _MAX_BYTES = 2**63 - 1
 
 
@@ -150,10 +151,16 @@ def _number(spelling: str) -> float:
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
-def parse(content: bytes, overrides: Overrides, label: str) -> Layout:
-    """Other fields are not checked, since real recorders break the schema in harmless ways."""
+def check_size(content: bytes) -> None:
     if len(content) > MAX_METADATA_BYTES:
         raise ValueError(f"its metadata is larger than {MAX_METADATA_BYTES >> 20} MiB")
+    if sum(map(content.count, (b",", b"[", b"{"))) > MAX_METADATA_VALUES:  # one of these comes before each value
+        raise ValueError(f"its metadata has more than {MAX_METADATA_VALUES:,} values")
+
+
+def parse(content: bytes, overrides: Overrides, label: str) -> Layout:
+    """Other fields are not checked, since real recorders break the schema in harmless ways."""
+    check_size(content)
     try:
         # Descriptions in a legacy code page do no harm, and some writers spell 7 as 7.0.
         document = json.loads(content.decode(json.detect_encoding(content), "replace"), parse_float=_number)

@@ -6,6 +6,7 @@ import urllib.parse
 from mcrim_fast.recordings.formats import raw
 from mcrim_fast.recordings.live import devices, rtl_tcp, zeromq
 from mcrim_fast.recordings.live.buffer import buffered
+from mcrim_fast.recordings.live.clock import stamped
 from mcrim_fast.recordings.live.device import Settings, Tuning
 from mcrim_fast.recordings.overrides import Overrides
 from mcrim_fast.recordings.recording import Capture, Content
@@ -71,9 +72,10 @@ def open_address(name: str, overrides: Overrides, gain_db: float | None, antenna
     if scheme == "zmq":
         dtype = raw.dtype_of(overrides.format or "cf32")
         # A publisher drops in silence what is not taken at once, so it is never made to wait.
-        events = buffered(zeromq.events(name, host, port, dtype, rate or DEFAULT_SAMPLE_RATE_HZ), float("inf"))
+        assumed_rate = rate or DEFAULT_SAMPLE_RATE_HZ
+        events = buffered(stamped(zeromq.events(name, host, port, dtype, assumed_rate), assumed_rate), float("inf"))
         return Content(events, dtype, rate, captures, may_retune=True)
     rate = rate or DEFAULT_SAMPLE_RATE_HZ
     commands = rtl_tcp.commands(rate, overrides.center_hz, gain_db)
-    events = buffered(rtl_tcp.events(name, host, port, overrides.format, commands), rate)
+    events = buffered(stamped(rtl_tcp.events(name, host, port, overrides.format, commands), rate), rate)
     return Content(events, raw.dtype_of(overrides.format or "cu8"), rate, captures)

@@ -1,7 +1,6 @@
 """Reading beside decoding, through a bounded buffer."""
 
 import collections
-import dataclasses
 import threading
 import time
 import warnings
@@ -33,7 +32,7 @@ class _Buffer:
         self._held = 0
         self._ended = False
         self._abandoned = False
-        self._gap: Capture | None = None  # what is owed to the reader for events that were dropped
+        self._gap: list[Capture] = []  # what is owed to the reader for events that were dropped
 
     def fill(self, events: Iterator[Event], rate: float) -> None:
         start = time.monotonic()
@@ -67,21 +66,27 @@ class _Buffer:
         """Once full, it takes nothing until it is half empty, so that what is kept comes in long stretches."""
         limit = MAX_SAMPLES // 2 if self._gap else MAX_SAMPLES
         if self._held > limit:
-            gap = self._gap or Capture()
-            dropped = event if isinstance(event, Capture) else Capture(lost=event.size)
-            center = gap.center_hz if dropped.center_hz is None else dropped.center_hz
-            self._gap = dataclasses.replace(gap, center_hz=center, lost=gap.lost + dropped.lost)
+            self._drop(event if isinstance(event, Capture) else Capture(lost=event.size))
             return
         self._close_gap()
         self._events.append(event)
         self._held += weight_of(event)
         self._changed.notify_all()
 
+    def _drop(self, dropped: Capture) -> None:
+        """The gap keeps the latest centre. It also keeps the latest time, and apart from that what was lost since."""
+        if dropped.time is None and self._gap and self._gap[-1].time is not None:
+            self._gap.append(dropped)
+            return
+        first = -1 if dropped.time is None else 0
+        merged = [*self._gap[first:], dropped]
+        center_hz = next((one.center_hz for one in reversed(merged) if one.center_hz is not None), None)
+        self._gap[first:] = [Capture(0, center_hz, dropped.time, sum(one.lost for one in merged))]
+
     def _close_gap(self) -> None:
-        if self._gap:
-            self._events.append(self._gap)
-            self._held += _MIN_WEIGHT_SAMPLES
-            self._gap = None
+        self._events.extend(self._gap)
+        self._held += sum(map(weight_of, self._gap))
+        self._gap = []
 
     def take(self) -> Event | None:
         with self._changed:

@@ -159,7 +159,6 @@ class Device(abc.ABC):
             block = self._first_block()
             start_s = last_s = time.monotonic()
             count = 0
-            yield Capture(time=time.time())
             while not self._is_closed:
                 count += block.size
                 yield block

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from mcrim_fast.recordings.live import audio, soapy, soapy_library
 from mcrim_fast.recordings.live.buffer import buffered
+from mcrim_fast.recordings.live.clock import stamped
 from mcrim_fast.recordings.live.device import Device, Settings
 from mcrim_fast.recordings.recording import Event
 
@@ -36,4 +37,4 @@ def open_device(name: str, settings: Settings) -> Device:
 def events(name: str, settings: Settings) -> Iterator[Event]:
     """The device is open from the first event until the events end or are dropped."""
     with open_device(name, settings) as device:
-        yield from buffered(device.events(), settings.sample_rate)
+        yield from buffered(stamped(device.events(), settings.sample_rate), settings.sample_rate)

@@ -12,7 +12,7 @@ import numpy as np
 from mcrim_fast.recordings import names
 from mcrim_fast.recordings.formats import raw
 from mcrim_fast.recordings.live import buffer
-from mcrim_fast.recordings.recording import Capture, Event
+from mcrim_fast.recordings.recording import Event
 from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Samples
 
@@ -89,11 +89,6 @@ def events(name: str, host: str, port: int, format: str | None, settings: bytes)
     try:
         with socket.create_connection((host, port), buffer.STALL_SECONDS) as connection:
             connection.settimeout(buffer.POLL_SECONDS)
-            started = False
-            for block in _blocks(connection, settings, format):
-                if block.size and not started:
-                    started = True
-                    yield Capture(time=time.time())
-                yield block
+            yield from _blocks(connection, settings, format)
     except OSError as error:
         raise type(error)(f"{name}: {error.strerror or error}") from None

@@ -110,7 +110,6 @@ class _Stream:
     def events(self, message: bytes) -> Iterator[Event]:
         if self._tagged is None and message:
             self._tagged = message.startswith(_MAGIC)
-            yield Capture(time=time.time())
         captures = []
         if self._tagged and message:
             parsed = parse(message)
