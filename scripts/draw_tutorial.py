@@ -105,7 +105,7 @@ def _recorded_collision() -> tuple[AnyArray, float]:
             subprocess.run(command, input=text.encode(), cwd=folder, check=True, capture_output=True)
 
         for user in range(SENDERS):
-            mcrim(f"tx - {user}.sigmf --user {user} --code ldpc", f"hello from {user}\n")
+            mcrim(f"tx - {user}.sigmf --user {user}", f"hello from {user}\n")
         mcrim(f"channel 0.sigmf 1.sigmf 2.sigmf air.sigmf {AIR_OPTIONS}")
         recording = recordings.read(Path(folder, "air.sigmf"))
         return np.concatenate(list(recording.blocks())), recording.sample_rate

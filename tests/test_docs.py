@@ -31,7 +31,7 @@ from mcrim_fast.kernels import thresholds
 from mcrim_fast.radio.receiver.frame_state import FrameState
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"(?:<!-- ([^\n]*) -->\n)?```(sh|python)\n(.*?)```\n(?:```text\n(.*?)```)?", re.DOTALL)
 NOT_RUN = "not run: "
 SAVED = "saved as "
@@ -136,7 +136,7 @@ def test_the_tutorials_script_draws_every_picture_that_it_shows(tmp_path):
 
 def test_the_readme_leads_to_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
-    assert set(re.findall(r"\(docs/([\w-]+\.md)\)", readme)) == {page.name for page in PAGES[1:]}
+    assert set(re.findall(r"\(docs/([\w-]+\.md)\)", readme)) == {page.name for page in PAGES[2:]}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

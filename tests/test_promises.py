@@ -3,12 +3,14 @@
 import importlib
 import inspect
 import json
+import re
 import shutil
 
 import pytest
 import typer
 from helpers import STORED
 
+import mcrim_fast
 from mcrim_fast import Curve, Modem, Nakagami, simulate
 from mcrim_fast.baselines import LoRa
 from mcrim_fast.cli import app
@@ -51,7 +53,7 @@ def public_interface():
 
 
 def test_the_public_interface_is_pinned():
-    """A release may add lines to the list, and arguments to the end of a line. It may take nothing away."""
+    """A release may add lines to the list, and arguments to the end of a line. Any other change needs the changelog."""
     assert list(public_interface()) == (STORED / "interface.txt").read_text().splitlines()
 
 
@@ -106,3 +108,8 @@ def test_a_version_1_recording_needs_no_options(mcrim, tmp_path):
 def test_a_version_2_frame_gives_its_file(mcrim, tmp_path):
     assert mcrim("rx", STORED / "frame-v2.cs8", "--sample-rate", 250e3, "--output", tmp_path / "file")[0] == 0
     assert (tmp_path / "file").read_bytes() == b"version 2"
+
+
+def test_the_changelog_begins_with_this_release():
+    changelog = (STORED.parent.parent / "CHANGELOG.md").read_text("utf-8")
+    assert re.search(r"(?m)^## (.*)", changelog)[1] == mcrim_fast.__version__

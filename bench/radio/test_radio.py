@@ -34,8 +34,8 @@ def chunks_of(rng, kind, seconds):
     return np.split(iq, np.arange(0, iq.size, 1 << 16))
 
 
-def feeder(chunks, low_latency=False):
-    receiver = Receiver(Modem(), 8, RATE, offset_hz=OFFSET, low_latency=low_latency)
+def feeder(chunks, low_latency=False, users=8):
+    receiver = Receiver(Modem(), users, RATE, offset_hz=OFFSET, low_latency=low_latency)
     return lambda: sum(len(good(receiver.feed(chunk))) for chunk in chunks)
 
 
@@ -58,13 +58,20 @@ def test_low_latency(race, rng, kind):
     assert count >= 32 if kind == "collisions" else count == 0
 
 
+@pytest.mark.parametrize("kind", ["idle", "collisions"])
+def test_receiver_with_the_default_users(race, rng, kind):
+    chunks = chunks_of(rng, kind, 2)
+    count = race(feeder(chunks, users=None), {"8 users": feeder(chunks)}, rounds=7, signal_seconds=2)
+    assert count >= 72 if kind == "collisions" else count == 0
+
+
 def test_narrow_receiver(race, rng):
     iq, receiver = noise(rng, 2_500_000, 250e3), Receiver(Modem(), 1, 250e3)
     assert not race(lambda: receiver.feed(iq), {"copy": iq.copy}, signal_seconds=10)
 
 
 def test_transmitter(race, rng):
-    transmitter, payload = Transmitter(Modem(), sample_rate=RATE), rng.bytes(255)
+    transmitter, payload = Transmitter(Modem(), sample_rate=RATE, code="rs"), rng.bytes(255)
     size = transmitter.frame(payload).size
     race(
         lambda: transmitter.frame(payload),

@@ -85,9 +85,9 @@ def test_sensitivity(rng, sf, snr_db):
     singles = [Receiver(modem, 8, RATE, offset_hz=hz) for hz in OFFSETS]
     for _ in range(40):
         sent = {(hz, sf, int(rng.integers(8)), rng.bytes(32)) for hz in OFFSETS}
-        signal = np.zeros(int(RATE * 1.2 * Transmitter(modem).air_time(32)), np.complex64)
+        signal = np.zeros(int(RATE * 1.2 * Transmitter(modem, code="rs").air_time(32)), np.complex64)
         for hz, _, user, payload in sorted(sent):
-            iq = at_snr(Transmitter(modem, user, RATE).frame(payload), snr_db)
+            iq = at_snr(Transmitter(modem, user, RATE, code="rs").frame(payload), snr_db)
             first = rng.integers(signal.size - iq.size)
             signal[first : first + iq.size] += shifted(iq, hz + rng.uniform(-1e4, 1e4), RATE)
         air = noise(rng, signal.size, RATE)
@@ -118,3 +118,11 @@ def test_half_an_hour(busy, tmp_path):
         held = pool.submit(memory_by_minute, tmp_path / "busy").result()
     print(held, "MB")
     assert max(held[5:]) < min(1.05 * max(held[:5]), 500)
+
+
+@pytest.mark.parametrize("kind", ["idle", "busy"])
+def test_wideband_with_the_default_users(race, rng, kind):
+    iq, sent = gateway_traffic(rng, FRAMES if kind == "busy" else {}, OFFSETS, RATE, SECONDS, "ldpc")
+    ours = listener(iq, WidebandReceiver(MODEMS, OFFSETS, None, RATE, threads=1))
+    heard = placed(race(ours, {"8 users": listener(iq, gateway())}, rounds=5, signal_seconds=SECONDS))
+    assert len(set(heard) & set(sent)) == len(heard) >= 0.98 * len(sent)

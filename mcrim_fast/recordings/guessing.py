@@ -15,11 +15,10 @@ _RANK_PENALTY = 0.004  # bits for each stored bit and each place in the list, so
 _MIN_WORDS, _MAX_WORDS = 256, 1 << 16  # of 8 bytes
 _GRID_TOLERANCE = 0.05  # of a converter's step; it allows for the rounding of floats
 _MIN_ON_GRID = 0.9  # share of the gaps between values; the widest multiply that rounding, and miss the grid
-_MAX_SAMPLES = 1 << 22  # that are searched for clipping
 _MIN_CLIPPED_SHARE = 0.01  # less does a frame no harm
 _MIN_PILE_RATIO = 4  # of the values at an extreme to those at the next level; a steady tone's crest has up to 2.4
-# Weak noise has few levels, and so piles up too. Clipping needs this many levels, or this span in full scales.
-_MIN_CLIPPED_LEVELS = 100
+# Weak noise has few levels, and so piles up too. Clipping spans this many steps, or this many full scales.
+_MIN_CLIPPED_STEPS = 100
 _MIN_CLIPPED_SPAN = 1.9
 
 
@@ -43,15 +42,18 @@ def _bits_per_bit(data: bytes, dtype: np.dtype[Any]) -> float:
     return float(cost) if np.isfinite(cost) else np.inf
 
 
-def _clipped(values: AnyArray, full_scale: float) -> AnyArray:
-    """Mark the values at the two extremes, if they pile up there as they do when a converter clips."""
+def _clipped(values: AnyArray) -> AnyArray:
+    """Mark the values at the two extremes, if they pile up at both as they do when a converter clips."""
     levels, counts = np.unique(values, return_counts=True)
-    span = (float(levels[-1]) - float(levels[0])) / full_scale
-    is_wide = levels.size >= _MIN_CLIPPED_LEVELS or span >= _MIN_CLIPPED_SPAN
-    next_counts = counts[1:-1][[0, -1]] if levels.size > 2 else np.zeros(2)
-    rails = levels[[0, -1]][counts[[0, -1]] > _MIN_PILE_RATIO * next_counts]
-    is_clipped = np.isin(values, rails)
-    return is_clipped & (is_wide and is_clipped.mean() >= _MIN_CLIPPED_SHARE)
+    with np.errstate(all="ignore"):
+        gaps = np.diff(levels.astype(float))
+    span = gaps.sum()
+    full_scale = 1 if values.dtype.kind == "f" else 2.0 ** (8 * values.itemsize - 1)
+    is_wide = span >= min(_MIN_CLIPPED_STEPS * gaps.min(initial=np.inf), _MIN_CLIPPED_SPAN * full_scale)
+    next_counts = counts[[1, -2]] if levels.size > 2 else 0
+    min_counts = np.maximum(_MIN_PILE_RATIO * next_counts, _MIN_CLIPPED_SHARE / 2 * values.size)
+    is_clipped = is_wide and (counts[[0, -1]] > min_counts).all()
+    return np.isin(values, levels[[0, -1]] if is_clipped else [])
 
 
 def _clipped_bits_per_bit(values: AnyArray, is_clipped: AnyArray) -> float:
@@ -62,35 +64,32 @@ def _clipped_bits_per_bit(values: AnyArray, is_clipped: AnyArray) -> float:
     return float(marks_bits / (8 * values.itemsize) + (1 - share) * min(others, 1))
 
 
+def _likelier_datatype(data: bytes, datatype: str, max_cost: float) -> str | None:
+    """Name a type that fits these bytes clearly better than their `datatype` does, and than `max_cost`."""
+    costs = {name: _bits_per_bit(data, raw.dtype_of(name)) for name in (datatype, *_CANDIDATES)}
+    best = min(_CANDIDATES, key=lambda name: costs[name] + _RANK_PENALTY * _CANDIDATES.index(name))
+    return best if costs[best] < min(costs[datatype], max_cost) - _MIN_SAVING else None
+
+
 def doubt_about(samples: Samples, datatype: str | None) -> str | None:
     """Say if the samples are clipped, or if another type fits clearly better than the one that they were read as."""
-    if datatype in _EXACT:
-        dtype = raw.dtype_of(datatype)
-        values = raw.quantised(samples[:_MAX_SAMPLES], dtype)
-    else:
-        values = (samples.real if (datatype or "").startswith("r") else samples.view(np.float32))[:_MAX_SAMPLES]
-    is_clipped = _clipped(values, 1 if values.dtype.kind == "f" else 2.0 ** (8 * values.itemsize - 1))
-    own_cost = _clipped_bits_per_bit(values, is_clipped) if is_clipped.any() else 1
-    likelier = likelier_datatype(samples, datatype, own_cost)
-    if likelier:
-        short = likelier.removesuffix("_le").replace("i", "s")
-        return f"the samples look like {likelier} (--format {short}), and were read as {datatype}"
-    if is_clipped.any():
-        return f"{is_clipped.mean():.0%} of the samples' values are clipped: lower the radio's gain"
-    return None
-
-
-def likelier_datatype(samples: Samples, datatype: str | None, max_cost: float = 1) -> str | None:
-    """Name a type that fits these samples clearly better than their `datatype` does, and than `max_cost`."""
-    if datatype not in _EXACT:
-        return None
-    stored = raw.quantised(samples, raw.dtype_of(datatype)).tobytes()
+    datatype = datatype or ""
+    as_floats = "rf32" if datatype.startswith("r") else "cf32"
+    dtype = raw.dtype_of(datatype if datatype in _EXACT else as_floats)
+    stored = raw.quantised(samples, dtype).tobytes()
     words = np.frombuffer(stored, np.uint64, len(stored) // 8)
     words = words[:-1][words[:-1] != words[1:]]  # digital silence says nothing
     if words.size < _MIN_WORDS:
         return None
     stride = -(-words.size // _MAX_WORDS)
     data = words[::stride].tobytes()
-    costs = {name: _bits_per_bit(data, raw.dtype_of(name)) for name in (datatype, *_CANDIDATES)}
-    best = min(_CANDIDATES, key=lambda name: costs[name] + _RANK_PENALTY * _CANDIDATES.index(name))
-    return best if costs[best] < min(costs[datatype], max_cost) - _MIN_SAVING else None
+    values = np.frombuffer(data, raw.number_of(dtype))
+    is_clipped = _clipped(values)
+    clipped_cost = _clipped_bits_per_bit(values, is_clipped) if is_clipped.any() else 1
+    likelier = _likelier_datatype(data, datatype, min(clipped_cost, 1)) if datatype in _EXACT else None
+    if likelier:
+        short = likelier.removesuffix("_le").replace("i", "s")
+        return f"the samples look like {likelier} (--format {short}), and were read as {datatype}"
+    if is_clipped.any():
+        return f"{is_clipped.mean():.0%} of the samples' values are clipped: lower the radio's gain"
+    return None

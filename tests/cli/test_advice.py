@@ -79,3 +79,36 @@ def test_channels_that_the_crystal_moves_past_the_edge(run, rng):
     out, err = run(f"rx a.cf32 --center {CENTER} --ppm -50 --offset-hz 380e3,400e3,420e3 --json")
     assert [(packet["offset_hz"], round(packet["cfo_hz"], -2)) for packet in packets(out)] == [(400e3, 0)] * 3
     assert re.findall(r"offset of (\d+) Hz lies outside", err) == ["420000"]
+
+
+@pytest.mark.parametrize("value", [0, 127, 255])
+def test_constant_samples_are_named(run, value):
+    np.full(400_000, value, np.uint8).tofile("a.cu8")
+    assert "the samples are constant" in run("rx a.cu8")[1]
+
+
+def test_clipped_samples_are_named(run, rng):
+    iq = 1.4 * shifted(np.ones(100_000), -4e5, 1e6) + noise(rng, 100_000) / 30
+    with pytest.warns(UserWarning, match="clipped"):
+        recordings.write("a.cu8", iq, 1e6)
+    err = run("rx a.cu8")[1]
+    assert ("are clipped: lower the radio's gain" in err, "look like" in err) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("options", "header_says"),
+    [
+        ("--center 868M", "867,800,000"),
+        ("--sample-rate 2M", "1,000,000"),
+        ("--bandwidth 250k", "125,000"),
+        ("--offset-hz 0", "100,000"),
+        ("--sf 8", "7"),
+        ("--tones 3", "2"),
+        ("--center 867.8M --sample-rate 1M --bandwidth 125k --offset-hz 0,100k --sf 7,8 --tones 2", None),
+    ],
+)
+def test_an_option_that_overrules_the_header_says_so(run, tmp_path, options, header_says):
+    (tmp_path / "a").write_text("one")
+    run("tx a a.sigmf-meta --center 867.8M --offset-hz 100k")
+    said = re.findall(r"header says (\S+)", run(f"rx a.sigmf-meta {options}")[1])
+    assert said == ([header_says] if header_says else [])

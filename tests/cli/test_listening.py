@@ -14,7 +14,7 @@ from mcrim_fast.recordings.live import rtl_tcp
 
 
 def frame(payload, offset_hz, sf=7):
-    return np.pad(Transmitter(Modem(sf), offset_hz=offset_hz).frame(payload), 10_000)
+    return np.pad(Transmitter(Modem(sf), offset_hz=offset_hz, code="rs").frame(payload), 10_000)
 
 
 def test_lists_of_channels_and_spreading_factors(run):

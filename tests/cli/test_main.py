@@ -36,3 +36,9 @@ def test_bad_usage_is_one_line(mcrim, arguments, cause):
     status, out, err = mcrim(*arguments)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert cause in err
+
+
+@pytest.mark.parametrize("command", ["tx", "rx", "tnc"])
+def test_the_help_offers_no_modem_that_frames_refuse(run, command):
+    text = " ".join(run(f"{command} --help")[0].split())
+    assert ("--truncate" in text, "3 to 15" in text, "5 to 15" in text) == (False, False, True)

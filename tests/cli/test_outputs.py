@@ -109,3 +109,16 @@ def test_plots_and_curves_with_names_beyond_ascii(run):
     for ending in ("png", "pdf", "svg", "jpg", "eps"):
         run(f"ber --ebn0 0 --checkpoint {name}.json --output {name}.csv --plot {name}.{ending}")
     assert [path.stat().st_size > 0 for path in Path("Größe-電波").iterdir()] == [True] * 7
+
+
+@pytest.mark.parametrize("address", ["soapy:driver=none", "audio:none", "zmq://127.0.0.1:1", "127.0.0.1:1234"])
+def test_an_address_never_becomes_a_file(run, tmp_path, address):
+    recordings.write("a.cf32", np.ones(100), 1e6)
+    with pytest.raises(ValueError, match="is an address"):
+        recordings.write(address, np.ones(100), 1e6, "cf32")
+    lines = ["channel a.cf32 {} --output-format cf32", "rx a.cf32 --output {}", "rx a.cf32 --plot {}"]
+    lines += ["ber --output {}", "ber --checkpoint {}"]
+    lines += [] if address.startswith(("soapy", "audio")) else ["tx a.cf32 {} --format cf32"]
+    for line in lines:
+        assert "is an address" in run(line.format(address), 2)[1], line
+    assert [path.name for path in tmp_path.iterdir()] == ["a.cf32"]

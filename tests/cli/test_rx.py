@@ -30,7 +30,8 @@ def test_an_incomplete_file_is_named_and_replaces_nothing(run, frames, message, 
 
 
 def test_repeats_and_other_users_do_not_spoil_a_file(run):
-    write_frames((9, b"b", 1, True), (0, b"x", 0, True), (9, b"a", 0, False), (9, b"b", 1, True))
+    first, last = Transmitter(Modem(), 9).frames(b"ab", 1)
+    recordings.write("air.cf32", [last, Transmitter(Modem()).frame(b"x"), first, last], 1e6)
     run("rx air.cf32 --output copy --user 9")
     assert Path("copy").read_bytes() == b"ab"
 

@@ -70,6 +70,7 @@ def test_an_aprs_packet_from_kissutil_to_kissutil():
         ("tnc sim --user 31", "--user must be from 0 to 30"),
         ("tnc sim --users 1", "would not hear each other"),
         ("tnc sim --port 65535", "room for 2 stations"),
+        ("tnc sim --port 0 --users 2 --sf 12 --bandwidth 10.4k --sample-rate 2M", "the longest of a packet has"),
         ("tnc sim --port 0 --code turbo", "code must be"),
         ("tnc soapy:driver=none", "needs --frequency"),
         ("tnc soapy:driver=none --frequency 1e8 --snr 3", "--snr is for sim"),

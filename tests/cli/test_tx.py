@@ -61,3 +61,10 @@ def test_level_padding_and_centre(run):
     expected = np.pad(np.fromfile("a.cf32", np.complex64) / 10, 100_000)
     np.testing.assert_allclose(np.concatenate(list(recording.blocks())), expected, atol=1e-7)
     assert recording.center_hz == 868e6
+
+
+@pytest.mark.parametrize(("options", "code"), [("", "ldpc"), ("--coding 2", "rs"), ("--code rs", "rs")])
+def test_the_code_and_the_last_user_need_no_option_at_the_receiver(run, tmp_path, options, code):
+    (tmp_path / "a").write_text("one")
+    run(f"tx a a.cf32 --user 31 {options}")
+    assert [(packet["user"], packet["code"]) for packet in packets(run("rx a.cf32 --json")[0])] == [(31, code)]

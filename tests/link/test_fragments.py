@@ -15,7 +15,7 @@ def frames_of(cutter, packet, user=0):
 
 
 def joined(frames, joiner=None, now_s=0):
-    joiner = joiner or Joiner(DELAY_S)
+    joiner = joiner or Joiner(0)
     packets = []
     for fragment in filter(None, map(fragment_of, frames)):
         joiner.add(fragment, now_s)
@@ -59,9 +59,18 @@ def test_a_sender_who_restarts_is_neither_mixed_with_its_last_run_nor_taken_for_
 def test_a_packet_waits_for_one_that_it_overtook_but_not_for_ever():
     cutter, joiner = Cutter(2**32 - 2), Joiner(DELAY_S)
     a, b, c, _, e, f = (frames_of(cutter, bytes([letter])) for letter in b"abcdef")
-    assert joined(a + c + b + f + e, joiner) == [b"a", b"b", b"c"]
+    assert joined(a, joiner, -DELAY_S) == []
+    assert joined(c + b + f + e, joiner) == [b"a", b"b", b"c"]
     assert joined([], joiner, 0.9 * DELAY_S) == []
     assert joined([], joiner, DELAY_S) == [b"e", b"f"]
+
+
+def test_a_new_senders_second_packet_does_not_overtake_its_first():
+    cutter, joiner = Cutter(), Joiner(DELAY_S)
+    first, second = frames_of(cutter, b"first"), frames_of(cutter, b"second")
+    assert joined(second, joiner, 0.1) == []
+    joiner.add(fragment_of(*first), 0)
+    assert joined([], joiner, DELAY_S) == [b"first", b"second"]
 
 
 def test_packets_that_never_complete_are_forgotten():

@@ -1,5 +1,6 @@
 import contextlib
 import socket
+import sys
 import threading
 import warnings
 
@@ -7,7 +8,7 @@ import pytest
 from helpers import wait_until
 from link_helpers import Client
 
-from mcrim_fast.link import server
+from mcrim_fast.link import client, server
 from mcrim_fast.link.outbox import MAX_PACKETS_EACH, Outbox
 
 
@@ -65,6 +66,36 @@ def test_packets_are_sent_though_their_client_has_left(kiss, outbox):
     for packet in packets:
         kiss.deliver(b"which resets the connection")
         assert taken(outbox) == packet
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it counts on the sizes of Linux's buffers")
+@pytest.mark.parametrize("count", [300, 1300])
+def test_a_client_that_writes_much_and_leaves_loses_nothing(kiss, outbox, said, monkeypatch, count):
+    """Its system still holds the last of them, and drops those as soon as we write to it."""
+    monkeypatch.setattr(client, "_REST_RATIO", 0)
+    monkeypatch.setattr(client, "RETRY_S", 0.001)
+    packets = [b"%1400d" % number for number in range(count)]
+    with Client(kiss.port) as leaving:
+        leaving.send(*packets)
+    kiss.deliver(b"which resets the connection")
+    assert [taken(outbox) for _ in packets] == packets
+    assert not said("are lost")
+
+
+def test_every_packet_that_was_not_taken_is_counted(kiss, outbox):
+    with Client(kiss.port) as staying:
+        staying.send(*[b"\xc0\x00" * 100] * 1000)
+        taken(outbox)
+        assert kiss.count_unsent() == 999
+
+
+def test_a_reset_that_cuts_packets_off_is_named(kiss, outbox, said):
+    with known_client(kiss, outbox) as crashing:
+        crashing.socket.sendall(b"\xc0\x00whole\xc0\xc0\x00cut o")
+        assert taken(outbox) == b"whole"
+        kiss.deliver(b"left unread, so that closing resets")
+        crashing.socket.recv(1)
+    wait_until(lambda: said("its last packets are lost"))
 
 
 def test_a_full_queue_pushes_back_on_its_own_client_alone(kiss, outbox):

@@ -2,13 +2,14 @@
 
 import contextlib
 import queue
+import random
 import threading
 import time
 
 import numpy as np
 import pytest
 from airwaves import at_snr, noise, receive
-from helpers import wait_until
+from helpers import assert_count, wait_until
 
 from mcrim_fast import Modem, Receiver, Transmitter
 from mcrim_fast.link.access import CarrierSense
@@ -108,7 +109,7 @@ def test_its_own_echo_is_not_handed_back_but_a_namesakes_packet_is():
         echo = at_snr(np.concatenate(bench.device.bursts[0]), 20)
         assert [packet.code for packet in receive(echo, Modem(), RATE)] == ["ldpc"]
         with pytest.warns(UserWarning, match="another station is user 0"):
-            bench.hear(np.concatenate([echo, on_air(b"namesake", 0), on_air(b"other", 5), quiet(40)]))
+            bench.hear(np.concatenate([echo, on_air(b"namesake", 0), on_air(b"other", 5), quiet(300)]))
         assert bench.heard() == [(0, b"namesake"), (5, b"other")]
 
 
@@ -131,7 +132,7 @@ def test_half_duplex_waits_for_all_frames_of_a_packet():
         assert not bench.has_keyed()
         bench.hear(quiet(40))
         assert bench.heard() == [(1, bytes(700))]
-        bench.device.coming.put(quiet(250).astype(np.complex64))
+        bench.device.coming.put(quiet(600).astype(np.complex64))
         wait_until(bench.has_keyed)
 
 
@@ -160,6 +161,17 @@ def test_waits_are_drawn_and_the_last_senders_is_the_longest():
     assert 0.05 < min(others_s) <= max(others_s) < min(senders_s) - 0.05
 
 
+def test_stations_that_get_a_packet_at_the_same_moment_mostly_start_apart():
+    def start_s():
+        sense = CarrierSense(0.001, 0.01)
+        sense.note_channel(10, -np.inf)
+        sense.note_packet()
+        return next(s for s in np.arange(10, 11, 0.01) if sense.note_channel(s, -np.inf) or sense.is_clear(0))
+
+    random.seed(0)
+    assert_count(sum(abs(start_s() - start_s()) < 0.05 for _ in range(400)), 400, 1 / 8)
+
+
 def test_a_receiver_that_lags_does_not_call_the_channel_clear():
     sense = CarrierSense(0.001, 0.01)
     sense.note_channel(10, -np.inf)
@@ -174,3 +186,21 @@ def test_the_duty_cycle_is_obeyed():
     on_s, off_s, on_again_s, _ = bench.device.switched_s
     assert off_s - on_s >= np.concatenate(bench.device.bursts[0]).size / RATE
     assert (off_s - on_s) / (on_again_s - on_s) <= 0.2
+
+
+def test_a_restart_owes_the_same_silence():
+    with Bench(duty_cycle=1e-4) as bench:
+        bench.outbox.offer(None, bytes(32))
+        wait_until(bench.has_keyed)
+    with pytest.warns(UserWarning, match="packets wait for the silence"), Bench(duty_cycle=1e-4) as bench:  # noqa: PT031
+        bench.outbox.offer(None, bytes(32))
+        bench.hear(quiet(300))
+        assert not bench.has_keyed()
+
+
+def test_the_half_duplex_station_draws_its_wait(monkeypatch):
+    monkeypatch.setattr(random, "choice", max)
+    with Bench(is_full_duplex=False) as bench:
+        bench.outbox.offer(None, b"waits")
+        assert not bench.has_keyed()
+        wait_until(lambda: bench.device.coming.put(quiet(100).astype(np.complex64)) or bench.has_keyed())

@@ -131,7 +131,7 @@ def test_random_symbols_are_no_frame(seed, length, coding):
 def test_a_later_format_version_is_named(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Header, "packed", lambda header: bytes([0x35, header.length, 0, 0, 0, 0]))
-        iq = Transmitter(Modem(), sample_rate=5e5).frame(b"from the future")
+        iq = Transmitter(Modem(), sample_rate=5e5, code="rs").frame(b"from the future")
     with pytest.warns(UserWarning, match="format version 3"):
         assert [packet.crc_ok for packet in receive(iq, Modem())] == [False]
 

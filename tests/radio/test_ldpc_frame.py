@@ -84,7 +84,9 @@ def test_the_default_rate_is_the_lowest_that_takes_no_longer(shape):
     modem = Modem(*shape)
     rate = LdpcFraming(modem).default_rate_percent() / 100
     default, at_rate, lower = (Transmitter(modem, code="ldpc", code_rate=r) for r in (None, rate, rate - 0.01))
-    assert default.air_time(32) == at_rate.air_time(32) <= Transmitter(modem).air_time(32) < lower.air_time(32)
+    assert (
+        default.air_time(32) == at_rate.air_time(32) <= Transmitter(modem, code="rs").air_time(32) < lower.air_time(32)
+    )
 
 
 def certain(framing, indices):
@@ -134,7 +136,8 @@ def test_what_no_sender_may_send_is_no_packet(monkeypatch, header, body):
     ("arguments", "message"),
     [
         ({"code": "turbo"}, "code must be one of"),
-        ({"code_rate": 0.5}, "code_rate is for code 'ldpc'"),
+        ({"code": "rs", "code_rate": 0.5}, "code_rate is for code 'ldpc'"),
+        ({"coding": 3, "code_rate": 0.5}, "coding is for code 'rs'"),
         ({"code": "ldpc", "coding": 4}, "coding is for code 'rs'"),
         ({"code": "ldpc", "code_rate": 1}, "code_rate must be from 0.25 to 0.95"),
         ({"code": "ldpc", "code_rate": float("nan")}, "code_rate"),
@@ -149,3 +152,20 @@ def test_bad_transmitters_are_refused(arguments, message):
 def test_a_pickled_transmitter_keeps_its_code():
     transmitter = Transmitter(Modem(), 2, code="ldpc", code_rate=0.57)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(transmitter)).frame(b"abc"), transmitter.frame(b"abc"))
+
+
+@pytest.mark.parametrize(
+    ("modem", "arguments", "code"),
+    [
+        (Modem(), {}, "ldpc"),
+        (Modem(), {"code_rate": 0.8}, "ldpc"),
+        (Modem(), {"coding": 2}, "rs"),
+        (Modem(), {"coding": 2, "code": "ldpc"}, "ldpc"),
+        (Modem(5, 1, 17), {}, "rs"),
+    ],
+)
+def test_ldpc_is_the_default_unless_an_option_or_the_modem_rules_it_out(modem, arguments, code):
+    chips = Transmitter(modem, sample_rate=125e3, **arguments).frame(b"a")
+    np.testing.assert_array_equal(
+        chips, Transmitter(modem, sample_rate=125e3, **arguments | {"code": code}).frame(b"a")
+    )

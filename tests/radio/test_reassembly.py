@@ -1,6 +1,7 @@
 """Frames of different files never pass for one file."""
 
 import hashlib
+import io
 
 import numpy as np
 import pytest
@@ -33,7 +34,8 @@ def send(mcrim, tmp_path):
 
 
 def version_1(data):
-    return [Transmitter(Modem(), sample_rate=RATE).frame(data[20 * n :][:20], n, n == 3) for n in range(4)]
+    sender, count = Transmitter(Modem(), sample_rate=RATE, code="rs"), len(data) // 20
+    return [sender.frame(data[20 * n :][:20], n, n == count - 1) for n in range(count)]
 
 
 def test_the_check_is_as_specified_and_beside_the_payload(send, rng):
@@ -59,10 +61,38 @@ def test_checked_frames_may_come_at_any_time_and_in_any_order(send, rebuild, tmp
 
 
 @pytest.mark.parametrize(
-    ("order", "gaps", "warned"),
-    [("0123", (0, 0, 0), False), ("0123", (9999,) * 3, False), ("0123", (0, 500, 0), True), ("3210", (0,) * 3, True)],
+    ("order", "gaps", "is_one"),
+    [
+        ("0123", (0, 0, 0), True),
+        ("0123", (99_999,) * 3, True),
+        ("0123", (0, 500, 0), True),
+        ("0123", (0, 20_000, 0), False),
+        ("3210", (0, 0, 0), False),
+        ("01", (5000,), True),
+        ("01", (20_000,), False),
+    ],
 )
-def test_unchecked_frames_warn_unless_their_timing_fits(rebuild, tmp_path, rng, order, gaps, warned):
-    frames = version_1(data := rng.bytes(80))
+def test_unchecked_frames_make_a_file_only_if_they_are_one_transmission(rebuild, tmp_path, rng, order, gaps, is_one):
+    frames = version_1(data := rng.bytes(20 * len(order)))
     status, err = rebuild(*(np.pad(frames[int(n)], (0, gap)) for n, gap in zip(order, (*gaps, 0), strict=True)))
-    assert (status, "different files" in err, (tmp_path / "copy").read_bytes()) == (0, warned, data)
+    assert (status, "more than one file" in err) == ((0, False) if is_one else (1, True))
+    assert {path.name: path.read_bytes() for path in tmp_path.glob("copy*")} == {
+        "copy" if is_one else "copy.partial": data
+    }
+
+
+@pytest.mark.parametrize("wrap", [bytes, bytearray, io.BytesIO])
+def test_python_cuts_a_file_as_the_command_does(send, rng, wrap):
+    frames = Transmitter(Modem(), sample_rate=RATE).frames(wrap(data := rng.bytes(80)), 20)
+    np.testing.assert_array_equal(list(frames), send(data))
+
+
+def test_an_empty_file_has_one_frame(rebuild, tmp_path):
+    assert rebuild(*Transmitter(Modem(), sample_rate=RATE).frames(b""))[0] == 0
+    assert (tmp_path / "copy").read_bytes() == b""
+
+
+@pytest.mark.parametrize("arguments", [["a name"], [io.StringIO("text")], [b"", 0], [b"", 256]])
+def test_what_cannot_be_cut_is_refused_at_once(arguments):
+    with pytest.raises((TypeError, ValueError), match=r"file must|frame_bytes must"):
+        Transmitter(Modem()).frames(*arguments)

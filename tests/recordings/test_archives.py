@@ -1,9 +1,14 @@
+import gzip
+import shutil
+import tarfile
+import types
+
 import numpy as np
 import pytest
 from recording_helpers import floats_of, tarred, zipped
 
 from mcrim_fast import recordings
-from mcrim_fast.recordings import archives
+from mcrim_fast.recordings import archives, source
 
 META = b'{"global": {"core:datatype": "ci8"}}'
 
@@ -55,3 +60,38 @@ def test_a_dataset_of_another_name_in_a_folder(tmp_path):
     meta = b'{"global": {"core:datatype": "ci8", "core:dataset": "b.dat"}}'
     (tmp_path / "a.sigmf").write_bytes(tarred({"in/a.sigmf-meta": meta, "in/b.dat": b"\5\0"}))
     assert first_value(tmp_path / "a.sigmf", None) == 5
+
+
+@pytest.mark.parametrize("kind", [tarfile.GNUTYPE_LONGNAME, tarfile.GNUTYPE_LONGLINK, tarfile.XHDTYPE])
+@pytest.mark.parametrize(("size", "count"), [(1 << 30, 1), (1 << 16, 20)])
+def test_huge_headers_are_refused_before_they_are_read(tmp_path, kind, size, count):
+    header = tarfile.TarInfo("header")
+    header.type, header.size = kind, size
+    member = header.tobuf(tarfile.GNU_FORMAT) + bytes(1 << 16) + tarfile.TarInfo("a").tobuf()
+    (tmp_path / "a.tar.gz").write_bytes(gzip.compress(member * count))
+    with pytest.raises(ValueError, match="headers of its members take more than 1 MiB"):
+        recordings.read(tmp_path / "a.tar.gz")
+
+
+def test_the_limit_on_a_zips_list_leaves_its_samples_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(archives, "MAX_ZIP_LIST_BYTES", 1000)
+    (tmp_path / "a.zip").write_bytes(zipped({"a.cs8": np.random.default_rng(0).bytes(5000)}))
+    assert floats_of(tmp_path / "a.zip").size == 5000
+    (tmp_path / "a.zip").write_bytes(zipped({"a" * 2000: b""}))
+    with pytest.raises(ValueError, match="headers of its members"):
+        recordings.read(tmp_path / "a.zip")
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, lambda data: zipped({"a.flac": data})])
+def test_what_unpacks_to_a_temporary_copy_has_a_limit(tmp_path, monkeypatch, pack):
+    monkeypatch.setattr(source, "MAX_UNPACKED_BYTES", 1 << 20)
+    (tmp_path / "a").write_bytes(pack(b"fLaC" + bytes(1 << 21)))
+    with pytest.raises(ValueError, match="larger than 1 MiB; unpack it"):
+        recordings.read(tmp_path / "a")
+
+
+def test_a_temporary_copy_leaves_half_of_the_free_space(tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: types.SimpleNamespace(free=3000))
+    (tmp_path / "a.gz").write_bytes(gzip.compress(b"fLaC" + bytes(2000)))
+    with pytest.raises(ValueError, match="half of the temporary folder's free space"):
+        recordings.read(tmp_path / "a.gz")

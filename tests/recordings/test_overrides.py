@@ -46,6 +46,7 @@ def meta_sink(rate=2e6, center=433e6, kind=(1, 4, True)):
     ],
     ids=itertools.count(),
 )
+@pytest.mark.filterwarnings("ignore:.*header says")
 def test_a_given_rate_and_centre_hold(tmp_path, content):
     (path := tmp_path / "a_915M_3000k.dat").write_bytes(content)
     recording = recordings.read(path, sample_rate=5e5, center_hz=868e6)
@@ -94,7 +95,18 @@ def test_a_given_format_outranks_another_type_with_a_warning(tmp_path, content):
 def test_retunes_keep_their_distance_from_a_given_centre(tmp_path):
     captures = [Capture(0, 993e6), Capture(4, 993.5e6)]
     recordings.write(tmp_path / "a.sigmf", np.ones(8), 1e6, captures=captures)
-    recording = recordings.read(tmp_path / "a.sigmf", center_hz=868e6)
+    with pytest.warns(UserWarning, match="header says"):
+        recording = recordings.read(tmp_path / "a.sigmf", center_hz=868e6)
     assert recording.captures == [Capture(0, 868e6), Capture(4, 868.5e6)]
     for _ in range(2):
         assert [event for event in recording.events() if isinstance(event, Capture)] == recording.captures
+
+
+@pytest.mark.parametrize("make", [sigmf, matlab, portapack, meta_sink])
+def test_overruling_a_header_is_said_and_agreeing_with_it_is_not(tmp_path, make):
+    (path := tmp_path / "a.dat").write_bytes(make())
+    recordings.read(path, sample_rate=2e6, center_hz=433e6)
+    with pytest.warns(UserWarning, match="sample rate is taken as 500,000, though .* says 2,000,000"):
+        recordings.read(path, sample_rate=5e5)
+    with pytest.warns(UserWarning, match="centre is taken as 868,000,000, though .* says 433,000,000"):
+        recordings.read(path, center_hz=868e6)

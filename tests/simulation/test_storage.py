@@ -68,7 +68,7 @@ def test_a_stopped_command_goes_on(whole, mcrim, tmp_path, stop):
         (lambda text: "[" * 10**5, {}, "damaged"),
         (lambda text: "{}", {}, "is no curve"),
         (lambda text: text.replace('"errors": ', '"errors": 1'), {}, "checksum"),
-        (lambda text: text.replace('"version": 2', '"version": 4'), {}, "version 4"),
+        (lambda text: text.replace('"version": 4', '"version": 5'), {}, "version 5"),
     ],
 )
 def test_a_wrong_checkpoint_is_refused_and_kept(whole, tmp_path, damage, change, message):

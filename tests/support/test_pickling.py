@@ -1,4 +1,5 @@
 import copy
+import inspect
 import multiprocessing
 import pickle
 import pickletools
@@ -31,6 +32,9 @@ OBJECTS = {
     "modem": lambda: MODEM,
     "gateway": lambda: Gateway(MODEM, 3, "pd-sic", 4),
     "transmitter": lambda: Transmitter(MODEM, 2, 250e3, offset_hz=1e4, coding=3),
+    "rs_transmitter": lambda: Transmitter(MODEM, 2, 250e3, code="rs"),  # release 0.3 stored it with no code named
+    "ldpc_transmitter": lambda: Transmitter(MODEM, 2, 250e3, code_rate=0.7),
+    "quick_receiver": lambda: Receiver(MODEM, 3, 250e3, offset_hz=1e4, low_latency=True),
     "receiver": lambda: Receiver(MODEM, 3, 250e3, offset_hz=1e4),
     "wideband": lambda: WidebandReceiver([MODEM, Modem(6)], [1e4, -4e4], 3, 250e3, threads=2, method="pd-sic"),
     "nakagami": lambda: Nakagami(2, "frame"),
@@ -118,6 +122,23 @@ def test_a_subclass_and_added_attributes_are_kept():
     twin = pickle.loads(pickle.dumps(beacon))
     assert (type(twin), twin.call_sign, behaviour(twin)) == (Beacon, b"N0CALL", behaviour(beacon))
     assert pickle.loads(pickle.dumps(sender)).label == "roof"
+
+
+class Tuned(Modem):
+    def __init__(self, threshold=0, **arguments):
+        super().__init__(**arguments)
+        self.threshold = threshold
+
+
+def test_a_modems_subclass_keeps_its_own_arguments():
+    twin = pickle.loads(pickle.dumps(Tuned(3, sf=5)))
+    assert (type(twin), twin.threshold, behaviour(twin)) == (Tuned, 3, behaviour(Modem(5)))
+
+
+@pytest.mark.parametrize("name", ["rs_transmitter", "ldpc_transmitter", "receiver", "wideband"])
+def test_a_pickle_has_every_argument_so_that_a_default_may_change(name):
+    thing = OBJECTS[name]()
+    assert thing.__reduce__()[0].keywords.keys() == inspect.signature(type(thing)).parameters.keys()
 
 
 def test_a_receiver_in_mid_stream_goes_on_or_says_that_it_cannot(monkeypatch):

@@ -35,7 +35,7 @@ def excised(iq, modem, users=8, samples_per_chip=2):
 def test_our_frames_pass_untouched(rng, shape, snr_db):
     """Users 0, 3 and 7 have the rates that lie nearest to LoRa's slopes."""
     modem = Modem(*shape)
-    period = 1.37 * Transmitter(modem).air_time(32)
+    period = 1.37 * Transmitter(modem, code="rs").air_time(32)
     frames = [
         Sent(user, rng.bytes(32), n * period, rng.uniform(-2e4, 2e4), snr_db) for n, user in enumerate([0, 3, 0, 7])
     ]
@@ -84,7 +84,7 @@ def test_symbols_far_longer_than_their_sf_says_pass_untouched(rng, sf, length):
 
 def delivers_all(rng, interferers, modem, rate=1e6, count=4):
     """Users 0 to 3 take turns at 10 dB. User 0 has the rates that lie nearest to LoRa's slopes."""
-    period = 1.2 * Transmitter(modem).air_time(16)
+    period = 1.2 * Transmitter(modem, code="rs").air_time(16)
     frames = [Sent(n % 4, rng.bytes(16), 0.02 + n * period, rng.uniform(-1e4, 1e4)) for n in range(count)]
     iq = scene(rng, modem, frames, rate, 0.04 + count * period)[None]
     for interferer in interferers:

@@ -75,3 +75,16 @@ def test_chunks_threads_and_pickling_change_nothing(rng):
     cut = pickle.loads(pickle.dumps(cut))
     chunks = np.split(iq, np.sort(rng.integers(iq.size, size=30)))
     assert [packet for chunk in chunks for packet in cut.feed(chunk)] + cut.flush() == expected
+
+
+@pytest.mark.parametrize("size", [32, 255])
+def test_a_spur_is_no_packet_though_only_the_thorough_lane_decodes_its_original(rng, size):
+    original = Sent(0, rng.bytes(size), 0.12, 2e5, 40, "ldpc")
+    others = [Sent(user, rng.bytes(size), rng.uniform(0.11, 0.13), 2e5, 20, "ldpc") for user in range(1, 6)]
+    spur = original._replace(cfo_hz=-2e5, snr_db=10)
+    for extra, expected in (spur, []), (spur._replace(payload=b"its own"), [(0, b"its own")]):
+        iq = scene(rng, Modem(), [original, extra, *others], 1e6, 0.8)
+        receiver = WidebandReceiver([Modem()], [-2e5, 2e5], low_latency=True)
+        packets = receiver.feed(iq) + receiver.flush()
+        assert good(packet for packet in packets if packet.offset_hz < 0) == expected
+        assert good(packet for packet in packets if packet.offset_hz > 0) == contents([original, *others])

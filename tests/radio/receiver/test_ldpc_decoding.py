@@ -38,10 +38,10 @@ def test_both_codes_collide_with_each_other(rng):
 
 
 def test_one_user_changes_its_code_and_rate_from_frame_to_frame():
-    settings = [{"code": "ldpc"}, {}, {"code": "ldpc", "code_rate": 0.9}, {"code": "ldpc", "code_rate": 0.25}, {}]
+    settings = [{}, {"code": "rs"}, {"code_rate": 0.9}, {"code": "ldpc", "code_rate": 0.25}, {"code": "rs"}]
     iq = np.concatenate([Transmitter(Modem(), 1, RATE, **each).frame(b"the same") for each in settings])
     packets = receive(iq, Modem(), RATE)
-    assert [(p.code, p.payload) for p in packets] == [(each.get("code", "rs"), b"the same") for each in settings]
+    assert [(p.code, p.payload) for p in packets] == [(each.get("code", "ldpc"), b"the same") for each in settings]
 
 
 def test_a_receiver_that_knows_only_the_old_sync_word_finds_no_good_packet(rng, monkeypatch):

@@ -13,6 +13,7 @@ from sensitivity import delivered
 
 from mcrim_fast import Modem, Receiver, Transmitter
 from mcrim_fast.radio.frame import whitening
+from mcrim_fast.radio.receiver.wideband import usual_users
 
 MODEM, RATE = Modem(), 5e5
 
@@ -136,7 +137,7 @@ def test_other_traffic_is_no_packet(rng):
         Transmitter(modem, 0, RATE).frame(b"x") for modem in (Modem(8), Modem(first_rate=2), Modem(first_rate=41))
     ]
     iq = np.concatenate([at_snr(burst, 20) for burst in (fsk, lora, unframed, *others)])
-    assert receive(iq + noise(rng, iq.size, RATE), MODEM) == []
+    assert receive(iq + noise(rng, iq.size, RATE), MODEM, users=8) == []
 
 
 @pytest.mark.slow
@@ -264,3 +265,18 @@ def test_bad_receivers_and_chunks_are_refused():
         Receiver(MODEM).feed(np.zeros((10, 2)))
     with pytest.raises(TypeError, match="chunk must be an array"):
         Receiver(MODEM).feed(b"raw bytes")
+
+
+@pytest.mark.parametrize(("modem", "last_user"), [(MODEM, 31), (Modem(9), 31), (Modem(5), 8)])
+def test_32_users_are_heard_by_default_or_all_that_there_are(modem, last_user):
+    iq = Transmitter(modem, last_user, RATE).frame(b"last")
+    assert good(receive(iq, modem)) == [(last_user, b"last")]
+
+
+def test_the_default_users_fit_in_memory():
+    modem = Modem(13, rates=64)
+    users = usual_users(modem)
+    assert 1 <= users < 8
+    Receiver(modem)
+    with pytest.raises(ValueError, match="must fit"):
+        Receiver(modem, users + 1)

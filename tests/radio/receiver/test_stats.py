@@ -22,7 +22,7 @@ REPORTED = (Outcome.HEADER_LOST, Outcome.BODY_LOST, Outcome.DECODED)
 
 def frame(missing=(), snr_db=5, hz=2e3, late_symbols=0):
     """A frame of user 2 without some of its symbols, 0.02 s into a stream of 0.2 s."""
-    iq = at_snr(Transmitter(Modem(), 2, RATE).frame(bytes(range(32))), snr_db)
+    iq = at_snr(Transmitter(Modem(), 2, RATE, code="rs").frame(bytes(range(32))), snr_db)
     for symbol in missing:
         iq[TAIL_SAMPLES + symbol * SYMBOL_SAMPLES :][:SYMBOL_SAMPLES] = 0
     first = 10_000 + round(late_symbols * SYMBOL_SAMPLES)
@@ -145,7 +145,7 @@ def assert_adds_up_after(receiver, chunks):
 
 
 def test_a_frame_is_under_way_until_it_ends_or_its_stream_is_lost(rng, monkeypatch):
-    iq = at_snr(Transmitter(Modem(), 2, RATE).frame(bytes(255)), 0)
+    iq = at_snr(Transmitter(Modem(), 2, RATE, code="rs").frame(bytes(255)), 0)
     iq = np.pad(iq, (40_000, 0))
     receiver = Receiver(Modem(), sample_rate=RATE)
     receiver.feed(iq + noise(rng, iq.size, RATE))

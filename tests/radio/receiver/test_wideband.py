@@ -20,7 +20,7 @@ def on_air(rng, *frames):
     """Each is (sf, payload, Hz, start in seconds, SNR)."""
     iq = noise(rng, 400_000, RATE)
     for sf, payload, hz, start_s, snr_db in frames:
-        frame = at_snr(shifted(Transmitter(Modem(sf), 1).frame(payload), hz, RATE), snr_db)
+        frame = at_snr(shifted(Transmitter(Modem(sf), 1, code="rs").frame(payload), hz, RATE), snr_db)
         iq[round(start_s * RATE) :][: frame.size] += frame
     return iq
 

@@ -103,7 +103,8 @@ def test_an_archive_of_the_sigmf_package(tmp_path, iq):
         (metadata(captures=[{"core:header_bytes": 10**12}]), "more header and trailing bytes"),
         (metadata(**{"mcrim:version": 2}), "mcrim:version 2"),
         pytest.param("[" * 10**5, "not whole JSON", id="deep"),
-        pytest.param(" " * 2**26 + "{}", "larger than 64 MiB", id="giant"),
+        pytest.param(" " * 2**25 + "{}", "larger than 32 MiB", id="giant"),
+        pytest.param("[" + "{}," * 500_000 + "{}]", "more than 1,000,000 values", id="many values"),
     ],
 )
 def test_absurd_metadata_is_refused(tmp_path, text, message):
@@ -167,3 +168,9 @@ def test_a_checksum_that_does_not_match_gives_a_warning(tmp_path, rng, pack):
         assert floats_of(pair(tmp_path, pack(data), text)).size == 1_000_000
     with pytest.warns(UserWarning, match="does not match its core:sha512"):
         assert floats_of(pair(tmp_path, pack(data[:999] + b"?" + data[1000:]), text)).size == 1_000_000
+
+
+def test_metadata_that_could_not_be_read_is_not_written(tmp_path):
+    with pytest.raises(ValueError, match="more than 1,000,000 values"):
+        recordings.write(tmp_path / "a.sigmf", [[1]], 1e6, settings={"levels": [0] * 1_000_000})
+    assert list(tmp_path.iterdir()) == []

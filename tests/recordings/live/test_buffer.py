@@ -27,3 +27,11 @@ def test_a_full_buffer_drops_and_counts_or_makes_a_fast_source_wait(monkeypatch,
             assert event[0] == position // 100
             position += event.size
     assert (position, lost > 0, len(recwarn) > 0) == (20_000, loses, loses)
+
+
+def test_a_time_and_a_centre_that_fall_into_a_gap_keep_their_place(monkeypatch, recwarn):
+    monkeypatch.setattr(buffer, "MAX_SAMPLES", 50)
+    block, full = np.ones(100, np.complex64), buffer._Buffer()
+    events = [block, block, Capture(center_hz=5, time=1), block, Capture(time=2), block, block]
+    full.fill(iter(events), np.inf)
+    assert [full.take() for _ in range(4)][1:] == [Capture(0, 5, 2, lost=200), Capture(lost=200), None]
