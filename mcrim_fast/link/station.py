@@ -84,6 +84,16 @@ class Station:
         self._device.close()
 
     def listen(self) -> None:
+        try:
+            self._listen()
+        finally:
+            self._hand_on(math.inf)  # no predecessor can come any more
+
+    def _hand_on(self, now_s: float) -> None:
+        for packet in self._joiner.take(now_s):
+            self._report(Traffic(Kind.HEARD, packet.name.user, packet.data, packet.snr_db))
+
+    def _listen(self) -> None:
         receiver = self._modems.receiver
         for block in blocks_in(buffered(self._counted(self._device.events()), self._device.sample_rate)):
             if self._is_over.is_set():
@@ -91,8 +101,7 @@ class Station:
             now_s = (self._decoded_samples + block.size) / self._modems.true_rate
             for frame in receiver.feed(block):
                 self._take(frame)
-            for packet in self._joiner.take(now_s):
-                self._report(Traffic(Kind.HEARD, packet.name.user, packet.data, packet.snr_db))
+            self._hand_on(now_s)
             if self._carrier_sense:
                 self._carrier_sense.note_channel(now_s, last_heard_s(receiver))
             self._decoded_samples += block.size

@@ -49,8 +49,9 @@ def test_in_a_crowd_that_never_pauses(rng, low_latency):
 
 
 def test_very_strong_frames_that_go_on_for_longer_than_the_memory(rng):
-    frames = [ldpc(rng, 0, 0.02 + 0.2474 * n, 70, 255) for n in range(7)]
-    iq = scene(rng, Modem(), frames, RATE)
+    """Their phase jitters, which no fit explains. That lies 20 dB over the noise."""
+    frames = [ldpc(rng, 0, 0.02 + 0.2474 * n, 50, 255) for n in range(7)]
+    iq = scene(rng, Modem(), frames, RATE, distort=lambda iq: iq * np.exp(0.045j * rng.standard_normal(iq.size)))
     assert np.abs(errors_db(iq[:-2000], frames[:-1])).max() < 1
 
 

@@ -167,7 +167,7 @@ def test_tx_reports_a_fault_and_turns_the_transmitter_off(mcrim, radio, file, fa
         ({"fault": "tuning"}, [], "it tuned to 100 MHz"),
         ({"fault": "rate"}, [], "it runs at 252500"),
         ({}, ["--sample-rate", 5e5], "must be 250000, 900000 to 3200000"),
-        ({}, ["--frequency", 868.1], "frequency in Hz must be"),
+        ({}, ["--frequency", "868.1k"], "frequency in Hz must be"),
         ({}, ["--gain", 60], "gain in dB must be 0 to 50"),
         ({}, ["--antenna", "C"], "its antennas are A, B"),
     ],
