@@ -3,6 +3,7 @@
 import asyncio
 import collections
 import contextlib
+import math
 import socket
 import time
 import warnings
@@ -20,6 +21,8 @@ MAX_BACKLOG_BYTES = 1 << 23
 _MAX_ALL_BACKLOGS_BYTES = 1 << 26
 _RECEIVE_BYTES = 1 << 18
 _RECEIVE_REST_S = 0.001  # so that a trickle of single bytes cannot starve the receiver
+_BULK_BYTES = 1 << 14  # after a read of so many, more may be on their way
+_BULK_PAUSE_S = 0.3  # after which none are; TCP takes 0.2 s to notice that a full buffer has room again
 _DEFRAME_BYTES = 1 << 14
 _MAX_UNREAD_BYTES = 1 << 16  # that are kept for a client, beyond the system's buffers
 _REST_RATIO = 50  # a client rests so many times as long as its bytes took, so that a flood cannot starve the receiver
@@ -43,6 +46,7 @@ class Client:
         self._has_ended = False
         self._was_reset = False
         self._was_held_back = False
+        self._bulk_until_s = 0.0
         self._deframer = kiss.Deframer(MAX_PACKET_BYTES)
         self._packets: collections.deque[bytes] = collections.deque()  # that wait for room in the outbox
         self._unread = bytearray()
@@ -71,6 +75,8 @@ class Client:
         """Return how many of its packets have not reached the outbox. This reads the last of them, so it ends it."""
         limit_bytes = len(self.backlog) + MAX_BACKLOG_BYTES
         with contextlib.suppress(OSError):
+            if self._was_held_back or time.monotonic() < self._bulk_until_s:
+                self._connection.settimeout(_BULK_PAUSE_S)
             while len(self.backlog) < limit_bytes and (data := self._connection.recv(_RECEIVE_BYTES)):
                 self.backlog += data
         return len(self._packets) + self._deframer.count_begun(self.backlog)
@@ -82,18 +88,23 @@ class Client:
 
     async def _receive(self) -> None:
         loop = asyncio.get_running_loop()
+        read_at_s = -math.inf
         try:
             while data := await loop.sock_recv(self._connection, _RECEIVE_BYTES):
                 self.backlog += data
                 self._has_backlog.set()
-                await asyncio.sleep(_RECEIVE_REST_S)
+                read_at_s = time.monotonic()
+                if len(data) >= _BULK_BYTES:
+                    self._bulk_until_s = read_at_s + _BULK_PAUSE_S
+                await asyncio.sleep(0 if len(data) >= _BULK_BYTES else _RECEIVE_REST_S)
                 while not self._has_room():  # TCP pushes back meanwhile
                     self._was_held_back = True
                     await asyncio.sleep(RETRY_S)
         except OSError:
             self._was_reset = True
-        if self._was_reset and (self._was_held_back or self._deframer.is_cut_off(self.backlog)):
-            _warn("a client's connection was reset before all that it wrote had come, so its last packets are lost")
+        was_writing = time.monotonic() < read_at_s + _BULK_PAUSE_S or self._deframer.is_cut_off(self.backlog)
+        if self._was_reset and was_writing:
+            _warn("a client's connection was reset as it was writing, so its last packets may be lost")
         self._has_ended = True
         self._has_backlog.set()
 
@@ -101,6 +112,8 @@ class Client:
         try:
             return bool(self._connection.recv(1, socket.MSG_PEEK))
         except BlockingIOError:
+            if time.monotonic() < self._bulk_until_s:
+                return True
             self._was_held_back = False
             return False
 

@@ -12,8 +12,9 @@ from mcrim_fast.link.client import RETRY_S, Client
 from mcrim_fast.link.outbox import Outbox
 
 MAX_CLIENTS = 128
-_SOCKET_BYTES = 1 << 16  # of the system's buffers; left alone they grow to megabytes, which are hours on the air
-_CLOSING_S = 1.0  # for which the count of unsent packets waits for the server's thread
+# The system's buffers. Left alone, the one for sending would hold hours of packets for a client that does not read.
+_BUFFER_BYTES = {socket.SO_SNDBUF: 1 << 16, socket.SO_RCVBUF: 1 << 18}
+_CLOSING_S = 5.0  # for which the count of unsent packets waits for the server's thread
 
 
 class KissServer:
@@ -34,8 +35,8 @@ class KissServer:
                 self._socket = undo.enter_context(socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP))
                 if sys.platform != "win32":  # where it would let two programs share the port
                     self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-                for option in (socket.SO_RCVBUF, socket.SO_SNDBUF):
-                    self._socket.setsockopt(socket.SOL_SOCKET, option, _SOCKET_BYTES)
+                for option, size in _BUFFER_BYTES.items():
+                    self._socket.setsockopt(socket.SOL_SOCKET, option, size)
                 self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
                 self._socket.bind(address)
             except (OSError, UnicodeError) as error:

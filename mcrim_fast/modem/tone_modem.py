@@ -1,5 +1,8 @@
 """The methods that all our modems share: bits choose indices, and each index is a tone."""
 
+import functools
+import inspect
+import numbers
 from typing import Any
 
 import numpy as np
@@ -53,6 +56,24 @@ class ToneModem(Pickled):
 
     def _arguments(self) -> dict[str, Any]:
         return self.parameters
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A subclass with no arguments of its own is built anew, so what its constructor makes need not pickle."""
+        rebuilt = None if self._public_class() is type(self) else self._rebuilt()
+        if rebuilt is None:
+            return super().__reduce__()
+        settings = numbers.Number | str | np.ndarray  # which may have been changed since
+        state = self.__getstate__().items()
+        kept = {name: value for name, value in state if name not in vars(rebuilt) or isinstance(value, settings)}
+        return functools.partial(type(self), **self._parameters), (), kept or None
+
+    def _rebuilt(self) -> "ToneModem | None":
+        arguments = inspect.signature(type(self)).parameters.values()
+        named = {one.name for one in arguments if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)}
+        try:
+            return type(self)(**self._parameters) if named <= self._parameters.keys() else None
+        except TypeError:  # it sets some of them itself
+            return None
 
     def __modem_core__(self) -> Core:
         """This is the protocol behind `core_of`, as `__fspath__` is behind `os.fspath`."""

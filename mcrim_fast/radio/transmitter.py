@@ -28,7 +28,7 @@ def _band_arguments(band: Band) -> dict[str, float]:
 def _usual_code(modem: Modem, coding: int | None, code_rate: float | None) -> str:
     """An option for the parity picks its code. Without one it is LDPC, if a receiver with this modem can decode it."""
     allows_ldpc = has_room_for_letters(modem) and not has_own_detector(modem)
-    is_ldpc = code_rate is not None or (coding is None and allows_ldpc)
+    is_ldpc = coding is None and (allows_ldpc or code_rate is not None)
     return LdpcFraming.code if is_ldpc else RsFraming.code
 
 

@@ -19,7 +19,7 @@ from mcrim_fast.support import standard_streams
 StrPath = str | os.PathLike[str]
 _DESCRIPTORS = re.compile(r"/dev/fd|/proc/\d+(/task/\d+)?/fd")
 # A device, a URL (also after `Path` has made its two slashes one), or a bare host and port.
-_ADDRESS = re.compile(r"(soapy|audio|rtl_tcp|zmq):|[a-z][\w+.-]+:/|(localhost|\d+(\.\d+){3}):\d+\Z", re.IGNORECASE)
+_ADDRESS = re.compile(r"(soapy|audio|rtl_tcp|zmq):|[a-z][\w+.-]+:/|[a-z\d.-]{2,}:\d{4,5}\Z", re.IGNORECASE)
 _MAX_LINKS = 40
 _FORBIDDEN_ON_WINDOWS = re.compile(r'[<>:"|?*\x00-\x1f]')  # in a file's name
 _LOCKED_ON_WINDOWS = (5, 32)  # ERROR_ACCESS_DENIED and ERROR_SHARING_VIOLATION

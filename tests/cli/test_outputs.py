@@ -111,7 +111,9 @@ def test_plots_and_curves_with_names_beyond_ascii(run):
     assert [path.stat().st_size > 0 for path in Path("Größe-電波").iterdir()] == [True] * 7
 
 
-@pytest.mark.parametrize("address", ["soapy:driver=none", "audio:none", "zmq://127.0.0.1:1", "127.0.0.1:1234"])
+@pytest.mark.parametrize(
+    "address", ["soapy:driver=none", "audio:none", "zmq://127.0.0.1:1", "127.0.0.1:1234", "localhost:5555"]
+)
 def test_an_address_never_becomes_a_file(run, tmp_path, address):
     recordings.write("a.cf32", np.ones(100), 1e6)
     with pytest.raises(ValueError, match="is an address"):

@@ -79,14 +79,16 @@ def test_a_client_that_writes_much_and_leaves_loses_nothing(kiss, outbox, said, 
         leaving.send(*packets)
     kiss.deliver(b"which resets the connection")
     assert [taken(outbox) for _ in packets] == packets
-    assert not said("are lost")
+    assert not said("may be lost")
 
 
-def test_every_packet_that_was_not_taken_is_counted(kiss, outbox):
+@pytest.mark.skipif(sys.platform != "linux", reason="it counts on the sizes of Linux's buffers")
+@pytest.mark.parametrize("count", [100, 1300])
+def test_every_packet_that_was_not_taken_is_counted(kiss, outbox, count):
     with Client(kiss.port) as staying:
-        staying.send(*[b"\xc0\x00" * 100] * 1000)
+        staying.send(*[b"\xc0\x00" * 500] * count)
         taken(outbox)
-        assert kiss.count_unsent() == 999
+        assert kiss.count_unsent() == count - 1
 
 
 def test_a_reset_that_cuts_packets_off_is_named(kiss, outbox, said):
@@ -95,7 +97,7 @@ def test_a_reset_that_cuts_packets_off_is_named(kiss, outbox, said):
         assert taken(outbox) == b"whole"
         kiss.deliver(b"left unread, so that closing resets")
         crashing.socket.recv(1)
-    wait_until(lambda: said("its last packets are lost"))
+    wait_until(lambda: said("its last packets may be lost"))
 
 
 def test_a_full_queue_pushes_back_on_its_own_client_alone(kiss, outbox):

@@ -137,7 +137,7 @@ def test_what_no_sender_may_send_is_no_packet(monkeypatch, header, body):
     [
         ({"code": "turbo"}, "code must be one of"),
         ({"code": "rs", "code_rate": 0.5}, "code_rate is for code 'ldpc'"),
-        ({"coding": 3, "code_rate": 0.5}, "coding is for code 'rs'"),
+        ({"coding": 2, "code_rate": 0.5}, "code_rate is for code 'ldpc'"),
         ({"code": "ldpc", "coding": 4}, "coding is for code 'rs'"),
         ({"code": "ldpc", "code_rate": 1}, "code_rate must be from 0.25 to 0.95"),
         ({"code": "ldpc", "code_rate": float("nan")}, "code_rate"),

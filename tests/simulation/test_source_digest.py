@@ -15,12 +15,14 @@ SOURCE = """
 import functools
 import numba
 import numpy as np
+import time, types, unittest.mock
 import helper
 
 GLOBAL = 1e-9
 TABLE = np.array([1e-9])
 CACHE = {}
 LOG = []
+SETTINGS = types.SimpleNamespace(edge=1.3e-9)
 
 def outside(x, default=1e-9):
     return x + default
@@ -48,10 +50,19 @@ class Bpsk(Base):
     bits_per_symbol = samples_per_symbol = 1
     _of_class = 6e-9
 
-    def __init__(self, private):
+    def __init__(self, private, later):
         self._private = private
         self._closure = closure(8e-9)
         self._calls = 0
+        self._began = time.time()
+        self._room = np.zeros(1)
+        self._seen = {}
+        self._proxy = unittest.mock.Mock()
+        self._huge = 10**5000
+        self._set_up(later)
+
+    def _set_up(self, later):
+        self._later = later
 
     @functools.cached_property
     def _lazy(self):
@@ -61,6 +72,11 @@ class Bpsk(Base):
         self._calls += 1
         CACHE[bits.size] = bits
         LOG.append(bits.size)
+        np.add(self._room, 1, out=self._room)
+        seen = self._seen
+        seen[bits.size] = 1
+        inherited = np.zeros(1)
+        inherited[0] = 1
         return 1 - 2.0 * bits
 
     def demodulate(self, iq):
@@ -68,12 +84,16 @@ class Bpsk(Base):
         return self._closure(outside(helper.helped(iq.real))) < edge
 
     def unused(self):
-        return compiled
+        from helper import imported
+        return compiled, SETTINGS
 
-scheme = Bpsk(7e-9)
+scheme = Bpsk(7e-9, 1.4e-9)
 #helper
 def helped(x):
     return x - 1.2e-9
+
+def imported():
+    return 1.5e-9
 """
 
 
@@ -96,8 +116,9 @@ def run(tmp_path, monkeypatch):
         ("GLOBAL = 1e-9", "GLOBAL = 0.0"),
         ("[1e-9]", "[0.0]"),
         ("default=1e-9", "default=0"),
+        ("edge=1.3e-9", "edge=0"),
         ("< edge", "<= edge"),
-        *((f" {number}e-9", " 0") for number in (2, 3, 4, 5, 6, 9, 1.1, 1.2)),
+        *((f" {number}e-9", " 0") for number in (2, 3, 4, 5, 6, 9, 1.1, 1.2, 1.4, 1.5)),
         *((f"({number}e-9", "(0") for number in (7, 8)),
     ],
     ids=lambda edit: edit[0],

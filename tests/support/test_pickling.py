@@ -135,6 +135,20 @@ def test_a_modems_subclass_keeps_its_own_arguments():
     assert (type(twin), twin.threshold, behaviour(twin)) == (Tuned, 3, behaviour(Modem(5)))
 
 
+class WithMetric(Modem):
+    def __init__(self, **arguments):
+        super().__init__(**arguments)
+        self.metric = lambda y: abs(y)
+        self.threshold = 0
+
+
+def test_what_a_modems_subclass_makes_itself_need_not_pickle():
+    modem = WithMetric(sf=5)
+    modem.threshold = 3
+    twin = pickle.loads(pickle.dumps(modem))
+    assert (type(twin), twin.sf, twin.metric(-2), twin.threshold) == (WithMetric, 5, 2, 3)
+
+
 @pytest.mark.parametrize("name", ["rs_transmitter", "ldpc_transmitter", "receiver", "wideband"])
 def test_a_pickle_has_every_argument_so_that_a_default_may_change(name):
     thing = OBJECTS[name]()
