@@ -53,6 +53,7 @@ def members_of(source: Source, kind: str) -> dict[str, Member]:
         def opened() -> Source:
             member = Source(source.stack.enter_context(open_item(item)), name, size, False, source.stack)
             member.beside = lambda other: members[other].open() if other in members else None
+            member.outermost = source.outermost
             return member
 
         members[name] = Member(opened, size)

@@ -5,6 +5,7 @@ import contextlib
 import gzip
 import io
 import lzma
+import math
 import os
 import re
 import shutil
@@ -27,7 +28,9 @@ COMPRESSED_ENDINGS = (".gz", ".xz", ".zst", ".bz2")
 DAMAGE = (gzip.BadGzipFile, lzma.LZMAError, zstd.ZstdError, zlib.error, EOFError)
 _ENDING = re.compile(f"({'|'.join(map(re.escape, COMPRESSED_ENDINGS))})+\\Z", re.IGNORECASE)
 _PIECE_BYTES = 1 << 20
-MAX_UNPACKED_BYTES = 1 << 30  # in a temporary copy; a megabyte of gzip holds that much
+# A temporary copy may take this much, and so many times the bytes that it was unpacked from. Samples shrink far less.
+FREE_COPY_BYTES = 1 << 26
+MAX_EXPANSION = 20
 
 
 def uncompressed(name: str) -> str:
@@ -46,6 +49,7 @@ class Source:
         self.label = "standard input" if name == "-" else self.name
         self.beside: Callable[[str], Source | None] = self._on_disk  # another file of its folder or its archive
         self.on_read: Callable[[bytes], None] | None = None  # sees all bytes that are taken or skipped
+        self.outermost = self  # of the compressions and archives that it lies in
         self._file = file
         self._ahead = b""
         self.position = 0
@@ -102,6 +106,7 @@ class Source:
         file = COMPRESSIONS[compression].open(_Streaming(self) if self.piped else self.whole())
         inner = Source(self.stack.enter_context(file), self.name, None, self.piped, self.stack)
         inner.beside = self.beside
+        inner.outermost = self.outermost
         return inner
 
     def whole(self) -> IO[bytes]:
@@ -125,16 +130,16 @@ class Source:
         return self.whole()
 
     def _copy_to(self, copy: IO[bytes]) -> None:
-        max_bytes = shutil.disk_usage(tempfile.gettempdir()).free // 2
-        limit = "half of the temporary folder's free space"
-        if self.pipe is None and max_bytes > MAX_UNPACKED_BYTES:
-            max_bytes = MAX_UNPACKED_BYTES
-            limit = f"{MAX_UNPACKED_BYTES >> 20:,} MiB"
-        if (self.size or 0) <= max_bytes:
+        room_bytes = shutil.disk_usage(tempfile.gettempdir()).free // 2
+        for piece in self.pieces(math.inf):
+            packed_bytes = self.outermost.size or self.outermost.position
+            if self.position > FREE_COPY_BYTES + MAX_EXPANSION * packed_bytes:
+                limit = f"{FREE_COPY_BYTES >> 20} MiB and {MAX_EXPANSION} times its packed size"
+                raise ValueError(f"its temporary copy would take more than {limit}; unpack it into a file first")
+            if self.position > room_bytes:
+                raise ValueError("its temporary copy would take more than half of the temporary folder's free space")
             with files.naming(tempfile.gettempdir()):
-                copy.writelines(self.pieces(max_bytes))
-        if self.peek(1):
-            raise ValueError(f"it needs a temporary copy, and is larger than {limit}; unpack it into a file first")
+                copy.write(piece)
 
 
 class _Streaming(io.RawIOBase):

@@ -89,8 +89,8 @@ def saved(save, *arguments, **options):
     return file.getvalue()
 
 
-def zipped(members):
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+def zipped(members, compression=zipfile.ZIP_STORED):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", compression) as archive:
         for name, data in members.items():
             archive.writestr(name, data)
     return file.getvalue()

@@ -2,9 +2,11 @@ import gzip
 import shutil
 import tarfile
 import types
+import zipfile
 
 import numpy as np
 import pytest
+import soundfile
 from recording_helpers import floats_of, tarred, zipped
 
 from mcrim_fast import recordings
@@ -82,12 +84,19 @@ def test_the_limit_on_a_zips_list_leaves_its_samples_alone(tmp_path, monkeypatch
         recordings.read(tmp_path / "a.zip")
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, lambda data: zipped({"a.flac": data})])
+@pytest.mark.parametrize("pack", [gzip.compress, lambda data: zipped({"a.flac": data}, zipfile.ZIP_DEFLATED)])
 def test_what_unpacks_to_a_temporary_copy_has_a_limit(tmp_path, monkeypatch, pack):
-    monkeypatch.setattr(source, "MAX_UNPACKED_BYTES", 1 << 20)
+    monkeypatch.setattr(source, "FREE_COPY_BYTES", 1 << 20)
     (tmp_path / "a").write_bytes(pack(b"fLaC" + bytes(1 << 21)))
-    with pytest.raises(ValueError, match="larger than 1 MiB; unpack it"):
+    with pytest.raises(ValueError, match="more than 1 MiB and 20 times its packed size"):
         recordings.read(tmp_path / "a")
+
+
+def test_samples_that_hardly_shrink_may_be_of_any_size(tmp_path, monkeypatch, rng):
+    monkeypatch.setattr(source, "FREE_COPY_BYTES", 0)
+    soundfile.write(tmp_path / "a.flac", rng.uniform(-1, 1, (5000, 2)), 48_000)
+    (tmp_path / "a.gz").write_bytes(gzip.compress((tmp_path / "a.flac").read_bytes()))
+    assert floats_of(tmp_path / "a.gz").size == 10_000
 
 
 def test_a_temporary_copy_leaves_half_of_the_free_space(tmp_path, monkeypatch):

@@ -21,8 +21,8 @@ from mcrim_fast.support.arrays import AnyArray, Doubles
 _PART_CHIPS = 128
 _PARTS = 4  # of a probe, whose power is then known to 4.4%
 _PROBE_CHIPS = _PARTS * _PART_CHIPS
-_IDLE_LOOKS = 4  # within the memory
-_IDLE_PROBES = 4  # at each look
+_LOOKS = 4  # within the memory, at least
+_IDLE_PROBES = 4  # at a look where no frame is
 
 
 class Probes(NamedTuple):
@@ -50,6 +50,7 @@ class NoiseFloor:
         self._recent = Probes(*np.empty((3, 0)))
         self._memory_samples = thresholds.NOISE_MEMORY_CHIPS * self._samples_per_chip
         self._probed_until = -math.inf
+        self._has_seen_pause = False  # between frames, at the last look
         self._earlier_power = math.inf
 
     @property
@@ -93,12 +94,14 @@ class NoiseFloor:
         return self._earlier_power if could_be_leftovers else power
 
     def follow(self, residual: Residual, first: float, stop: float, frames: Sequence[FrameDecoder]) -> float:
-        """Probe a step's samples, and return the noise. Where no frame is, a few probes now and then will do."""
-        if not frames and stop < self._probed_until + self._memory_samples / _IDLE_LOOKS:
+        """Probe a step's samples, and return the noise. While there are pauses, a look now and then will do."""
+        is_due = stop >= self._probed_until + self._memory_samples / _LOOKS
+        if not is_due and (self._has_seen_pause or not frames):
             return self._earlier_power
         self._probed_until = stop
         self._recent = self._recent.chosen(self._recent.starts_samples >= stop - self._memory_samples)
         probes = self.probe(residual, first if frames else stop - _IDLE_PROBES * self._probe_samples, stop, frames)
+        self._has_seen_pause = bool(frames) and not probes.max_leftovers.all()
         if frames:
             self._earlier_power = self.power_with(probes, frames)
         self._recent = self._recent.joined(probes)
