@@ -1,13 +1,12 @@
 """Frequencies and rates as people type them: 868100000, 868.1e6, 868.1M, 868.1 MHz, 125k or 2.4Msps."""
 
-import decimal
 import re
 from collections.abc import Iterable
 from typing import Any
 
 from typer import BadParameter, Option
 
-from mcrim_fast.support.units import POWERS_OF_TEN
+from mcrim_fast.support.units import with_prefix
 
 _QUANTITY = re.compile(r"(.*[\d.])\s*([kmg]?)(?:hz|sps|s/s)?", re.IGNORECASE)
 SPACE_BEFORE_UNIT = re.compile(r"(?<=[\d.])\s+(?=[kmghs])", re.IGNORECASE)
@@ -15,12 +14,12 @@ _MIN_RADIO_HZ = 9e3  # where the radio spectrum begins; a lower number was meant
 
 
 def parsed(text: str) -> float:
-    """Raise ValueError, as `float` does. No frequency here is in millihertz, so m stands for mega too."""
+    """Raise ValueError, as `float` does."""
     quantity = _QUANTITY.fullmatch(text.strip())
-    if not quantity or not quantity[2]:
-        return float(quantity[1] if quantity else text)
-    number = decimal.Decimal(repr(float(quantity[1])))  # so that 868.1M is exactly 868.1e6
-    return float(number.scaleb(POWERS_OF_TEN[quantity[2].lower()]))
+    if not quantity:
+        return float(text)
+    number = float(quantity[1])
+    return with_prefix(repr(number), quantity[2])
 
 
 def _of_option(value: str | float) -> float:

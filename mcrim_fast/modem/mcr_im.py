@@ -13,7 +13,7 @@ from mcrim_fast.modem.engines import ENGINES
 from mcrim_fast.modem.own_detector import OwnDetector
 from mcrim_fast.modem.tone_modem import ToneModem, has_own_detector, replaces
 from mcrim_fast.support import checks
-from mcrim_fast.support.arrays import Floats, Indices
+from mcrim_fast.support.arrays import Floats, Indices, Samples
 
 DETECTORS = ("glrt", "peak")
 _MAX_LENGTH_CHIPS = 1 << 20
@@ -148,14 +148,18 @@ class _LaterUser(Modem):
 
     def __init__(self, first: Modem, first_rate: int) -> None:
         super().__init__(**{**first.parameters, "first_rate": first_rate})
-        self._first = first
+        self._detector = OwnDetector(first)
+        self._rate_difference = first_rate - first.first_rate
+
+    @functools.cached_property
+    def _dechirp(self) -> Samples:
+        rates = range(self._rate_difference, self._rate_difference + 1)
+        (chirp,) = tables.zadoff_chu(self.length, rates, 1, self.length).chirps
+        return np.asarray(chirp[: self.samples_per_symbol].conj(), np.complex64)
 
     def detect(self, iq: ArrayLike) -> Indices:
         rows = inputs.sample_rows(iq, self.samples_per_symbol)
-        difference = self.first_rate - self._first.first_rate
-        (chirp,) = tables.zadoff_chu(self.length, range(difference, difference + 1), 1, self.length).chirps
-        dechirped = rows * chirp[: self.samples_per_symbol].conj().astype(np.complex64)
-        return OwnDetector(self._first).detect(dechirped)
+        return self._detector.detect(rows * self._dechirp)
 
 
 def for_user(modem: Modem, user: int) -> Modem:

@@ -1,4 +1,4 @@
-"""What is wrong with a stretch of samples: clipping, or another type. The story that takes the fewest bits wins."""
+"""What is wrong with a stretch of samples: clipping or another type, whichever describes them in fewer bits."""
 
 from typing import Any
 

@@ -3,7 +3,6 @@
 import collections
 import contextlib
 import datetime
-import decimal
 import os
 import re
 from collections.abc import Sequence
@@ -13,7 +12,7 @@ from mcrim_fast.recordings.overrides import Overrides, warn_of_overruling
 from mcrim_fast.recordings.recording import MAX_HZ, MIN_RATE_HZ
 from mcrim_fast.recordings.source import Source
 from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
-from mcrim_fast.support.units import POWERS_OF_TEN
+from mcrim_fast.support.units import with_prefix
 
 _GQRX = re.compile(r"gqrx_(\d{8}_\d{6})_(\d+)_(\d+)_fc\b", re.IGNORECASE | re.ASCII)
 _UTC = re.compile(r"(?<!\d)(\d{8}_\d{6})Z")  # SDR#
@@ -57,7 +56,7 @@ def _quantities(name: str) -> dict[str, list[float]]:
     for match in _QUANTITY.finditer(name):
         mark = (match["mark"] or "").lower()
         unit = match["unit"].lower()
-        value = float(decimal.Decimal(match["number"]).scaleb(POWERS_OF_TEN[match["prefix"].lower()]))
+        value = with_prefix(match["number"], match["prefix"])
         if mark == "bw" or not MIN_RATE_HZ <= value <= MAX_HZ:
             continue
         if unit == "sps" or (mark in ("fs", "sr") and value >= _MIN_MARKED_RATE_HZ):

@@ -198,8 +198,11 @@ def _attributes(instance: Any) -> Named:
 
 def of(roots: list[Any]) -> str:
     """Return the digest of these schemes and effects."""
-    changed = _changed_while_running(_Walk(roots, set()).functions)
-    text = "\n".join(_Walk(roots, changed).texts)
+    walk = _Walk(roots, set())
+    changed = _changed_while_running(walk.functions)
+    if changed:
+        walk = _Walk(roots, changed)
+    text = "\n".join(walk.texts)
     return f"{_PYTHON} {hashlib.sha256(text.encode(errors='backslashreplace')).hexdigest()[:16]}"
 
 

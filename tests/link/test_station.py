@@ -113,6 +113,17 @@ def test_its_own_echo_is_not_handed_back_but_a_namesakes_packet_is():
         assert bench.heard() == [(0, b"namesake"), (5, b"other")]
 
 
+def test_a_new_senders_packets_stay_in_order_though_only_the_second_is_heard_quickly():
+    """The first lies under a carrier, which only the thorough lane removes."""
+    cutter, transmitter = Cutter(), Transmitter(Modem(), 3, RATE)
+    first, second = (at_snr(transmitter.frame(cutter.cut(data)[0].payload), 10) for data in (b"first", b"second"))
+    covered = np.concatenate([quiet(60), first, quiet(1)])
+    carrier = 300 * np.exp(0.3j * np.arange(covered.size))
+    with Bench() as bench:
+        bench.hear(np.concatenate([covered + carrier, quiet(1), second, quiet(300)]))
+        assert bench.heard() == [(3, b"first"), (3, b"second")]
+
+
 def test_frames_that_are_no_packets_are_shown_and_not_handed_on():
     frame = at_snr(Transmitter(Modem(), 2, RATE).frame(b"of a file" * 9), 10)
     with Bench() as bench:

@@ -14,7 +14,7 @@ from mcrim_fast.kernels.sync.lead_in import LEAD_IN_SYMBOLS
 from mcrim_fast.radio.receiver.decoding import FrameDecoder, undecoded_over
 from mcrim_fast.radio.receiver.packets import Packet
 from mcrim_fast.radio.receiver.scheduling import LOOKAHEAD_SYMBOLS, MARGIN_SYMBOLS, Scheduler, Step
-from mcrim_fast.radio.receiver.spurs import Sighting, SpurFilter, have_same_contents
+from mcrim_fast.radio.receiver.spurs import Sighting, SpurFilter, by_sender, have_same_contents
 from mcrim_fast.radio.receiver.stats import Stats
 
 # The front end's block and the search's step. Lower: an idle channel takes longer. Higher: packets come later.
@@ -68,17 +68,22 @@ class ExpressSpurFilter(SpurFilter):
         self._suspects: list[Sighting] = []  # of the last step
 
     def packets_of(self, sightings: Sequence[Sighting]) -> list[Packet]:
-        suspects = [one for one in sightings if self._was_suspect(one) or self._looks_like_spur(one, sightings)]
-        self._suspects = suspects
-        return super().packets_of([one for one in sightings if one not in suspects])
+        earlier = by_sender(self._suspects)
+        present = by_sender(sightings)
+        self._suspects = []
+        trusted: list[Sighting] = []
+        for one in sightings:
+            is_suspect = self._was_suspect(one, earlier[one.sender]) or self._looks_like_spur(one, present[one.sender])
+            (self._suspects if is_suspect else trusted).append(one)
+        return super().packets_of(trusted)
 
-    def _was_suspect(self, sighting: Sighting) -> bool:
-        same_channel = (one for one in self._suspects if one.place.offset_hz == sighting.place.offset_hz)
+    def _was_suspect(self, sighting: Sighting, suspects: Sequence[Sighting]) -> bool:
+        same_channel = (one for one in suspects if one.place.offset_hz == sighting.place.offset_hz)
         return any(self._began_together(sighting, one) for one in same_channel)
 
     def _looks_like_spur(self, sighting: Sighting, others: Sequence[Sighting]) -> bool:
         elsewhere = (one for one in others if one.place.offset_hz != sighting.place.offset_hz)
-        return any(self._is_faint_beside(sighting, one) and self._began_together(sighting, one) for one in elsewhere)
+        return any(self._began_together(sighting, one) and self._is_faint_beside(sighting, one) for one in elsewhere)
 
 
 class LaneMerger:

@@ -40,7 +40,7 @@ class Probes(NamedTuple):
 
 
 class NoiseFloor:
-    """That of one channel. Both lanes read it, and only the thorough one adds to it."""
+    """One channel's noise floor. Both lanes read it, and only the thorough one adds to it."""
 
     def __init__(self, band: Band) -> None:
         self._samples_per_chip = band.pulse.samples_per_chip

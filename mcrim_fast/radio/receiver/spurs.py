@@ -2,7 +2,7 @@
 
 import collections
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from mcrim_fast.dsp.pulse import ROLL_OFF
@@ -32,6 +32,18 @@ class Sighting(NamedTuple):
     remedy: Remedy
     wanders: bool
     packet: Packet | None  # once it has ended
+
+    @property
+    def sender(self) -> tuple[int, int]:
+        return self.place.sf, self.place.user
+
+
+def by_sender(sightings: Iterable[Sighting]) -> dict[tuple[int, int], list[Sighting]]:
+    """Only one sender's sightings can be copies of each other. A sender with none gets an empty list."""
+    senders = collections.defaultdict(list)
+    for sighting in sightings:
+        senders[sighting.sender].append(sighting)
+    return senders
 
 
 def sighting_of(frame: FrameDecoder, band: Band, noise_power: float) -> Sighting:
@@ -64,9 +76,7 @@ class SpurFilter:
         self._reported: collections.deque[list[Sighting]] = collections.deque(maxlen=_MEMORY_STEPS)  # by step
 
     def _began_together(self, copy: Sighting, original: Sighting) -> bool:
-        """Return whether they are of one sender and one time. An undecoded copy may be mistimed by up to a lead-in."""
-        if (copy.place.sf, copy.place.user) != (original.place.sf, original.place.user):
-            return False
+        """A copy that was not decoded may be mistimed by up to a lead-in."""
         is_decoded = copy.state is FrameState.DECODED
         max_apart_chips = thresholds.SAME_START_CHIPS if is_decoded else LEAD_IN_SYMBOLS * 2**copy.place.sf
         return abs(copy.place.time_s - original.place.time_s) <= max_apart_chips / self._bandwidth_hz
@@ -96,16 +106,13 @@ class SpurFilter:
         pending = [*self._held, *sightings]
         self._held = []
         self._reported.append([])
-        by_sender = collections.defaultdict(list)
-        for sighting in itertools.chain(pending, *self._reported):
-            by_sender[sighting.place.sf, sighting.place.user].append(sighting)
+        senders = by_sender(itertools.chain(pending, *self._reported))
         packets = []
         for sighting in pending:
             packet = sighting.packet
             if packet is None:
                 continue
-            same_sender = by_sender[sighting.place.sf, sighting.place.user]
-            originals = [other for other in same_sender if self._may_be_copy(sighting, other)]
+            originals = [other for other in senders[sighting.sender] if self._may_be_copy(sighting, other)]
             if any(not packet.crc_ok or have_same_contents(packet, other.packet) for other in originals):
                 self._stats.count_outcome(Outcome.OTHER_CHANNEL, sighting.place)
             elif any(other.packet is None for other in originals):

@@ -21,8 +21,8 @@ _MIN_WARNED_LOSS_S = 1.0
 class _Count:
     """The time that the samples so far add up to, and how much later than that they have been arriving."""
 
-    def __init__(self) -> None:
-        self.utc = time.time()
+    def __init__(self, first_block_s: float) -> None:
+        self.utc = time.time() - first_block_s
         self._window_ends_s = time.monotonic() + _WINDOW_S
         self._least_delay_s = math.inf
         self._earlier_least_delay_s = 0.0
@@ -54,13 +54,14 @@ def stamped(events: Iterable[Event], rate: float) -> Generator[Event, None, None
             if count:
                 count.utc += event.lost / rate
         elif event.size and not has_own_time:
-            is_first = count is None
-            count = count or _Count()
             block_s = event.size / rate
-            count.utc += 0 if is_first else block_s
+            if count is None:
+                count = _Count(block_s)
+                yield Capture(time=count.utc)
+            count.utc += block_s
             error_s = count.correct()
             if error_s > _MIN_WARNED_LOSS_S:
                 warnings.warn(f"about {error_s:.0f} s of samples were lost, or the clock was set", stacklevel=1)
-            if is_first or error_s:
+            if error_s:
                 yield Capture(time=count.utc - block_s)
         yield event
