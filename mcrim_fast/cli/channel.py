@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from mcrim_fast.cli import hertz, link_setup, options, output
 from mcrim_fast.support import files
@@ -49,7 +49,7 @@ def _at_its_true_rate(
     A frame proves only the ratio of rate to bandwidth. So unless the bandwidth is given, the name's rate is doubted
     only if it equals the usual bandwidth.
     """
-    from mcrim_fast.cli import trials
+    from mcrim_fast.cli.advice import trials
     from mcrim_fast.cli.plan import Channels, Plan
     from mcrim_fast.modem import Modem
     from mcrim_fast.recordings import reading
@@ -105,13 +105,13 @@ def _rereadable(
     )
 
 
-def _agreed(what: str, values: list[Any]) -> Any:
-    from mcrim_fast.support import checks
+def _agreed_rate(inputs: list["Recording"]) -> float | None:
+    from mcrim_fast.recordings.recording import is_same_rate
 
-    known = [value for value in values if value is not None]
-    for value in known:
-        if value != known[0]:
-            raise ValueError(f"the inputs must agree in {what}; got {checks.shown(known[0])} and {checks.shown(value)}")
+    known = [one.sample_rate for one in inputs if one.sample_rate is not None]
+    for rate in known:
+        if not is_same_rate(rate, known[0]):
+            raise ValueError(f"the inputs must agree in sample rate; got {known[0]} and {rate}")
     return known[0] if known else None
 
 
@@ -127,6 +127,7 @@ def _shared_settings(inputs: list["Recording"]) -> dict[str, Any]:
 
 @options.with_groups
 def channel(
+    context: Context,
     effects: options.ChannelOptions,
     paths: Annotated[list[Path], Argument(metavar="IN... OUT", help="Recordings, then the result; - is a pipe.")],
     delay: Annotated[str, Option(help=f"Seconds. {_EACH}")] = "0",
@@ -152,6 +153,7 @@ def channel(
     sweep: Annotated[
         str | None, Option(metavar="DB:SPAN_HZ:HZ_PER_S", help=f"Add a sawtooth sweep. {_INTERFERER}")
     ] = None,
+    side: options.Side = None,
 ) -> None:
     """Mix recordings, with delay, gain, offsets, fading, multipath, interference and noise."""
     import numpy as np
@@ -185,16 +187,16 @@ def channel(
     if flat:
         gains = gains * flat.gains(count, rng)
     with contextlib.ExitStack() as stack:
-        overrides = Overrides(format, member, sample_rate, is_format_for_raw=count > 1)
+        overrides = Overrides(format, member, sample_rate, is_format_for_raw=count > 1, side=side)
         inputs = [_rereadable(source, overrides, bandwidth, stack) for source in sources]
         for source, recording in zip(sources, inputs, strict=True):
             for assumption in recording.assumptions:
-                output.say(f"{source}: assuming {assumption}{options.overruling(assumption, has_center=False)}")
+                output.say(f"{source}: {options.assuming(assumption, context)}")
         is_real = all(map(has_real_samples, inputs))
         if is_real and given_output_format is None:
             output_format = "rf32"
         output_type = raw.FORMATS[output_format]
-        rate = _agreed("sample rate", [one.sample_rate for one in inputs]) or link_setup.usual_rate(is_real)
+        rate = _agreed_rate(inputs) or link_setup.usual_rate(is_real)
         inputs = [mixing.analytic(one) if has_real_samples(one) else one for one in inputs]
         surveys = [mixing.survey(recording) for recording in inputs]
         levels = [survey.levels for survey in surveys]

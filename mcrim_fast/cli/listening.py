@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 from mcrim_fast.cli.plan import Plan
 from mcrim_fast.radio import Packet, WidebandReceiver
+from mcrim_fast.radio.receiver.wideband import take_arrived
 from mcrim_fast.recordings import Capture
-from mcrim_fast.recordings.recording import Event
+from mcrim_fast.recordings.recording import Event, Pause
 
 _MAX_LAG_S = 5.0  # behind a live source, before a warning; a busy moment causes less
 _MAX_CLOCKS = 4096  # time stamps that are kept, which bounds the memory on a source that stamps every block
@@ -56,6 +57,8 @@ class Listener:
         self._channels.check([center_hz for center_hz in self._centers_hz if center_hz is not None])
 
     def take(self, event: Event) -> list[Report]:
+        if isinstance(event, Pause):
+            return self._placed(take_arrived(self._receiver)) if self._receiver else []
         if isinstance(event, Capture):
             return self._follow(event)
         self.samples += event.size

@@ -14,6 +14,7 @@ from mcrim_fast.cli import hertz
 if TYPE_CHECKING:
     from mcrim_fast.channel import Nakagami, Rician
     from mcrim_fast.modem import Modem
+    from mcrim_fast.recordings.recording import Assumption
 
 Json = Annotated[bool, Option("--json", help="Print JSON, for programs.")]
 Seed = Annotated[int, Option(min=0, help="Seed of every random draw.")]
@@ -35,9 +36,15 @@ Fading = Annotated[float | None, Option(metavar="M", help="Nakagami-m fading; 1 
 FadingPer = Annotated[str | None, Option(help="symbol or frame. Default: symbol, but frame in a collision.")]
 Code = Annotated[str | None, Option(help="Of the frames that are sent: ldpc, or rs for Reed-Solomon. Default: ldpc.")]
 CodeRate = Annotated[float | None, Option(help="For ldpc, 0.25 to 0.95: lower is slower, and sturdier.")]
-RxGain = Annotated[float | None, Option("--gain-db", "--gain", help="A radio's, to receive. Default: automatic.")]
+RxGain = Annotated[
+    float | None, Option("--gain-db", "--gain", help="A radio's, to receive. Default: automatic, if it can.")
+]
 Antenna = Annotated[str | None, Option(help="For soapy:, by the driver's name for it. Default: the driver's.")]
 Ppm = Annotated[float, Option(help="How fast the radio's crystal runs. At -50, signals show 50 ppm high.")]
+Side = Annotated[str | None, Option(help="left or right, for a voice radio on one of two channels of sound.")]
+Conjugate = Annotated[bool, Option("--conjugate", help="For I and Q swapped, or a mirrored spectrum.")]
+Stats = Annotated[bool, Option("--stats", help="At the end, say how each candidate frame ended.")]
+_OPTION_FOR = {"sample_rate": "--sample-rate", "center_hz": "--center"}  # by the argument of `recordings.read`
 _MAX_PPM = 1000  # no crystal is worse, so a larger value is a mistake
 
 
@@ -194,11 +201,9 @@ def checked_ppm(ppm: float) -> float:
     return checks.number("--ppm", ppm, -_MAX_PPM, _MAX_PPM)
 
 
-def overruling(assumption: str, has_center: bool) -> str:
-    """Return the end of a sentence that names the options which replace what was assumed."""
-    names = []
-    if "samples a second" in assumption:
-        names.append("--sample-rate")
-    if has_center and "MHz" in assumption:
-        names.append("--center")
-    return f"; to change that, give {' or '.join(names)}" if names else ""
+def assuming(assumption: "Assumption", context: Context) -> str:
+    """Say what was assumed, and which of this command's options replace it."""
+    offered = {name for parameter in context.command.params for name in parameter.opts}
+    names = [_OPTION_FOR[argument] for argument in assumption.arguments if _OPTION_FOR[argument] in offered]
+    remedy = f"; to change that, give {' or '.join(names)}" if names else ""
+    return f"assuming {assumption}{remedy}"

@@ -26,6 +26,15 @@ class Channels(NamedTuple):
         return room_hz(self.sample_rate, self.bandwidth)
 
     @property
+    def max_tuning_hz(self) -> float:
+        """This is how far from the centre a receiver can tune, at the crystal's rate."""
+        return room_hz(self.true_rate, self.bandwidth)
+
+    @property
+    def chip_samples(self) -> float:
+        return self.sample_rate / self.bandwidth
+
+    @property
     def need_center(self) -> bool:
         return self.are_rf or bool(self.ppm)
 
@@ -54,7 +63,7 @@ class Channels(NamedTuple):
         """Return where in the samples a channel shows, or the nearest place that a receiver can tune to."""
         if abs(offset_hz) > self.max_offset_hz:
             return offset_hz  # for the receiver to refuse by its own value
-        room = room_hz(self.true_rate, self.bandwidth)
+        room = self.max_tuning_hz
         return min(max(offset_hz + self.error_hz(center_hz), -room), room) + 0.0  # which turns -0 into 0
 
     def tunings(self, center_hz: float | None) -> tuple[float, ...]:

@@ -61,7 +61,7 @@ def refuse_for(name: str, context: Context) -> None:
     if devices.is_sound_card(name):
         options.refuse(context, ["frequency", "center", "ppm"], "is not for a voice radio, which is tuned on the radio")
     else:
-        options.refuse(context, ["rigctld"], "is for audio:DEVICE alone")
+        options.refuse(context, ["rigctld", "side"], "is for audio:DEVICE alone")
     if not devices.is_radio(name):
         options.refuse(context, ["gain_db", "tx_gain_db", "antenna", "tx_antenna"], "is for soapy:ARGS alone")
     if devices.is_device(name):

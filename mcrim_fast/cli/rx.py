@@ -7,15 +7,16 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
 from mcrim_fast.cli import hertz, link_setup, options, output, radio_setup, stopping
 from mcrim_fast.support import files
 
 if TYPE_CHECKING:
+    from mcrim_fast.cli.advice.guesses import Doubts
     from mcrim_fast.cli.listening import Report
     from mcrim_fast.cli.plan import Channels
-    from mcrim_fast.recordings.recording import Event
+    from mcrim_fast.recordings.recording import Assumption, Event, Recording
 
 _LIST = "One, a list with commas, or START:STOP:STEP."
 
@@ -62,18 +63,28 @@ def _first(events: Iterator["Event"], size: float) -> Iterator["Event"]:
             return
 
 
-def _say_assumed(assumptions: Sequence[str]) -> None:
+def _doubts(source: str, recording: "Recording", channels: "Channels", is_rate_given: bool) -> "Doubts":
+    """A rate is believed if a header states it, or if a radio was set to it."""
+    from mcrim_fast.cli.advice import guesses
+    from mcrim_fast.recordings import live
+    from mcrim_fast.recordings.recording import has_real_samples
+
+    is_assumed = recording.sample_rate is None or any("sample_rate" in one.arguments for one in recording.assumptions)
+    is_doubted = (is_rate_given or is_assumed) and not live.sets_rate(source)
+    rates = dict.fromkeys([*recording.other_rates, *guesses.usual_rates(channels)] if is_doubted else [])
+    is_real = has_real_samples(recording)
+    may_be_stereo = guesses.is_sound(channels) and not is_real and not live.is_address(source)
+    return guesses.Doubts(list(rates), is_real, may_be_stereo, recording.datatype)
+
+
+def _say_assumed(assumptions: Sequence["Assumption"], context: Context) -> None:
     for assumption in assumptions:
-        output.say(f"assuming {assumption}{options.overruling(assumption, has_center=True)}")
-
-
-def _advise(advice: str | None) -> None:
-    if advice:
-        output.say(advice)
+        output.say(options.assuming(assumption, context))
 
 
 @options.with_groups
 def rx(
+    context: Context,
     chosen: options.RadioModemOptions,
     source: Annotated[
         str, Argument(metavar="IN", help="A file; -; soapy:ARGS; audio:DEVICE; rtl_tcp:// or zmq://HOST:PORT.")
@@ -85,7 +96,7 @@ def rx(
         str | None, Option(help=f"How far above the centre channels lie. {_LIST} Default: 0; for real samples, 1500.")
     ] = None,
     format: Annotated[str | None, Option(help="cf32, cs16, cs8, cu8; real: rf32, rs16. Default: the file's.")] = None,
-    conjugate: Annotated[bool, Option("--conjugate", help="For I and Q swapped, or a mirrored spectrum.")] = False,
+    conjugate: options.Conjugate = False,
     method: options.Method = "joint",
     phases: options.Phases = 8,
     out: Annotated[Path | None, Option("--output", help="Rebuild the file that `mcrim tx` sent.")] = None,
@@ -100,14 +111,16 @@ def rx(
     threads: Annotated[int | None, Option(help="Threads that share the channels. Default: all cores.")] = None,
     sf: Annotated[str | None, Option(help=f"Spreading factors, 5 to 15. {_LIST} Default: 7.")] = None,
     ppm: options.Ppm = 0,
-    stats: Annotated[bool, Option("--stats", help="At the end, say how each candidate frame ended.")] = False,
+    stats: options.Stats = False,
     antenna: options.Antenna = None,
     low_latency: Annotated[bool, Option("--low-latency", help="Report clean frames within 32 symbols.")] = False,
+    side: options.Side = None,
 ) -> None:
     """Find and decode the packets in a recording, a pipe or a radio."""
     from mcrim_fast import recordings
-    from mcrim_fast.cli import stats_table, trials
-    from mcrim_fast.cli.advice import Adviser
+    from mcrim_fast.cli import stats_table
+    from mcrim_fast.cli.advice import trials
+    from mcrim_fast.cli.advice.adviser import Adviser
     from mcrim_fast.cli.listening import Listener
     from mcrim_fast.cli.packet_table import PacketTable
     from mcrim_fast.cli.plan import Channels, Plan
@@ -115,10 +128,9 @@ def rx(
     from mcrim_fast.radio import reassembly, spectrogram
     from mcrim_fast.radio.receiver import wideband
     from mcrim_fast.recordings import live, reading
-    from mcrim_fast.recordings.formats import wav
     from mcrim_fast.recordings.live import devices
     from mcrim_fast.recordings.live.buffer import buffered
-    from mcrim_fast.recordings.recording import blocks_in, has_real_samples
+    from mcrim_fast.recordings.recording import Assumption, blocks_in, has_real_samples
     from mcrim_fast.support import checks, plots
 
     if user is not None and out is None:
@@ -144,9 +156,8 @@ def rx(
         plots.check_path(plot)
 
     def read_at(rate: float | None) -> recordings.Recording:
-        return recordings.read(
-            source, format, sample_rate=rate, center_hz=center, gain_db=gain_db, member=member, antenna=antenna
-        )
+        picks = {"member": member, "antenna": antenna, "side": side}
+        return recordings.read(source, format, sample_rate=rate, center_hz=center, gain_db=gain_db, **picks)
 
     recording = read_at(sample_rate)
     is_radio = live.is_address(source)
@@ -171,16 +182,17 @@ def rx(
         listener = Listener(plan, live=is_radio or piped)
         assumed = list(recording.assumptions)
         if recording.sample_rate is None:
-            assumed.append(f"{rate:g} samples a second")
+            assumed.append(Assumption(f"{rate:g} samples a second", ["sample_rate"]))
         if is_real and not recording.settings and (bandwidth is None or not listed):
             voice = f"a bandwidth of {setup.bandwidth:g} Hz at {abs(channels.hz[0]):g} Hz, as the samples are real"
-            assumed.append(f"{voice}; to change that, give --bandwidth and --offset-hz")
+            assumed.append(Assumption(f"{voice}; to change that, give --bandwidth and --offset-hz"))
         try:
             listener.prepare(recording.captures, recording.may_retune and not is_radio)
         except ValueError:
-            _say_assumed(recording.assumptions)  # which may be the cause
-            if wav.is_named(source) and not is_real and bandwidth is None and rate < setup.bandwidth:
-                output.say("two channels are read as I and Q; for a voice radio's, give --bandwidth and --offset-hz")
+            _say_assumed(recording.assumptions, context)  # which may be the cause
+            if not (is_real or is_radio or recording.assumptions) and bandwidth is None and rate < setup.bandwidth:
+                remedy = "for a voice radio on one of them, give --side left or --side right"
+                output.say(f"two channels are read as I and Q, which then need their --bandwidth; {remedy}")
             raise
         if is_radio or piped:
             ahead.prepare_to_listen()
@@ -189,7 +201,8 @@ def rx(
 
     printer = output.Printer(outlives_reader=bool(out or plot))
     feed = stopping.GentleInput()
-    adviser = Adviser(plan, recording)
+    doubts = _doubts(source, recording, plan.channels, sample_rate is not None)
+    adviser = Adviser(plan, doubts, output.say, is_live=is_radio or piped)
     placing = is_radio or frequency is not None or center is not None or len(modems) * len(channels.hz) > 1
     table = PacketTable(as_json, placing, printer)
     picture = spectrogram.Spectrogram(rate, setup.bandwidth, conjugate) if plot else None
@@ -207,16 +220,18 @@ def rx(
         stack.enter_context(stopping.within(stopping.SAVING))
         if is_radio and isinstance(source_events, Generator):
             stack.callback(source_events.close)  # which turns a radio off
-        with stopping.cut_short_after(stopping.WORKING):
+        with adviser.searching(), stopping.cut_short_after(stopping.WORKING):
             for event in feed.until_asked(events):
-                _say_assumed(assumed)
+                _say_assumed(assumed, context)
                 assumed = []
                 if picture:
                     for block in blocks_in([event]):
                         picture.feed(block)
                 tell(listener.take(event))
-                if not table.good:
-                    _advise(adviser.add(event, listener.stats["out_of_range"]))
+                if table.good:
+                    adviser.dismiss()
+                else:
+                    adviser.add(event, listener.stats["out_of_range"])
             tell(listener.flush())
         if feed.error and not listener.samples:
             raise feed.error
@@ -225,7 +240,7 @@ def rx(
             stats_table.say(listener.stats)
         if not table.good and not stopping.asked() and not (feed.error and is_radio):
             with stopping.cut_short_after(0):
-                _advise(adviser.last_word(listener.stats["body_lost"] > 0))
+                adviser.say_last_word(listener.stats["body_lost"] > 0)
         faults: list[str | None] = []
         writers: list[Callable[[], object]] = []
         if parts:

@@ -10,7 +10,8 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from mcrim_fast.cli import output, stopping
+from mcrim_fast.cli import output, stats_table, stopping
+from mcrim_fast.cli.advice.adviser import Adviser
 from mcrim_fast.cli.traffic import TrafficTable
 from mcrim_fast.link.outbox import Outbox
 from mcrim_fast.link.server import KissServer
@@ -91,10 +92,12 @@ def warm_up(modems: Modems) -> None:
     modems.receiver.flush()
 
 
-def _pass_on(server: KissServer, table: TrafficTable, traffic: Traffic) -> None:
+def _pass_on(post: Post, table: TrafficTable, adviser: Adviser, traffic: Traffic) -> None:
     if traffic.kind is Kind.HEARD:
-        server.deliver(traffic.data)
-    table.add(server.port, traffic)
+        post.server.deliver(traffic.data)
+    if traffic.kind in (Kind.HEARD, Kind.FOREIGN):
+        adviser.dismiss()
+    table.add(post.server.port, traffic)
 
 
 def _announce(post: Post, device: Device) -> None:
@@ -111,20 +114,33 @@ def _say_unsent(posts: Sequence[Post]) -> None:
         output.say(f"{output.counted(unsent, 'packet')} had not been sent")
 
 
+def _say_stats(stations: Sequence[tuple[Station, Device]]) -> None:
+    stats_table.say(sum((station.stats for station, _ in stations), collections.Counter[str]()))
+
+
 def serve(
-    posts: Sequence[Post], open_device: Callable[[], Device], duty_cycle: float, senses_carrier: bool, as_json: bool
+    posts: Sequence[Post],
+    open_device: Callable[[], Device],
+    duty_cycle: float,
+    senses_carrier: bool,
+    as_json: bool,
+    adviser: Adviser,
+    says_stats: bool,
 ) -> None:
     table = TrafficTable(as_json)
     threads = _Threads()
     with stopping.within(stopping.SAVING), contextlib.ExitStack() as stack, stopping.cut_short_after(0):
         stack.callback(_say_unsent, posts)
+        stations: list[tuple[Station, Device]] = []
+        if says_stats:
+            stack.callback(_say_stats, stations)
+        stack.enter_context(adviser.searching())
         stack.enter_context(_deferred_warnings())
         stack.enter_context(_in_the_background(table.show))
-        stations = []
         for post in posts:
             device = stack.enter_context(open_device())
-            report = functools.partial(_pass_on, post.server, table)
-            station = Station(device, post.modems, post.outbox, report, duty_cycle, senses_carrier)
+            report = functools.partial(_pass_on, post, table, adviser)
+            station = Station(device, post.modems, post.outbox, report, duty_cycle, senses_carrier, adviser.add)
             stack.callback(station.stop)
             threads.start(station.listen)
             threads.start(station.transmit)

@@ -66,13 +66,18 @@ def tnc(
     stations: Annotated[int, Option(min=1, max=8, help="For sim: how many, on consecutive ports.")] = 2,
     snr: Annotated[float, Option(help="For sim: in dB.")] = 5,
     seed: options.Seed = 0,
+    side: options.Side = None,
+    conjugate: Annotated[bool, Option("--conjugate", help="Mirror the spectrum, to receive and to send.")] = False,
+    stats: options.Stats = False,
 ) -> None:
     """Be a two-way modem for packet programs, which connect by KISS over TCP.
 
     You answer for the licence, the band and the power with which you transmit.
     """
     from mcrim_fast.cli import serving
-    from mcrim_fast.cli.plan import Channels
+    from mcrim_fast.cli.advice.adviser import Adviser
+    from mcrim_fast.cli.advice.guesses import Doubts
+    from mcrim_fast.cli.plan import Channels, Plan
     from mcrim_fast.jit import ahead, catalog
     from mcrim_fast.link.outbox import Outbox
     from mcrim_fast.link.server import KissServer
@@ -81,6 +86,7 @@ def tnc(
     from mcrim_fast.radio.frame import MAX_BYTES
     from mcrim_fast.radio.receiver import wideband
     from mcrim_fast.radio.transmitter import check_frame_fits
+    from mcrim_fast.recordings import Capture
     from mcrim_fast.recordings.live import devices
     from mcrim_fast.recordings.live.device import Settings, Tuning
     from mcrim_fast.support import checks
@@ -88,7 +94,7 @@ def tnc(
     is_simulated = device == _SIMULATION
     if is_simulated:
         radios_own = ["frequency", "center", "gain_db", "tx_gain_db", "antenna", "tx_antenna", "ppm"]
-        radios_own += ["level_db", "rigctld"]
+        radios_own += ["level_db", "rigctld", "side"]
         options.refuse(context, radios_own, "is for a radio, and not for sim")
     elif devices.is_device(device):
         radio_setup.refuse_for(device, context)
@@ -112,16 +118,26 @@ def tnc(
     usual_users = max(wideband.usual_users(modem), user + stations)
     if is_simulated and sample_rate is None:
         sample_rate = _SIM_SAMPLES_PER_CHIP * checks.bandwidth(link_setup.first_of(bandwidth, link_setup.BANDWIDTH))
-    rate, bandwidth, offset_hz = link_setup.band(devices.is_sound_card(device), sample_rate, bandwidth, offset_hz)
-    if devices.is_sound_card(device):
+    is_real = devices.is_sound_card(device)
+    rate, bandwidth, offset_hz = link_setup.band(is_real, sample_rate, bandwidth, offset_hz)
+    if is_real:
         link_setup.check_real_channel(rate, bandwidth, offset_hz)
     place = radio_setup.place(Channels([offset_hz], False, rate, bandwidth, ppm), frequency, center)
-    band: dict[str, Any] = {"sample_rate": place.true_rate, "bandwidth": bandwidth, "offset_hz": place.tuning_hz}
+    # Conjugating real samples changes nothing. The mirrored signal is their image, below 0 Hz.
+    tuning_hz = -place.tuning_hz if is_real and conjugate else place.tuning_hz
+    band: dict[str, Any] = {"sample_rate": place.true_rate, "bandwidth": bandwidth, "offset_hz": tuning_hz}
+    users = link_setup.first_of(users, usual_users)
+    are_rf = frequency is not None
+    channels = Channels([link_setup.first_of(frequency, place.offset_hz)], are_rf, rate, bandwidth, ppm)
+    adviser = Adviser(Plan([modem], channels, users, conjugate), Doubts(is_real=is_real), output.say, is_live=True)
+    adviser.add(Capture(center_hz=place.center_hz))
+    if is_simulated:
+        adviser.dismiss()
     rx_tuning = Tuning(place.center_hz, radio_setup.checked_gain("--gain", gain_db), antenna)
     tx_tuning = Tuning(place.center_hz, radio_setup.checked_gain("--tx-gain", tx_gain_db), tx_antenna)
     may_send = frequency is not None or not devices.is_radio(device)
     tx_delay = radio_setup.checked_tx_delay(tx_delay)
-    settings = Settings(rate, rx_tuning, tx_tuning if may_send else None, full_duplex, tx_delay, rigctld, level)
+    settings = Settings(rate, rx_tuning, tx_tuning if may_send else None, full_duplex, tx_delay, rigctld, level, side)
     if not is_simulated:
         devices.require_library(device)
 
@@ -134,8 +150,8 @@ def tnc(
             transmitter = Transmitter(modem, user + number, **band, code=code, code_rate=code_rate)
             if may_send:
                 check_frame_fits(transmitter.air_time(MAX_BYTES), place.true_rate, "the longest of a packet")
-            receiver = Receiver(modem, link_setup.first_of(users, usual_users), **band, low_latency=True)
-            modems = Modems(user + number, transmitter, receiver, modem.length / bandwidth, place.true_rate)
+            receiver = Receiver(modem, users, **band, conjugate=conjugate, low_latency=True)
+            modems = Modems(user + number, transmitter, receiver, modem.length / bandwidth, place.true_rate, conjugate)
             posts.append(serving.Post(modems, outbox, server))
         ahead.prepare_to_listen(catalog.TRANSMITTING)
         for post in posts:
@@ -145,5 +161,5 @@ def tnc(
             open_device = functools.partial(add_radio, full_duplex, tx_delay)
         else:
             open_device = functools.partial(devices.open_device, device, settings)
-        serving.serve(posts, open_device, duty_cycle, carrier_sense, as_json)
+        serving.serve(posts, open_device, duty_cycle, carrier_sense, as_json, adviser, stats)
     raise Exit(output.INTERRUPTED)

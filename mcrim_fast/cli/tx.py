@@ -67,6 +67,7 @@ def tx(
     ppm: options.Ppm = 0,
     rigctld: radio_setup.Rigctld = None,
     tx_delay: radio_setup.TxDelay = None,
+    side: options.Side = None,
 ) -> None:
     """Turn a file into numbered frames, and write their samples or send them.
 
@@ -105,7 +106,7 @@ def tx(
     tuning = Tuning(place.center_hz, radio_setup.checked_gain("--gain", gain_db), antenna)
     level = radio_setup.gain_of(level_db)
     tx_delay = radio_setup.checked_tx_delay(tx_delay)
-    settings = Settings(sample_rate, tx=tuning, tx_delay_s=tx_delay, rigctld=rigctld, level=level)
+    settings = Settings(sample_rate, tx=tuning, tx_delay_s=tx_delay, rigctld=rigctld, level=level, side=side)
     setup = link_setup.Setup(chosen.modem(), sample_rate, bandwidth, place.offset_hz, user + 1)
     ahead.compile_job(catalog.TRANSMITTING)
     transmitter = Transmitter(setup.modem, user, place.true_rate, bandwidth, place.tuning_hz, coding, code, code_rate)

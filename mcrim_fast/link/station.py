@@ -1,5 +1,6 @@
 """One station: packets from the outbox go to the device, and those that it hears to whoever wants them."""
 
+import collections
 import enum
 import math
 import threading
@@ -49,6 +50,7 @@ class Modems(NamedTuple):
     receiver: Receiver
     symbol_s: float
     true_rate: float  # the samples a second that they are built for, which allows for the crystal
+    is_mirrored: bool = False  # the receiver conjugates, and so all that is sent is conjugated too
 
 
 class Station:
@@ -62,7 +64,9 @@ class Station:
         report: Callable[[Traffic], None],
         duty_cycle: float = 1,
         senses_carrier: bool = True,
+        watch: Callable[[Samples], None] = lambda _: None,
     ) -> None:
+        self._watch = watch  # sees all that is received
         self._device = device
         self._modems = modems
         self._outbox = outbox
@@ -76,12 +80,20 @@ class Station:
         self._first_samples_s = math.inf  # by the clock
         self._read_samples = 0
         self._decoded_samples = 0
+        self._decoding = threading.Lock()
+        self._earlier_stats = collections.Counter(modems.receiver.stats)
         self._is_over = threading.Event()
         self.is_listening = threading.Event()
 
     def stop(self) -> None:
         self._is_over.set()
         self._device.close()
+
+    @property
+    def stats(self) -> collections.Counter[str]:
+        """The counters of `Receiver.stats`, since the station began."""
+        with self._decoding:
+            return collections.Counter(self._modems.receiver.stats) - self._earlier_stats
 
     def listen(self) -> None:
         try:
@@ -99,8 +111,11 @@ class Station:
             if self._is_over.is_set():
                 return
             now_s = (self._decoded_samples + block.size) / self._modems.true_rate
-            for frame in receiver.feed(block):
+            with self._decoding:
+                frames = receiver.feed(block)
+            for frame in frames:
                 self._take(frame)
+            self._watch(block)
             self._hand_on(now_s)
             if self._carrier_sense:
                 self._carrier_sense.note_channel(now_s, last_heard_s(receiver))
@@ -175,4 +190,5 @@ class Station:
             self._duty_cycle.note_transmission(keyed_s, ends_in_s=began_s + keyed_s - time.monotonic())
             self._report(Traffic(Kind.SENT, self._modems.user, packet))
             for message in messages:
-                yield transmitter.frame(message.payload, message.sequence or 0, message.last)
+                frame = transmitter.frame(message.payload, message.sequence or 0, message.last)
+                yield frame.conj() if self._modems.is_mirrored else frame

@@ -42,6 +42,7 @@ def read(
     gain_db: float | None = None,
     member: str | None = None,
     antenna: str | None = None,
+    side: str | None = None,
 ) -> Recording:
     """Open a file, by its content or else its name; or soapy:ARGS, audio:DEVICE, rtl_tcp://HOST:PORT or zmq://HOST:PORT.
 
@@ -50,10 +51,11 @@ def read(
     gain_db: for rtl_tcp and soapy, which are also set to the other two; by default their gain is automatic.
     member: picks one of several recordings in an archive, or a variable in a MAT-file.
     antenna: for soapy, by the driver's name for it.
+    side: "left" or "right" takes that one of two channels as real samples, as of a voice radio.
 
     Raises OSError for what cannot be opened, and ValueError for what cannot be understood.
     """
-    return reading.read(path, Overrides(format, member, sample_rate, center_hz), gain_db, antenna)
+    return reading.read(path, Overrides(format, member, sample_rate, center_hz, side=side), gain_db, antenna)
 
 
 def write(

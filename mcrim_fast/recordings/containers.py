@@ -19,12 +19,17 @@ _PACKED = {
     "RAR": rb"Rar!\x1a\x07",
     "FLAC": rb"fLaC[\0\x80]",
     "Ogg": rb"OggS\0",
+    "MP3": rb"ID3[\x02-\x04]\0.[\0-\x7f]{4}|\xff[\xe2-\xfb].{11,36}(Xing|Info)\0\0\0",
+    "MP4": rb"\0\0\0.ftyp",
+    "Matroska": rb"\x1a\x45\xdf\xa3.{1,8}\x42\x86",
 }
 # These may hold plain samples behind a header.
 _WRAPPED = {
     "WAV": rb"(RIFF|RIFX|RF64|BW64)....WAVE",
     "Wave64": rb"riff\x2e\x91\xcf\x11",
     "AIFF": rb"FORM....AIF[FC]",
+    "AU": rb"\.snd\0\0",
+    "CAF": rb"caff\0\x01",
     "NumPy": rb"\x93NUMPY",
     "MATLAB": rb"MATLAB \d\.\d MAT-file",
     "Octave text": rb"# Created by Octave",

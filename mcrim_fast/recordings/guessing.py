@@ -1,6 +1,6 @@
 """What is wrong with a stretch of samples: clipping or another type, whichever describes them in fewer bits."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.special
@@ -20,6 +20,11 @@ _MIN_PILE_RATIO = 4  # of the values at an extreme to those at the next level; a
 # Weak noise has few levels, and so piles up too. Clipping spans this many steps, or this many full scales.
 _MIN_CLIPPED_STEPS = 100
 _MIN_CLIPPED_SPAN = 1.9
+
+
+class Doubt(NamedTuple):
+    words: str
+    is_about_type: bool
 
 
 def _converter_step(values: AnyArray) -> float:
@@ -71,7 +76,7 @@ def _likelier_datatype(data: bytes, datatype: str, max_cost: float) -> str | Non
     return best if costs[best] < min(costs[datatype], max_cost) - _MIN_SAVING else None
 
 
-def doubt_about(samples: Samples, datatype: str | None) -> str | None:
+def doubt_about(samples: Samples, datatype: str | None) -> Doubt | None:
     """Say if the samples are clipped, or if another type fits clearly better than the one that they were read as."""
     datatype = datatype or ""
     as_floats = "rf32" if datatype.startswith("r") else "cf32"
@@ -89,7 +94,7 @@ def doubt_about(samples: Samples, datatype: str | None) -> str | None:
     likelier = _likelier_datatype(data, datatype, min(clipped_cost, 1)) if datatype in _EXACT else None
     if likelier:
         short = likelier.removesuffix("_le").replace("i", "s")
-        return f"the samples look like {likelier} (--format {short}), and were read as {datatype}"
+        return Doubt(f"the samples look like {likelier} (--format {short}), and were read as {datatype}", True)
     if is_clipped.any():
-        return f"{is_clipped.mean():.0%} of the samples' values are clipped: lower the radio's gain"
+        return Doubt(f"{is_clipped.mean():.0%} of the samples' values are clipped: lower the radio's gain", False)
     return None

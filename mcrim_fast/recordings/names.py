@@ -12,10 +12,11 @@ from mcrim_fast.recordings.overrides import Overrides, warn_of_overruling
 from mcrim_fast.recordings.recording import MAX_HZ, MIN_RATE_HZ
 from mcrim_fast.recordings.source import Source
 from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
+from mcrim_fast.support.text import decoded
 from mcrim_fast.support.units import with_prefix
 
 _GQRX = re.compile(r"gqrx_(\d{8}_\d{6})_(\d+)_(\d+)_fc\b", re.IGNORECASE | re.ASCII)
-_UTC = re.compile(r"(?<!\d)(\d{8}_\d{6})Z")  # SDR#
+_UTC = re.compile(r"(?<!\d)(\d{8}_\d{6})Z", re.IGNORECASE)  # SDR#
 _URH_POINT = re.compile(r"(?<=-)(\d+)_(\d+[kmg]?(?:hz|sps))(?=[-.]|\Z)", re.IGNORECASE)
 _QUANTITY = re.compile(
     r"(?<![a-z\d])(?<!\d[.,])(?!(?<=\D\d_)\dM)(?:(?P<mark>f[cs]|sr|bw)[_=-]?|[fs])?"
@@ -64,7 +65,7 @@ def _quantities(name: str) -> dict[str, list[float]]:
         elif mark == "fc":
             found["center"].append(value)
         elif mark not in ("fs", "sr"):
-            found[unit or match["prefix"]].append(value)
+            found[unit or match["prefix"].replace("K", "k")].append(value)
     return found
 
 
@@ -87,7 +88,7 @@ def in_name(name: str) -> Hints:
     found = _quantities(name)
     bare_rates = found["k"][::-1]  # a bandwidth mostly comes before the rate
     rtl_rates = [rate for rate in bare_rates if is_rtl_sdr_rate(rate) and ".cu8" in name.lower()]
-    # Alone, 125k may be a bandwidth, and 10M a distance.
+    # Alone, 125k may be a bandwidth, and 10M a distance. In lower case, m is always one.
     bare_centers = found["M"] if found["rate"] or bare_rates else []
     min_center_hz = 0 if name.lower().startswith(_TUNERS) else _MIN_CENTER_HZ
     marked_centers = [hz for hz in found["center"] if hz >= min_center_hz]
@@ -101,11 +102,8 @@ def in_name(name: str) -> Hints:
 def _in_note(note: Source, overrides: Overrides) -> Hints:
     """A PortaPack writes lines such as sample_rate=500000."""
     origin = os.path.basename(note.name)
-    content = note.read(_MAX_NOTE_BYTES)
-    is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-    text = content.decode("utf-16" if is_utf16 else "utf-8-sig", "replace")
     fields: dict[str, str | float] = {}
-    for line in text.splitlines():
+    for line in decoded(note.read(_MAX_NOTE_BYTES)).splitlines():
         key, _, value = line.partition("=")
         key = key.strip().lower()
         try:
@@ -125,7 +123,7 @@ def _note_beside(source: Source) -> Source | None:
     stem, ending = os.path.splitext(source.name)
     if ending.lower() not in (".c16", ".c8"):
         return None
-    return source.beside(f"{stem}.TXT") or source.beside(f"{stem}.txt")
+    return source.companion(stem, ".txt")
 
 
 def hints(source: Source, overrides: Overrides) -> Hints:

@@ -10,14 +10,15 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from mcrim_fast.recordings import archives, containers, names
-from mcrim_fast.recordings.formats import matlab, meta_sink, numpy_files, raw, sdrangel, sigmf_files, wav
+from mcrim_fast.recordings.formats import matlab, meta_sink, numpy_files, raw, sdrangel, sigmf_files, sound, wav
 from mcrim_fast.recordings.overrides import Overrides
 from mcrim_fast.recordings.read_ahead import ReadAhead
 from mcrim_fast.recordings.recording import Content, Event
 from mcrim_fast.recordings.source import COMPRESSIONS, DAMAGE, Source, uncompressed
 
 _READERS: dict[str, Callable[[Source, Overrides], Content]] = {
-    **dict.fromkeys(["WAV", "Wave64", "AIFF", "FLAC"], wav.read),
+    **dict.fromkeys(["WAV", "Wave64"], wav.read),
+    **dict.fromkeys(["AIFF", "AU", "CAF", "FLAC", "MP3", "Ogg"], sound.read),
     "NumPy": numpy_files.read,
     "SDRangel": sdrangel.read,
     "File Meta Sink": meta_sink.read,
@@ -52,7 +53,7 @@ def _open_archive(source: Source, kind: str, overrides: Overrides, depth: int) -
     listed = archives.without_clutter(members)
     metas = [name for name in listed if uncompressed(name).lower().endswith(sigmf_files.META)]
     known = [name for name in listed if _has_known_ending(uncompressed(name))]
-    recordings = metas or known or [name for name in listed if not name.endswith(".hdr")]
+    recordings = metas or known or [name for name in listed if not name.lower().endswith(".hdr")]
     name = archives.picked(recordings, overrides.member, members)
     if _is_sigmf(name, overrides, members.__contains__):
         return sigmf_files.read(name, open_member, members.__contains__, overrides), names.in_name(name)
@@ -70,7 +71,7 @@ def _is_sigmf(name: str, overrides: Overrides, exists: sigmf_files.Exists) -> bo
 
 
 def _has_known_ending(name: str) -> bool:
-    return bool(raw.implied_by(name) or _kind_by_name(name))
+    return bool(raw.implied_by(name) or _kind_by_name(name) or sound.is_named(name))
 
 
 def _kind_by_name(name: str) -> str | None:
@@ -98,9 +99,12 @@ def _open_source(source: Source, overrides: Overrides, depth: int = 0) -> tuple[
         raise ValueError("--member picks from an archive or a MAT-file, and this is neither")
     if kind in _READERS:
         return _READERS[kind](source, overrides), hints
-    headers = source.beside(f"{source.name}.hdr")
+    headers = source.companion(source.name, ".hdr")
     if headers and containers.kind_of(headers.peek(containers.HEAD_BYTES)) == "File Meta Sink":
         return meta_sink.read(source, overrides, headers), hints
+    is_unexplained = kind is None and overrides.format is None and not raw.implied_by(source.name)
+    if is_unexplained and sound.is_known(source):
+        return sound.read(source, overrides), hints
     return raw.read(source, overrides.format), hints
 
 

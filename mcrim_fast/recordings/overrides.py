@@ -24,6 +24,7 @@ class Overrides(NamedTuple):
     sample_rate: float | None = None
     center_hz: float | None = None
     is_format_for_raw: bool = False  # it is meant for other files, so a sample type in a header stands
+    side: str | None = None
 
     def rate(self, field: str, stored: Any) -> float:
         """Return the sample rate that holds, where a header has the value `stored`."""

@@ -3,14 +3,14 @@
 import contextlib
 import dataclasses
 import os
-import re
 import warnings
 from collections.abc import Callable, Iterator
 
-from mcrim_fast.recordings import live, names, opening
+from mcrim_fast.recordings import live, names, opening, sides
 from mcrim_fast.recordings.formats import raw, sigmf_files
 from mcrim_fast.recordings.overrides import Overrides, warn_of_overruling
 from mcrim_fast.recordings.recording import (
+    Assumption,
     Capture,
     Content,
     Event,
@@ -18,11 +18,11 @@ from mcrim_fast.recordings.recording import (
     blocks_in,
     checked_center,
     checked_rate,
-    has_real_samples,
     iso_time,
     recentred,
     with_captures,
 )
+from mcrim_fast.support import checks
 from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
 from mcrim_fast.support.files import StrPath
 
@@ -34,13 +34,15 @@ def _checked(overrides: Overrides) -> Overrides:
         overrides = overrides._replace(center_hz=checked_center("center_hz", overrides.center_hz))
     if overrides.format is not None:
         raw.dtype_of(overrides.format)
+    if overrides.side is not None:
+        checks.choice("side", overrides.side, sides.SIDES)
     return overrides
 
 
 def read(path: StrPath, overrides: Overrides, gain_db: float | None = None, antenna: str | None = None) -> Recording:
     name = os.fspath(path)
     overrides = _checked(overrides)
-    live.refuse_controls(name, gain_db, antenna)
+    live.refuse_controls(name, gain_db, antenna, overrides.side)
     if live.is_address(name):
         return _from_radio(name, overrides, gain_db, antenna)
     return _from_file(sigmf_files.find(name), overrides)
@@ -51,10 +53,8 @@ def keeping_up(recording: Recording) -> contextlib.AbstractContextManager[None]:
     pipe = recording._pipe  # noqa: SLF001
     if pipe is None:
         return contextlib.nullcontext()
-    component_bits = int(re.sub(r"\D", "", recording.datatype or "cf32"))  # of I, and of Q
-    sample_bytes = (1 if has_real_samples(recording) else 2) * component_bits // 8
     sample_rate = recording.sample_rate or DEFAULT_SAMPLE_RATE_HZ
-    return pipe.keeping(sample_bytes * sample_rate, recording)
+    return pipe.keeping(recording._sample_bytes * sample_rate, recording)  # noqa: SLF001
 
 
 def _from_radio(name: str, overrides: Overrides, gain_db: float | None, antenna: str | None) -> Recording:
@@ -69,10 +69,11 @@ def _from_radio(name: str, overrides: Overrides, gain_db: float | None, antenna:
 
 
 def _from_file(name: str, overrides: Overrides) -> Recording:
-    content, hints, pipe = opening.open_file(name, overrides)
+    stored, hints, pipe = opening.open_file(name, overrides)
+    content = sides.content_on(overrides.side, stored)
 
     def again() -> Content:
-        return content if pipe else opening.open_file(name, overrides).content
+        return content if pipe else sides.content_on(overrides.side, opening.open_file(name, overrides).content)
 
     first = content.captures[0]
     warn_of_overruling("centre", overrides.center_hz, first.center_hz)
@@ -93,18 +94,20 @@ def _from_file(name: str, overrides: Overrides) -> Recording:
         assumptions=_assumptions(lacking),
         other_rates=list(hints.other_rates) if rate is None else [],
         _pipe=pipe,
+        _sample_bytes=raw.sample_bytes(raw.FORMATS["cf32"] if stored.dtype is None else stored.dtype),
     )
 
 
-def _assumptions(taken: names.Hints) -> list[str]:
-    assumed = []
+def _assumptions(taken: names.Hints) -> list[Assumption]:
+    assumed = {}
     if taken.sample_rate is not None:
-        assumed.append(f"{taken.sample_rate:.10g} samples a second")
+        assumed["sample_rate"] = f"{taken.sample_rate:.10g} samples a second"
     if taken.center_hz is not None:
-        assumed.append(f"a centre of {taken.center_hz / 1e6:.10g} MHz")
+        assumed["center_hz"] = f"a centre of {taken.center_hz / 1e6:.10g} MHz"
+    parts = list(assumed.values())
     if taken.time is not None:
-        assumed.append(f"a start at {iso_time(taken.time)}")
-    return [f"{' and '.join(assumed)}, from {taken.origin}"] if assumed else []
+        parts.append(f"a start at {iso_time(taken.time)}")
+    return [Assumption(f"{' and '.join(parts)}, from {taken.origin}", list(assumed))] if parts else []
 
 
 def _recording(content: Content, again: Callable[[], Content], center_hz: float | None) -> Recording:

@@ -2,8 +2,9 @@
 
 import dataclasses
 import datetime
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,8 @@ BLOCK_SAMPLES = 1 << 16
 MIN_RATE_HZ = 1
 MAX_HZ = 1e12  # of a sample rate or a centre
 MAX_TIME_S = 250e9  # dates end with the year 9999
+# How far a rate or a centre may be from the one that is assumed, as a share of it. The receiver follows that much.
+MAX_CRYSTAL_ERROR = 20e-6
 _MIN_TIME_S = 1e8  # clocks that were never set count from 0
 
 
@@ -29,6 +32,21 @@ class Capture(Pickled):
     center_hz: float | None = None
     time: float | None = None  # of that sample, in seconds since 1970 UTC
     lost: int = 0  # samples that a live source dropped just before it; `sample` counts them
+
+
+class Pause(Capture):
+    """A live source has stopped for now, as behind a squelch. Its next samples may still continue a frame."""
+
+
+class Assumption(str):
+    """The words for something that was assumed, with the arguments of `read` that would replace it."""
+
+    arguments: Sequence[str]
+
+    def __new__(cls, words: str, arguments: Sequence[str] = ()) -> Self:
+        assumption = super().__new__(cls, words)
+        assumption.arguments = arguments
+        return assumption
 
 
 Event = Samples | Capture
@@ -48,11 +66,12 @@ class Recording:
     captures: Sequence[Capture] = (Capture(),)  # those that are known on opening; the first is at sample 0
     annotations: Sequence[Mapping[str, Any]] = ()  # SigMF's
     datatype: str | None = None  # of the stored samples, as SigMF spells it
-    assumptions: Sequence[str] = ()  # what was taken from a name, for want of a header
+    assumptions: Sequence[Assumption] = ()  # what was taken from a name, for want of a header
     may_retune: bool = False  # whether `events` can bring centres that `captures` lacks
     _events: Callable[[], Iterator[Event]] | None = None
     other_rates: Sequence[float] = ()  # that it may have instead, if only a name gave `sample_rate`
     _pipe: ReadAhead | None = None
+    _sample_bytes: int = 8  # as they are stored
 
     @property
     def center_hz(self) -> float | None:
@@ -149,6 +168,11 @@ def iso_time(seconds: float | None) -> str | None:
     if seconds is None:
         return None
     return datetime.datetime.fromtimestamp(min(seconds, MAX_TIME_S), datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+
+
+def is_same_rate(one: float, other: float) -> bool:
+    """A radio's clock only comes near the rate that it is asked for."""
+    return math.isclose(one, other, rel_tol=MAX_CRYSTAL_ERROR)
 
 
 def checked_rate(name: str, rate: Any) -> float:

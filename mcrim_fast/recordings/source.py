@@ -67,6 +67,10 @@ class Source:
     def _on_disk(self, name: str) -> "Source | None":
         return Source.of(name, self.stack) if os.path.isfile(name) else None
 
+    def companion(self, stem: str, ending: str) -> "Source | None":
+        """Open a file beside this one. A memory card's names are often in capitals."""
+        return self.beside(stem + ending) or self.beside(stem + ending.upper())
+
     def peek(self, size: int) -> bytes:
         """Return the next bytes without taking them. There are fewer than `size` only at the end."""
         if len(self._ahead) < size:

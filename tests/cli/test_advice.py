@@ -1,14 +1,17 @@
-"""A radio whose crystal is off, and the advice that leads to its frames."""
+"""Settings that miss a signal, and the advice that leads to its frames."""
 
 import re
+import subprocess
 
 import numpy as np
 import pytest
+import soundfile
 from airwaves import at_snr, noise, shifted, stretched
 from command_helpers import packets
+from signalling import Command
 
 from mcrim_fast import Modem, Transmitter, recordings
-from mcrim_fast.cli import trials
+from mcrim_fast.cli.advice import excerpts, spectra
 
 CENTER = 868e6
 
@@ -46,7 +49,7 @@ def test_a_channel_at_the_edge_of_the_band_is_heard_from_as_near_as_can_be(run, 
     assert [(packet["crc_ok"], round(packet["cfo_hz"], -2)) for packet in heard] == [(True, 0)] * 3
 
 
-def test_without_a_centre_the_offset_is_advised(run, rng):
+def test_without_a_centre_the_offset_is_remedy(run, rng):
     record(rng, 50)
     (advised,) = re.findall(r"43.4 kHz below .* --offset-hz (\S+), .* --center and --ppm", run("rx a.cf32")[1])
     assert "3 packets" in run(f"rx a.cf32 --offset-hz {advised}")[1]
@@ -61,11 +64,100 @@ def test_no_crystal_is_blamed_for_another_channel_or_for_noise(run, rng):
     assert "out of range" not in run(f"rx a.cf32 --center {CENTER}")[1]
 
 
-def test_frames_far_into_a_stream_get_their_advice_once_and_at_once(run, rng, monkeypatch):
-    monkeypatch.setattr(trials, "_MIN_SAMPLES", 300_000)
-    record(rng, -50, sf=9, lead=2_000_000, count=6)
-    *_, advice, summary = run(f"rx a.cf32 --sf 9 --center {CENTER}")[1].splitlines()
-    assert ("--ppm -50.0" in advice, "0 packets" in summary) == (True, True)
+def burst(rng, snr_db, sf=7, rate=1e6, bandwidth=125e3, offset_hz=0, user=0, size=0):
+    """One frame in the middle of so many samples of noise, or of a few more than it needs."""
+    frame = at_snr(Transmitter(Modem(sf), user, rate, bandwidth, offset_hz).frame(b"found"), snr_db)
+    air = np.pad(frame, max((size - frame.size) // 2, 20_000))
+    return air + noise(rng, air.size, rate * 125e3 / bandwidth)
+
+
+def remedy(run, command):
+    """Return the first remedy, once it has brought the frame."""
+    out, err = run(command)
+    assert out == ""
+    options = re.search(r"run with (--[^;,\n]*)", err)[1]
+    assert "found" in run(f"{command} {options}")[0]
+    return options.split()
+
+
+@pytest.mark.parametrize(
+    ("sender", "option", "value"),
+    [
+        ({"sf": 5}, "--sf", 5),
+        ({"sf": 11}, "--sf", 11),
+        ({"bandwidth": 62.5e3}, "--bandwidth", 62.5e3),
+        ({"bandwidth": 500e3}, "--bandwidth", 500e3),
+        ({"rate": 2.048e6}, "--sample-rate", 2.048e6),
+        ({"offset_hz": -410e3}, "--offset-hz", -410e3),
+        ({"user": 9}, "--users", 10),
+    ],
+)
+def test_one_wrong_setting_is_named_for_a_frame_under_the_noise(run, rng, sender, option, value):
+    burst(rng, -7 - 3 * (sender.get("sf", 7) - 7), **sender).tofile("a.cf32")
+    name, number = remedy(run, "rx a.cf32 --users 4")
+    assert (name, float(number)) == (option, pytest.approx(value, rel=1e-3))
+
+
+@pytest.mark.parametrize(("sf", "rate", "offset_hz"), [(6, 2.4e6, 700e3), (10, 1.92e6, -333e3)])
+def test_all_wrong_settings_are_named_for_a_strong_frame_beside_a_spike(run, rng, sf, rate, offset_hz):
+    (burst(rng, 6, sf, rate, offset_hz=offset_hz).conj() + np.float32(10)).tofile("a.cf32")
+    *options, carrier_hz = remedy(run, "rx a.cf32")
+    assert options == ["--conjugate", "--sample-rate", f"{rate:.0f}", "--sf", str(sf), "--offset-hz"]
+    assert float(carrier_hz) == pytest.approx(offset_hz, abs=100)
+
+
+def test_the_rate_is_doubted_only_where_no_header_gives_it(run, rng):
+    air = burst(rng, 10, bandwidth=250e3) / 100
+    for name in ("a.cf32", "a.wav"):
+        recordings.write(name, air, 1e6)
+    assert re.search("--bandwidth 250000; or .* --sample-rate 500000$", run("rx a.cf32")[1])
+    assert run("rx a.wav")[1].endswith("run with --bandwidth 250000\n")
+
+
+def test_a_needless_mirror_is_named(run, rng):
+    burst(rng, 0, 8).tofile("a.cf32")
+    assert "run without --conjugate and with --sf 8" in run("rx a.cf32 --conjugate")[1]
+
+
+@pytest.mark.parametrize(("snr_db", "sender"), [(3, {"sf": 8}), (-5, {"offset_hz": 40e3})])
+def test_a_frame_in_the_middle_of_a_long_recording(run, rng, monkeypatch, snr_db, sender):
+    """It draws attention by being loud, or because the receiver has met it out of range."""
+    monkeypatch.setattr(excerpts, "_MIN_SAMPLES", 500_000)
+    monkeypatch.setattr(excerpts, "_MIN_CHIPS", 0)
+    burst(rng, snr_db, size=3_000_000, **sender).tofile("a.cf32")
+    assert remedy(run, "rx a.cf32")
+
+
+@pytest.mark.parametrize("chip_samples", [2, 8, 19.2, 160])
+def test_noise_draws_no_attention_and_a_frame_at_0_db_does(rng, chip_samples):
+    assert spectra.Spectra(noise(rng, 1 << 21), 8, 1).strongest(chip_samples) is None
+    place = spectra.Spectra(burst(rng, 0, offset_hz=-250e3, size=1 << 20), 8, 1).strongest(8)
+    assert place == pytest.approx(-0.25, abs=0.04)
+
+
+def test_a_pipe_that_never_ends_gets_its_advice_once(rng):
+    with Command(["rx", "-"], stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdin.write(burst(rng, 10, 9).tobytes())
+        process.stdin.flush()
+        assert any(b"run with --sf 9" in line for line in process.stderr)
+        assert process.communicate(timeout=60)[1].splitlines()[1:] == []
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_the_side_of_a_voice_radio_is_named(run, rng, side):
+    audio = burst(rng, 0, rate=16e3, bandwidth=2000, offset_hz=1500).real
+    sides = [audio, 20 * rng.standard_normal(audio.size)]
+    soundfile.write("a.wav", np.transpose(sides if side == "left" else sides[::-1]) / 200, 16_000)
+    assert remedy(run, "rx a.wav --bandwidth 2000 --offset-hz 1500") == ["--side", side]
+    assert "--side left or --side right" in run("rx a.wav", 2)[1]
+    assert "found" in run(f"rx a.wav --side {side}")[0]
+
+
+@pytest.mark.parametrize(("mirror", "expected"), [(1, ["--sf", "6"]), (-1, ["--conjugate", "--sf", "6"])])
+def test_real_samples_are_searched_above_0_hz(run, rng, mirror, expected):
+    burst(rng, 10, 6, 48e3, 2000, mirror * 5000).real.tofile("a.rf32")
+    *options, name, offset_hz = remedy(run, "rx a.rf32")
+    assert (options, name, float(offset_hz)) == (expected, "--offset-hz", pytest.approx(5000, abs=5))
 
 
 def test_an_advised_offset_is_one_that_fits_the_band(run, rng):

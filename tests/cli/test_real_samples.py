@@ -68,7 +68,8 @@ def test_a_voice_radio_on_two_channels_gets_a_hint_that_works(run):
     run("tx sent a.wav --format rs16")
     values, rate = soundfile.read("a.wav")
     soundfile.write("b.wav", np.column_stack([values, values]), rate)
-    assert "give --bandwidth and --offset-hz" in run("rx b.wav", status=2)[1]
+    assert "give --side left or --side right" in run("rx b.wav", status=2)[1]
+    assert_arrives(run, "b.wav --side left")
     assert_arrives(run, "b.wav --bandwidth 2000 --offset-hz 1500")
 
 

@@ -36,13 +36,19 @@ def test_repeats_and_other_users_do_not_spoil_a_file(run):
     assert Path("copy").read_bytes() == b"ab"
 
 
-@pytest.mark.parametrize("options", ["--sample-rate 2e6", "--format cs16", "--format cu8", "--sf 8"])
-def test_wrong_options_give_advice(run, options):
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ("--sample-rate 2e6", "run with --sample-rate 1000000"),
+        ("--sf 8", "run with --sf 7"),
+        ("--format cs16", "as ci16_le; if there should be some, check --format"),
+        ("--format cu8", "as cu8; if there should be some, check --format"),
+    ],
+)
+def test_wrong_options_give_advice(run, options, advice):
     write_frames((0, b"a", 0, True))
     out, err = run(f"rx air.cf32 {options}")
-    assert out == ""
-    assert "0 packets" in err
-    assert "check --format, --sample-rate" in err
+    assert (out, "0 packets" in err, advice in err) == ("", True, True)
 
 
 def test_a_header_that_was_read_clears_the_options(run):

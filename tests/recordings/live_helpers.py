@@ -3,9 +3,11 @@
 import contextlib
 import socket
 import struct
+import subprocess
 import threading
 
 import zmq
+from helpers import require_program
 
 GREETING = b"RTL0" + struct.pack(">II", 5, 29)
 
@@ -37,3 +39,11 @@ def publishing(messages, kind=zmq.XPUB, close=False):
         (thread := threading.Thread(target=publish)).start()
         yield f"zmq://127.0.0.1:{port}"
         thread.join()
+
+
+def built(source, library, *flags):
+    """Compile a stand-in for a driver or a device."""
+    compiler = "gcc" if source.suffix == ".c" else "g++"
+    require_program(compiler)
+    subprocess.run([compiler, "-shared", "-fPIC", "-o", library, source, *flags], check=True)
+    return library

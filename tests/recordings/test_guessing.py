@@ -19,7 +19,7 @@ def test_the_true_type_is_named_and_a_right_one_is_not_doubted(rng, iq, kind, tr
     data = stored(signal.astype(complex).astype(np.complex64), true)
     for declared in TYPES:
         doubt = guessing.doubt_about(raw.decoded(data, raw.dtype_of(declared)), declared)
-        assert doubt is None if declared == true else f"look like {true}" in doubt, declared
+        assert doubt is None if declared == true else f"look like {true}" in doubt.words, declared
 
 
 @pytest.mark.parametrize(("datatype", "step"), [("cf32_le", 1 / 128), ("cf32_le", 1 / 127.5), ("ci16_le", 1 / 128)])
@@ -36,7 +36,7 @@ def test_clipping_is_named_and_not_taken_for_another_type(rng, datatype, full_sc
     signal = overdrive * np.exp(1.3123j * np.arange(20_000)) + samples(rng, 20_000) / 30
     clipped = (signal.view(float).clip(-1, 127 / 128) * full_scale).view(complex).astype(np.complex64)
     read = raw.decoded(stored(clipped, datatype), raw.dtype_of(datatype))
-    assert "are clipped" in guessing.doubt_about(read, datatype)
+    assert "are clipped" in guessing.doubt_about(read, datatype).words
 
 
 @pytest.mark.parametrize(("tone", "noise_steps"), [(0.8, 0), (0, 0.3), (0, 40)], ids=["crests", "two levels", "rare"])

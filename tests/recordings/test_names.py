@@ -13,6 +13,8 @@ NOON = 1_577_880_000  # of 1 January 2020
     ("name", "rate", "center", "time"),
     [
         ("g007_868.3M_250k.cu8", 250e3, 868.3e6, None),
+        ("G001_868.3M_1024K.CU8", 1024e3, 868.3e6, None),
+        ("sdrsharp_20200101_120000z_868100000hz_iq.wav", None, 868.1e6, NOON),
         ("dir_1k/a_2.4Msps_0.9GHz.cs16", 2.4e6, 900e6, None),
         ("gqrx_20200101_120000_868100000_1800000_fc.raw", 1.8e6, 868.1e6, NOON),
         ("SDRSharp_20200101_120000Z_868100000Hz_IQ.wav", None, 868.1e6, NOON),

@@ -1,5 +1,6 @@
 """One stream of samples, from its first chunk to its flush: each channel's state, and the threads that share them."""
 
+import copy
 import functools
 import itertools
 from collections.abc import Iterable, Sequence
@@ -125,6 +126,7 @@ class Stream:
             _Channel(design, band, resampler)
             for band, resampler in zip(design.bands, self._front_end.resamplers, strict=True)
         ]
+        self._design = design
         self._stats = Stats()
         bandwidth = design.bands[0].bandwidth
         self._spurs = SpurFilter(bandwidth, self._stats)
@@ -160,6 +162,20 @@ class Stream:
         packets = self._packets
         self._packets = []
         return packets
+
+    def take_arrived(self, threads: int) -> list[Packet]:
+        """End a copy of the stream, so that a frame which later samples continue is not lost here."""
+        design = self._design
+        acquirers = [acquirer for search in design.searches for acquirer in search.acquirers]
+        unchanging = [design, design.exciser, design.fourier, *design.bands, *design.searches, *acquirers]
+        unchanging += [acquirer.modem for acquirer in acquirers]
+        ending = copy.deepcopy(self, {id(part): part for part in unchanging})
+        try:
+            ending.flush(threads)
+        finally:
+            ending.halt()
+        self._merger = self._merger or express.LaneMerger(design.bands[0].bandwidth, design.max_delay_s)
+        return self._merger.new_among(ending.take_packets(), is_express=True)
 
     def stats(self) -> Stats:
         return Stats([self._stats, *(channel.stats for channel in self._channels)])

@@ -222,3 +222,19 @@ def last_heard_s(receiver: WidebandReceiver) -> float:
     """Return when in the stream the latest recent frame ends, which may be still to come; or -inf if there is none."""
     stream = receiver._stream  # noqa: SLF001
     return stream.last_heard_s() if stream else -math.inf
+
+
+def take_arrived(receiver: WidebandReceiver) -> list[Packet]:
+    """Return the good packets that `flush` would, but let the stream go on. They are not returned again."""
+    stream = receiver._stream  # noqa: SLF001
+    return stream.take_arrived(receiver._workers()) if stream else []  # noqa: SLF001
+
+
+def retuned(receiver: WidebandReceiver, bands: Sequence[Band], conjugate: bool) -> WidebandReceiver:
+    """Return a receiver for other channels that shares the tables of this one, which has not been fed.
+
+    The bands must have as many working samples a chip as its own.
+    """
+    other = object.__new__(WidebandReceiver)
+    vars(other).update(vars(receiver), _design=receiver._design._replace(bands=bands, conjugate=conjugate))  # noqa: SLF001
+    return other

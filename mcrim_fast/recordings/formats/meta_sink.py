@@ -9,7 +9,7 @@ import numpy as np
 
 from mcrim_fast.recordings.formats import pmt, raw
 from mcrim_fast.recordings.overrides import Overrides
-from mcrim_fast.recordings.recording import Capture, Content, Event
+from mcrim_fast.recordings.recording import Capture, Content, Event, is_same_rate
 from mcrim_fast.recordings.source import Source
 from mcrim_fast.support import checks
 
@@ -61,8 +61,9 @@ def _events(run: _Run, headers: Source, samples: Source, dtype: np.dtype[Any], o
         if time:
             time += run.size / (raw.sample_bytes(dtype) * run.sample_rate)
         run = _next_run(headers, overrides)
-        if (run.own_dtype, run.sample_rate) != (first.own_dtype, first.sample_rate):
-            raise ValueError(f"its sample type or rate changes, from {first.sample_rate:g} to {run.sample_rate:g}")
+        if run.own_dtype != first.own_dtype or not is_same_rate(run.sample_rate, first.sample_rate):
+            rates = f"from {first.sample_rate:.10g} to {run.sample_rate:.10g}"
+            raise ValueError(f"its sample type or rate changes, {rates}")
         # After a tag in the middle of a run, the sink's own count of time lags. A real jump goes forward.
         jumped = (run.capture.time or 0) > (time or 0) + _JITTER_S
         if jumped or run.capture.center_hz != center:

@@ -2,6 +2,8 @@
 
 import os
 import re
+import warnings
+from collections.abc import Callable, Iterator
 from typing import IO, Literal, NamedTuple
 
 from mcrim_fast.recordings.source import Source
@@ -12,6 +14,7 @@ _OPEN_ENDED = 0xFFFFFFFF
 _USUAL_CHUNK = re.compile(
     rb"LIST|list|id3 |ID3 |cue |auxi|bext|iXML|axml|_PMX|JUNK|junk|PAD |FLLR|PEAK|fact|smpl|inst|acid|cart|DISP|levl"
 )
+_CHUNK_NAME = re.compile(rb"[ -~]{4}")
 _TAG = re.compile(rb"ID3[\x02-\x04]\0|APETAGEX")  # taggers put these after the last chunk
 _WAVE64 = b"riff"
 _MAX_HEADER_BYTES = 1 << 26
@@ -56,10 +59,43 @@ def _only_chunks(file: IO[bytes], position: int, end: int, order: ByteOrder) -> 
             return True
         if name.startswith(b"TAG") and end - position == _ID3V1_BYTES:
             return True
-        if position + 8 + size > end or not re.fullmatch(rb"[ -~]{4}", name):
+        if position + 8 + size > end or not _CHUNK_NAME.fullmatch(name):
             return False
         position += 8 + size + size % 2
     return False
+
+
+def _next_data(peek: Callable[[int], bytes], last_bytes: int, order: ByteOrder) -> tuple[int, int] | None:
+    """Return how far ahead the samples of a further data chunk start, and their bytes, if only chunks lead there."""
+    position = last_bytes % 2
+    while position < _MAX_CHUNK_BYTES:
+        head = peek(position + 8)[position:]
+        if len(head) < 8 or not _CHUNK_NAME.match(head):
+            break
+        size = int.from_bytes(head[4:], order)
+        if head.startswith(b"data"):
+            return position + 8, size
+        position += 8 + size + size % 2
+    return None
+
+
+def is_data_ahead(source: Source, header: Header) -> bool:
+    """Tell, at the end of the first data chunk, whether there is another."""
+    return _next_data(source.peek, header.declared or 0, header.order) is not None
+
+
+def further_data(source: Source, header: Header) -> Iterator[bytes]:
+    """Yield the samples after the first data chunk. A KiwiSDR writes thousands, with a time stamp before each."""
+    size = header.declared or 0
+    first_end = source.position
+    while found := _next_data(source.peek, size, header.order):
+        gap, size = found
+        source.skip(gap)
+        yield from source.pieces(size)
+    if source.position > first_end and not is_no_sample(source.peek(32)):
+        warnings.warn(
+            f"{source.label} is damaged or cut short at byte {source.position:,}, and ends there", stacklevel=1
+        )
 
 
 def _end_of_samples(file: IO[bytes], header: Header) -> int:
@@ -68,8 +104,9 @@ def _end_of_samples(file: IO[bytes], header: Header) -> int:
     order = header.order
     end = file.seek(0, os.SEEK_END)
     if declared is not None and start + declared <= end:
-        next_name, _ = _head(file, start + declared + declared % 2, order)
-        if _USUAL_CHUNK.match(next_name):
+        file.seek(start + declared)
+        ahead = file.read(_MAX_CHUNK_BYTES)
+        if _USUAL_CHUNK.match(ahead, declared % 2) or _next_data(lambda size: ahead[:size], declared, order):
             return start + declared
         for stop in range(start + declared, end + 1, 1 << 32):
             if _only_chunks(file, stop + declared % 2, end, order):

@@ -39,7 +39,8 @@ def find(name: str) -> str:
     """Return the file that a name stands for. The name may be a recording's bare stem."""
     if is_named(name) or name == "-" or os.path.isfile(name):
         return name
-    return next((name + ending for ending in (META, ".sigmf") if os.path.isfile(name + ending)), name)
+    endings = META, META.upper(), ".sigmf", ".SIGMF"
+    return next((name + ending for ending in endings if os.path.isfile(name + ending)), name)
 
 
 def is_pair(name: str) -> bool:

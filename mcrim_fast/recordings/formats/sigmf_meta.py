@@ -15,6 +15,7 @@ from mcrim_fast.recordings.overrides import Overrides
 from mcrim_fast.recordings.recording import Capture, checked_center, iso_time, plausible_time
 from mcrim_fast.support import checks
 from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ
+from mcrim_fast.support.text import decoded
 
 VERSION = 1
 MAX_METADATA_BYTES = 1 << 25
@@ -162,8 +163,7 @@ def parse(content: bytes, overrides: Overrides, label: str) -> Layout:
     """Other fields are not checked, since real recorders break the schema in harmless ways."""
     check_size(content)
     try:
-        # Descriptions in a legacy code page do no harm, and some writers spell 7 as 7.0.
-        document = json.loads(content.decode(json.detect_encoding(content), "replace"), parse_float=_number)
+        document = json.loads(decoded(content), parse_float=_number)  # some writers spell 7 as 7.0
     except (ValueError, RecursionError) as error:
         raise ValueError(f"its metadata is not whole JSON: {error}") from None
     fields = document.get("global") if isinstance(document, dict) else None

@@ -1,34 +1,33 @@
-"""Sound files: two channels are I and Q, with I on the left, and one channel holds real samples."""
+"""WAV files: two channels are I and Q, with I on the left, and one channel holds real samples."""
 
 import codecs
 import contextlib
 import datetime
 import errno
-import functools
+import itertools
 import math
 import os
-import re
 import struct
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
-from mcrim_fast.recordings.formats import raw, riff
+from mcrim_fast.recordings.formats import raw, riff, sound
 from mcrim_fast.recordings.overrides import Overrides
-from mcrim_fast.recordings.recording import BLOCK_SAMPLES, Capture, Content, plausible_time
+from mcrim_fast.recordings.recording import Capture, Content, checked_center, plausible_time
 from mcrim_fast.recordings.source import Source
-from mcrim_fast.support import files
-from mcrim_fast.support.arrays import AnyArray, Samples
+from mcrim_fast.support import files, text
+from mcrim_fast.support.arrays import AnyArray
 
 _SUBTYPES = {"cf32": "FLOAT", "cs16": "PCM_16", "cu8": "PCM_U8", "rf32": "FLOAT", "rs16": "PCM_16"}
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE  # format tags
 _PLAIN = {(_PCM, 1): "u1", (_PCM, 2): "i2", (_PCM, 4): "i4", (_FLOAT, 4): "f4", (_FLOAT, 8): "f8"}  # by tag and bytes
 _SUBFORMAT_AT = 24  # bytes into an extensible fmt chunk, where its true format tag lies
-_UNKNOWN_LENGTH = 2**62  # libsndfile then gives about as many samples as it can count
 _MAX_WAV_BYTES = 2**32 - 1024  # of samples
 _PLACEHOLDER_BYTES = 0x7FFF0000  # writers to a pipe declare 0, or at least this
 
@@ -37,43 +36,11 @@ def is_named(name: str) -> bool:
     return name.lower().endswith((".wav", ".wave", ".rf64"))
 
 
-def _check_channels(channels: int) -> None:
-    if channels not in (1, 2):
-        raise ValueError(f"it must have two channels, I and Q, or one of real samples; got {channels} channels")
-
-
-@functools.cache
-def _sound_file() -> Any:
-    import soundfile
-
-    class SoundFile(soundfile.SoundFile):  # type: ignore[misc]
-        def seekable(self) -> bool:
-            """Else each read ends in a seek, which fails in a FLAC whose encoder did not know its length."""
-            return False
-
-        def __del__(self) -> None:
-            """`with` closes it. After Ctrl-C within that, closing it again would free its memory twice."""
-
-    return SoundFile
-
-
-@contextlib.contextmanager
-def _opened(descriptor: int) -> Iterator[Any]:
-    import soundfile
-
-    try:
-        with _sound_file()(descriptor) as sound:
-            _check_channels(sound.channels)
-            yield sound
-    except soundfile.LibsndfileError as error:
-        raise ValueError(f"it is damaged or is no sound file: {error.error_string}") from None
-
-
 def _rate_and_dtype(header: riff.Header) -> tuple[int, np.dtype[Any] | None]:
     """Read the fmt chunk. The type is None unless the samples are plain numbers that fill their bytes."""
     order = "<" if header.order == "little" else ">"
     tag, channels, rate, _, sample_bytes, bits = struct.unpack_from(f"{order}HHIIHH", header.fmt)
-    _check_channels(channels)
+    sound.check_channels(channels)
     if tag == _EXTENSIBLE and len(header.fmt) >= _SUBFORMAT_AT + 4:
         halves = struct.unpack_from(f"{order}HH", header.fmt, _SUBFORMAT_AT)
         tag = max(halves)  # big-endian writers differ in the half they use, and leave the other 0
@@ -90,11 +57,18 @@ def _rate_and_dtype(header: riff.Header) -> tuple[int, np.dtype[Any] | None]:
 
 
 def _capture_in_xml(auxi: bytes) -> Capture:
-    text = auxi.decode("utf-16-le" if b"\0" in auxi[:4] else "utf-8", "replace")
+    """The attributes that come before any fault count, since padding may follow the XML."""
+    parser: ElementTree.XMLPullParser[Any] = ElementTree.XMLPullParser(["start"])
+    parser.feed(text.decoded(auxi))
+    attributes: dict[str, str] = {}
+    with contextlib.suppress(ElementTree.ParseError):
+        for *_, element in parser.read_events():
+            attributes = getattr(element, "attrib", {}) | attributes
 
-    def number(attribute: str) -> float:
-        found = re.search(rf"""\b{attribute}\s*=\s*["'](\d{{1,12}}(\.\d+)?)["']""", text, re.ASCII)
-        return float(found[1]) if found else 0
+    def number(name: str) -> float:
+        with contextlib.suppress(KeyError, ValueError):
+            return checked_center(name, float(attributes[name]))
+        return 0
 
     return Capture(0, number("RadioCenterFreq") or None, plausible_time(number("UTCSeconds")))
 
@@ -120,44 +94,22 @@ def _warn_of_size(source: Source, size: int, declared: int | None) -> None:
 def _streamed(source: Source, header: riff.Header) -> Iterator[bytes]:
     """Without a view of the end, the size is believed if no samples follow it."""
     yield from source.pieces(header.declared or 0)
+    if header.declared and riff.is_data_ahead(source, header):
+        return
     if not header.declared or not riff.is_no_sample(source.peek(32)):
         yield from source.pieces(math.inf)
     if header.declared and header.declared < _PLACEHOLDER_BYTES:
         _warn_of_size(source, source.position - header.start, header.declared)
 
 
-def _decoded(source: Source, overrides: Overrides) -> Content:
-    """libsndfile gets a descriptor of its own: it may close a lent one, and Ctrl-C is lost in a file's callbacks."""
-    descriptor = os.dup(source.on_disk().fileno())
-    os.lseek(descriptor, 0, os.SEEK_SET)
-    sound = source.stack.enter_context(_opened(descriptor))
-    is_real = sound.channels == 1
-
-    def blocks() -> Iterator[Samples]:
-        count = 0
-        while True:
-            floats = sound.read(BLOCK_SAMPLES, "float32")
-            if not floats.size:
-                break
-            count += len(floats)
-            yield floats.astype(np.complex64) if is_real else floats.view(np.complex64)[:, 0]
-        if count < sound.frames < _UNKNOWN_LENGTH:
-            raise ValueError(f"its header promises {sound.frames:,} samples, and {count:,} follow")
-
-    return Content(
-        blocks(), raw.FORMATS["rf32"] if is_real else None, overrides.rate("its sample rate", sound.samplerate)
-    )
-
-
 def read(source: Source, overrides: Overrides) -> Content:
     """Plain samples are ours: libsndfile believes a stale size, takes 128 for zero, and trips on big-endian files."""
     header = riff.header_of(source)
     if header is None or len(header.fmt) < 16:
-        overrides.ignore_format(source.label)
-        return _decoded(source, overrides)
+        return sound.read(source, overrides)
     stored_rate, own_dtype = _rate_and_dtype(header)
     if own_dtype is None and (overrides.format is None or overrides.is_format_for_raw):
-        return _decoded(source, overrides)._replace(captures=[_capture(header.auxi)])
+        return sound.read(source, overrides)._replace(captures=[_capture(header.auxi)])
     rate = overrides.rate("its sample rate", stored_rate)
     dtype = overrides.dtype(source.label, own_dtype)
     if source.size is None:
@@ -167,6 +119,7 @@ def read(source: Source, overrides: Overrides) -> Content:
         _warn_of_size(source, size, header.declared)
         pieces = source.pieces(size)
     source.skip(header.start)
+    pieces = itertools.chain(pieces, riff.further_data(source, header))
     return Content(raw.blocks_of(pieces, dtype), dtype, rate, [_capture(header.auxi)])
 
 
@@ -190,16 +143,16 @@ def write(name: str, blocks: Iterable[AnyArray], rate: float, format: str) -> No
     try:
         with (
             files.replacing(name) as draft,
-            _sound_file()(
+            sound.sound_file()(
                 _for_libsndfile(draft), "w", int(rate), channels, _SUBTYPES[format], format=container
-            ) as sound,
+            ) as file,
         ):
             for block in raw.with_level_check(blocks, dtype):
                 values = raw.quantised(block, handed_over)
                 size += values.size * dtype.itemsize
                 if container == "WAV" and size > _MAX_WAV_BYTES:
                     raise ValueError(f"{name}: WAV holds 4 GiB at most; end the name with .rf64")
-                sound.write(values.reshape(-1, channels))
+                file.write(values.reshape(-1, channels))
     except soundfile.LibsndfileError as error:
         raise OSError(f"{name}: {error.error_string} The disk may be full.") from None
     except AssertionError:  # how soundfile reports a short write

@@ -9,7 +9,7 @@ from mcrim_fast.recordings.live.buffer import buffered
 from mcrim_fast.recordings.live.clock import stamped
 from mcrim_fast.recordings.live.device import Settings, Tuning
 from mcrim_fast.recordings.overrides import Overrides
-from mcrim_fast.recordings.recording import Capture, Content
+from mcrim_fast.recordings.recording import Assumption, Capture, Content
 from mcrim_fast.support.defaults import DEFAULT_SAMPLE_RATE_HZ, VOICE_SAMPLE_RATE_HZ
 
 _PORTS = {"rtl_tcp": 1234, "zmq": None}
@@ -17,6 +17,10 @@ _PORTS = {"rtl_tcp": 1234, "zmq": None}
 
 def is_address(name: str) -> bool:
     return devices.is_device(name) or bool(re.match(r"[a-z_]{2,}://", name, re.IGNORECASE))
+
+
+def sets_rate(name: str) -> bool:
+    return devices.is_device(name) or name.lower().startswith("rtl_tcp://")
 
 
 def _split(name: str) -> tuple[str, str, int]:
@@ -32,19 +36,22 @@ def _split(name: str) -> tuple[str, str, int]:
     return scheme.lower(), host, port
 
 
-def assumptions(name: str, overrides: Overrides) -> list[str]:
+def assumptions(name: str, overrides: Overrides) -> list[Assumption]:
     if devices.is_device(name):
         return []
     scheme, _, _ = _split(name)
     is_untuned = scheme == "rtl_tcp" and overrides.center_hz is None
-    return ["that the server is tuned already; by default it is at 100 MHz"] if is_untuned else []
+    tuned = Assumption("that the server is tuned already; by default it is at 100 MHz", ["center_hz"])
+    return [tuned] if is_untuned else []
 
 
-def refuse_controls(name: str, gain_db: float | None, antenna: str | None) -> None:
+def refuse_controls(name: str, gain_db: float | None, antenna: str | None, side: str | None) -> None:
     if gain_db is not None and not (devices.is_radio(name) or name.lower().startswith("rtl_tcp://")):
         raise ValueError("only rtl_tcp and soapy:ARGS take a gain")
     if antenna is not None and not devices.is_radio(name):
         raise ValueError("only soapy:ARGS takes an antenna")
+    if side is not None and is_address(name) and not devices.is_sound_card(name):
+        raise ValueError("--side is for a file, a pipe or a sound card")
 
 
 def _open_device(name: str, overrides: Overrides, gain_db: float | None, antenna: str | None) -> Content:
@@ -57,7 +64,7 @@ def _open_device(name: str, overrides: Overrides, gain_db: float | None, antenna
             overrides.sample_rate or DEFAULT_SAMPLE_RATE_HZ, Tuning(overrides.center_hz, gain_db, antenna)
         )
     else:
-        settings = Settings(overrides.sample_rate or VOICE_SAMPLE_RATE_HZ, Tuning())
+        settings = Settings(overrides.sample_rate or VOICE_SAMPLE_RATE_HZ, Tuning(), side=overrides.side)
     devices.require_library(name)
     dtype = raw.FORMATS["cf32" if devices.is_radio(name) else "rf32"]
     return Content(devices.events(name, settings), dtype, settings.sample_rate, [Capture(0, overrides.center_hz)])

@@ -1,5 +1,6 @@
-"""A voice radio's sound card, through `sounddevice`. Its samples are real, on one channel."""
+"""A voice radio's sound card, through `sounddevice`. Its samples are real, on one channel or one side of two."""
 
+import collections
 import contextlib
 from collections.abc import Iterator
 from typing import Any
@@ -8,6 +9,8 @@ import numpy as np
 
 from mcrim_fast.recordings.live.device import NO_SAMPLES, Device, Overflow, Settings
 from mcrim_fast.recordings.live.rigctld import PushToTalk
+from mcrim_fast.recordings.sides import SIDES
+from mcrim_fast.support import checks
 from mcrim_fast.support.arrays import Samples
 from mcrim_fast.support.defaults import VOICE_OFFSET_HZ
 
@@ -28,22 +31,45 @@ def sounddevice() -> Any:
     return sounddevice
 
 
+def _card_named(name: str, direction: str) -> int | None:
+    """Return the card's number, or None for the system's own. Windows lists each card once for each host API."""
+    if name.isascii() and name.isdigit():
+        return int(name)
+    words = name.lower().split()
+    if words in ([], ["default"]):
+        return None
+    library = sounddevice()
+    ranked = collections.defaultdict(list)
+    for card in library.query_devices():
+        api = card["hostapi"]
+        full_name = f"{card['name']}, {library.query_hostapis(api)['name']}".lower()
+        if card[f"max_{direction}_channels"] and all(word in full_name for word in words):
+            is_exact = name.lower() in (card["name"].lower(), full_name)
+            ranked[not is_exact, api != library.default.hostapi, api].append(card)
+    if not ranked:
+        raise ValueError(f"no sound card with an {direction} has that name")
+    best, *others = ranked[min(ranked)]
+    if others:
+        listed = ", ".join(f"{card['index']} ({card['name']})" for card in [best, *others])
+        raise ValueError(f"several sound cards have that name, so give one's number: {listed}")
+    return int(best["index"])
+
+
 class AudioDevice(Device):
     is_full_duplex = False
     tx_delay_s = _TX_DELAY_S
     latency_s = _LATENCY_S
-    waits_for_last_sample = True
 
     def _open(self, settings: Settings) -> None:
         self._library = sounddevice()
-        card = self.name.partition(":")[2]
-        self._card = int(card) if card.isascii() and card.isdigit() else card or None
+        self._channels = 1 if settings.side is None else len(SIDES)
+        self._column = 0 if settings.side is None else SIDES.index(checks.choice("--side", settings.side, SIDES))
         self._push_to_talk = None
         self.can_send = settings.tx is not None
         if settings.rx:
-            self._input = self._stream(self._library.InputStream)
+            self._input = self._stream(self._library.InputStream, "input")
         if settings.tx:
-            self._output = self._stream(self._library.OutputStream)
+            self._output = self._stream(self._library.OutputStream, "output")
         if settings.tx and settings.rigctld is not None:
             self._push_to_talk = PushToTalk(settings.rigctld)
             self._resources.callback(self._push_to_talk.close)
@@ -55,9 +81,10 @@ class AudioDevice(Device):
         except self._library.PortAudioError as error:
             raise OSError(str(error)) from None
 
-    def _stream(self, kind: Any) -> Any:
+    def _stream(self, kind: Any, direction: str) -> Any:
         try:
-            stream = kind(self.sample_rate, device=self._card, channels=1, dtype="float32", latency=_LATENCY_S)
+            card = _card_named(self.name.partition(":")[2], direction)
+            stream = kind(self.sample_rate, device=card, channels=self._channels, dtype="float32", latency=_LATENCY_S)
         except (ValueError, OverflowError, self._library.PortAudioError) as error:
             cause = " ".join(str(error).split())
             raise OSError(f"{cause}; `python -m sounddevice` lists the sound cards") from None
@@ -80,7 +107,7 @@ class AudioDevice(Device):
             values, has_overflowed = self._input.read(size)
         if has_overflowed:
             raise Overflow
-        return np.asarray(values[:, 0], np.complex64)
+        return np.asarray(values[:, self._column], np.complex64)
 
     def _switch_transmitter(self, is_on: bool) -> None:
         with self._port_audio():
@@ -103,13 +130,14 @@ class AudioDevice(Device):
         return np.asarray(_LEADER_AMPLITUDE * np.sin(2 * np.pi * cycles), np.complex64)
 
     def _padding(self, sent: int) -> int:
-        return round(_TAIL_S * self.sample_rate)
+        """On ALSA, stopping drops what is buffered. So silence must fill the buffer behind the last frame."""
+        return round((float(self._output.latency) + _TAIL_S) * self.sample_rate)
 
     def _write(self, samples: Samples, ends_burst: bool) -> int:
+        values = np.zeros((samples.size, self._channels), np.float32)
+        values[:, self._column] = samples.real
         with self._port_audio():
-            has_underflowed = self._output.write(samples.real.copy())
-            if ends_burst:
-                self._output.stop()  # which waits until all has been played
+            has_underflowed = self._output.write(values)
         if has_underflowed:
             self._note_underflow()
         return samples.size

@@ -1,17 +1,21 @@
 """Reading beside decoding, through a bounded buffer."""
 
 import collections
+import math
 import threading
 import time
 import warnings
 from collections.abc import Iterator
 
-from mcrim_fast.recordings.recording import Capture, Event
+from mcrim_fast.recordings.recording import Capture, Event, Pause
 from mcrim_fast.support.ctrl_c import starting_thread
 
 MAX_SAMPLES = 1 << 24  # 128 MiB
 STALL_SECONDS = 10.0
 POLL_SECONDS = 0.1  # a source yields an empty block this often, so that it can be stopped
+# No samples for so long are a pause. Lower: rtl_sdr pauses after each block at 250,000 samples a second, which costs
+# time. Higher: packets behind a squelch come later.
+PAUSE_SECONDS = 0.6
 _MIN_WEIGHT_SAMPLES = 64  # even an event with no samples takes memory
 
 
@@ -32,6 +36,7 @@ class _Buffer:
         self._held = 0
         self._ended = False
         self._abandoned = False
+        self._pauses_at_s = math.inf  # unless more comes before
         self._gap: list[Capture] = []  # what is owed to the reader for events that were dropped
 
     def fill(self, events: Iterator[Event], rate: float) -> None:
@@ -69,6 +74,8 @@ class _Buffer:
             self._drop(event if isinstance(event, Capture) else Capture(lost=event.size))
             return
         self._close_gap()
+        if not isinstance(event, Capture):
+            self._pauses_at_s = time.monotonic() + PAUSE_SECONDS
         self._events.append(event)
         self._held += weight_of(event)
         self._changed.notify_all()
@@ -92,6 +99,9 @@ class _Buffer:
         with self._changed:
             while not (self._events or self._ended):
                 self._changed.wait(POLL_SECONDS)  # on Windows, Ctrl-C does not end a wait
+                if not (self._events or self._ended) and time.monotonic() > self._pauses_at_s:
+                    self._pauses_at_s = math.inf
+                    return Pause()
             if not self._events:
                 return None
             event = self._events.popleft()

@@ -39,6 +39,7 @@ class Settings(NamedTuple):
     tx_delay_s: float | None = None  # from keying up to the first frame
     rigctld: str | None = None  # HOST:PORT
     level: float = 1.0  # scales all that is sent
+    side: str | None = None  # of a stereo sound card
 
 
 class Overflow(Exception):
@@ -65,7 +66,7 @@ class Device(abc.ABC):
     tx_delay_s = 0.0
     latency_s = 0.0  # that samples may spend in its buffers
     max_write_s = 0.05  # that is handed over at once, so that a transmission can be broken off
-    waits_for_last_sample = False  # whether the write that ends a burst returns only when all has left
+    buffer_samples = 1  # that it must have been given, before it sends any of them
 
     def __init__(self, name: str, settings: Settings) -> None:
         self.name = name
@@ -116,8 +117,8 @@ class Device(abc.ABC):
         """Return how many samples it took, which may be none after a short wait."""
 
     def _note_underflow(self) -> None:
-        """Called from `_write`. Before its first samples a transmitter is always empty, which is no fault."""
-        if self._burst_samples:
+        """Called from `_write`. Before its first buffer a transmitter is always empty, which is no fault."""
+        if self._burst_samples >= self.buffer_samples:
             self._has_underflowed = True
 
     def _force_transmitter_off(self) -> None:
@@ -244,12 +245,12 @@ class Device(abc.ABC):
             last_s = time.monotonic()
             while block.size and not self._is_closed:
                 piece = block[: max(round(self.max_write_s * self.sample_rate), 1)]
-                ends_at_s = max(ends_at_s, time.monotonic())
                 with self._naming():
                     taken = self._write(piece, ends_burst and piece.size == block.size)
                     last_s = self._check_flow(taken, last_s, "it took no samples")
+                unsent_s = self._burst_samples % self.buffer_samples / self.sample_rate
+                ends_at_s = max(ends_at_s, time.monotonic() + unsent_s) + taken / self.sample_rate
                 self._burst_samples += taken
-                ends_at_s += taken / self.sample_rate
                 block = block[taken:]
 
         write(self._leader(round(self.tx_delay_s * self.sample_rate)))
@@ -257,10 +258,10 @@ class Device(abc.ABC):
             write(np.ascontiguousarray(block, np.complex64))
             if self._is_closed:
                 return
-        write(np.zeros(self._padding(self._burst_samples), np.complex64), ends_burst=True)
-        if self.waits_for_last_sample:
-            return
-        while not self._is_closed and (left_s := ends_at_s + self.latency_s - time.monotonic()) > 0:
+        padding = self._padding(self._burst_samples)
+        write(np.zeros(padding, np.complex64), ends_burst=True)
+        gone_at_s = ends_at_s - padding / self.sample_rate + self.latency_s  # the padding itself need not leave
+        while not self._is_closed and (left_s := gone_at_s - time.monotonic()) > 0:
             time.sleep(min(left_s, POLL_S))
 
     def close(self) -> None:

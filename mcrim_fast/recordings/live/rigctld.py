@@ -9,6 +9,8 @@ from mcrim_fast.support import checks
 _PORT = 4532
 _TIMEOUT_S = 5.0  # rigctld retries on a slow serial line before it answers
 _MAX_ANSWER_BYTES = 64
+_OFF = 0
+_ON_FROM_DATA_PORT = 3  # 1 would send a Kenwood's microphone. A radio with one input takes 3 for 1.
 
 
 def _split(address: str) -> tuple[str, int]:
@@ -21,6 +23,12 @@ def _split(address: str) -> tuple[str, int]:
     raise ValueError(f"--rigctld must be HOST or HOST:PORT; got {checks.shown(address)}")
 
 
+def _ask(connection: socket.socket, command: str) -> str:
+    connection.sendall(f"{command}\n".encode())
+    with connection.makefile("rb", buffering=0) as answers:
+        return answers.readline(_MAX_ANSWER_BYTES).strip().decode("latin-1")
+
+
 class PushToTalk:
     """It begins by unkeying the radio, which shows at once whether it can be keyed."""
 
@@ -28,6 +36,7 @@ class PushToTalk:
         self._address = address
         self._host_and_port = _split(address)
         self._connection: socket.socket | None = None
+        self._verb = "T"
         self._lock = threading.Lock()
         self._command(is_on=False)
 
@@ -48,15 +57,16 @@ class PushToTalk:
                 raise OSError(f"{error}{'' if is_on else '; the transmitter may still be on'}") from None
 
     def _command(self, is_on: bool) -> None:
-        command = f"T {int(is_on)}"
         connection, self._connection = self._connection, None  # after Ctrl-C, an old answer must not pass for a new one
         try:
-            connection = connection or socket.create_connection(self._host_and_port, _TIMEOUT_S)
-            connection.sendall(f"{command}\n".encode())
-            with connection.makefile("rb", buffering=0) as answers:
-                answer = answers.readline(_MAX_ANSWER_BYTES).strip()
-            if answer != b"RPRT 0":
-                raise OSError(f"it answered {checks.shown(answer.decode('latin-1'))} to {command}")
+            if connection is None:
+                connection = socket.create_connection(self._host_and_port, _TIMEOUT_S)
+                wants_vfo = _ask(connection, r"\chk_vfo") in ("1", "CHKVFO 1")  # the latter before Hamlib 4
+                self._verb = "T currVFO" if wants_vfo else "T"
+            command = f"{self._verb} {_ON_FROM_DATA_PORT if is_on else _OFF}"
+            answer = _ask(connection, command)
+            if answer != "RPRT 0":
+                raise OSError(f"it answered {checks.shown(answer)} to {command}")
             self._connection = connection
         except OSError as error:
             raise type(error)(f"rigctld at {self._address}: {error.strerror or error}") from None

@@ -9,7 +9,7 @@ import functools
 import glob
 import os
 import sys
-from ctypes import POINTER, c_bool, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_void_p
+from ctypes import POINTER, c_bool, c_char, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_void_p
 from typing import Any, NamedTuple
 
 # From Constants.h and Errors.h.
@@ -32,6 +32,13 @@ class _Range(ctypes.Structure):
     _fields_ = (("minimum", c_double), ("maximum", c_double), ("step", c_double))
 
 
+class _Keywords(ctypes.Structure):
+    _fields_ = (("size", c_size_t), ("keys", POINTER(c_char_p)), ("vals", POINTER(c_char_p)))
+
+
+SKIP_CALIBRATION = _Keywords(1, (c_char_p * 1)(b"skipCal"), (c_char_p * 1)(b"true"))
+
+
 class Range(NamedTuple):
     low: float
     high: float
@@ -49,11 +56,15 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "SoapySDRDevice_lastError": (c_char_p,),
     "SoapySDRDevice_makeStrArgs": (c_void_p, c_char_p),
     "SoapySDRDevice_unmake": (c_int, c_void_p),
+    "SoapySDRDevice_getDriverKey": (POINTER(c_char), c_void_p),
+    "SoapySDRDevice_getHardwareKey": (POINTER(c_char), c_void_p),
     "SoapySDRDevice_getNumChannels": (c_size_t, c_void_p, c_int),
     "SoapySDRDevice_getFullDuplex": (c_bool, *_CHANNEL),
     "SoapySDRDevice_getSampleRateRange": (POINTER(_Range), *_CHANNEL, c_void_p),
     "SoapySDRDevice_setSampleRate": (c_int, *_CHANNEL, c_double),
     "SoapySDRDevice_getSampleRate": (c_double, *_CHANNEL),
+    "SoapySDRDevice_getBandwidthRange": (POINTER(_Range), *_CHANNEL, c_void_p),
+    "SoapySDRDevice_setBandwidth": (c_int, *_CHANNEL, c_double),
     "SoapySDRDevice_getFrequencyRange": (POINTER(_Range), *_CHANNEL, c_void_p),
     "SoapySDRDevice_setFrequency": (c_int, *_CHANNEL, c_double, c_void_p),
     "SoapySDRDevice_getFrequency": (c_double, *_CHANNEL),
@@ -62,6 +73,10 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "SoapySDRDevice_getGainRange": (_Range, *_CHANNEL),
     "SoapySDRDevice_getGain": (c_double, *_CHANNEL),
     "SoapySDRDevice_setGain": (c_int, *_CHANNEL, c_double),
+    "SoapySDRDevice_listGains": (POINTER(c_char_p), *_CHANNEL, c_void_p),
+    "SoapySDRDevice_getGainElementRange": (_Range, *_CHANNEL, c_char_p),
+    "SoapySDRDevice_getGainElement": (c_double, *_CHANNEL, c_char_p),
+    "SoapySDRDevice_setGainElement": (c_int, *_CHANNEL, c_char_p, c_double),
     "SoapySDRDevice_listAntennas": (POINTER(c_char_p), *_CHANNEL, c_void_p),
     "SoapySDRDevice_setAntenna": (c_int, *_CHANNEL, c_char_p),
     "SoapySDRDevice_setupStream": (c_void_p, c_void_p, c_int, c_char_p, c_void_p, c_size_t, c_void_p),
@@ -116,6 +131,12 @@ class Library:
         ranges = [Range(array[place].minimum, array[place].maximum) for place in range(count.value)]
         self._c.SoapySDR_free(array)
         return ranges
+
+    def string(self, name: str, *arguments: Any) -> str:
+        letters = self.call(name, *arguments)
+        string = _text(ctypes.string_at(letters))
+        self._c.SoapySDR_free(letters)
+        return string
 
     def strings(self, name: str, *arguments: Any) -> list[str]:
         count = c_size_t()

@@ -11,13 +11,12 @@ import numpy as np
 
 from mcrim_fast.recordings.formats import pmt, raw
 from mcrim_fast.recordings.live import buffer
-from mcrim_fast.recordings.recording import Capture, Event, with_captures
+from mcrim_fast.recordings.recording import Capture, Event, is_same_rate, with_captures
 
 _MAGIC = struct.pack("<HB", 0x5FF0, 1)
 _MAX_MESSAGE_BYTES = 1 << 24
 _MAX_QUEUED_MESSAGES = 256
 _MAX_GAP_SAMPLES = 1 << 40
-_RATE_TOLERANCE = 1e-4  # as a share of the rate
 
 
 class Message(NamedTuple):
@@ -127,7 +126,7 @@ class _Stream:
 
     def _capture(self, sample: int, tags: dict[str, Any]) -> Capture:
         rate = tags.get("rx_rate")
-        if self._rate and isinstance(rate, float) and abs(rate / self._rate - 1) > _RATE_TOLERANCE:
+        if self._rate and isinstance(rate, float) and not is_same_rate(rate, self._rate):
             mismatch = f"the stream's tags give a sample rate of {rate:g}, and not {self._rate:g}"
             warnings.warn(f"{mismatch}; if they are right, give that as --sample-rate", stacklevel=1)
             self._rate = None

@@ -82,3 +82,12 @@ def test_items_of_two_real_values_are_i_and_q(tmp_path, iq, number, datatype):
     data = stored(iq, datatype)
     (tmp_path / "a.dat").write_bytes(meta_header(len(data), kind=(number, len(data) // iq.size, False)) + data)
     assert_holds(tmp_path / "a.dat", iq)
+
+
+def test_a_rate_may_be_refined_but_not_changed(tmp_path):
+    (tmp_path / "A.DAT").write_bytes(bytes(160))
+    (tmp_path / "A.DAT.HDR").write_bytes(meta_header(80, rate=1e6) + meta_header(80, rate=999_999.9984))
+    assert floats_of(tmp_path / "A.DAT").size == 40
+    (tmp_path / "A.DAT.HDR").write_bytes(meta_header(80, rate=1e6) + meta_header(80, rate=999_900))
+    with pytest.raises(ValueError, match="from 1000000 to 999900"):
+        floats_of(tmp_path / "A.DAT")

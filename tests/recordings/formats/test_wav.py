@@ -138,3 +138,33 @@ def test_a_sound_file_whose_closing_was_interrupted_is_not_closed_again(tmp_path
         floats_of(tmp_path / "a.flac")
     gc.collect()
     assert len(closed) == 1
+
+
+def test_xml_is_read_as_xml(pipe):
+    xml = """<a><!-- RadioCenterFreq="1" --><b n='RadioCenterFreq="2"' RadioCenterFreq="8.68e8" UTCSeconds="x"/></a>"""
+    content = wav(bytes(8), 16, auxi=xml.encode("utf-16-le") + bytes(40))
+    assert recordings.read(pipe(content)).captures == [recordings.Capture(0, 868e6)]
+
+
+def in_chunks(values, size, between):
+    first, *others = (values.tobytes()[start : start + size] for start in range(0, values.nbytes, size))
+    after = b"".join(between + b"data" + struct.pack("<I", len(data)) + data for data in others)
+    return wav(first, 16, after=after)
+
+
+@pytest.mark.parametrize("between", [b"", b"kiwi\x0a\0\0\0" + bytes(10), b"LIST\3\0\0\0odd\0"])
+def test_samples_in_many_data_chunks(tmp_path, pipe, rng, between):
+    values = rng.integers(-(2**15), 2**15, 60_000).astype("<i2")
+    (tmp_path / "a.wav").write_bytes(content := in_chunks(values, 100, between))
+    for name in (tmp_path / "a.wav", pipe(content)):
+        np.testing.assert_array_equal(floats_of(name), values / 2**15)
+
+
+def test_many_data_chunks_that_are_cut_short_or_damaged(tmp_path, rng):
+    values = rng.integers(-(2**15), 2**15, 600).astype("<i2")
+    content = in_chunks(values, 400, b"")
+    (tmp_path / "a.wav").write_bytes(content[:-100])
+    np.testing.assert_array_equal(floats_of(tmp_path / "a.wav"), values[:-50] / 2**15)
+    (tmp_path / "a.wav").write_bytes(content[:-408] + b"\xff" + content[-407:])
+    with pytest.warns(UserWarning, match="damaged or cut short at byte"):
+        np.testing.assert_array_equal(floats_of(tmp_path / "a.wav"), values[:400] / 2**15)

@@ -1,3 +1,4 @@
+import threading
 import time
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 
 from mcrim_fast.recordings import Capture
 from mcrim_fast.recordings.live import buffer
+from mcrim_fast.recordings.recording import Pause
 
 
 @pytest.mark.parametrize(("rate", "loses"), [(np.inf, True), (0, False)])
@@ -35,3 +37,19 @@ def test_a_time_and_a_centre_that_fall_into_a_gap_keep_their_place(monkeypatch, 
     events = [block, block, Capture(center_hz=5, time=1), block, Capture(time=2), block, block]
     full.fill(iter(events), np.inf)
     assert [full.take() for _ in range(4)][1:] == [Capture(0, 5, 2, lost=200), Capture(lost=200), None]
+
+
+def test_a_source_that_stops_pauses_once(monkeypatch):
+    def source():
+        for _ in range(2):
+            yield np.ones(9, np.complex64)
+            goes_on.acquire(timeout=60)
+
+    monkeypatch.setattr(buffer, "PAUSE_SECONDS", 0.01)
+    goes_on = threading.Semaphore(0)
+    kinds = []
+    for event in buffer.buffered(source(), 0):
+        kinds.append(type(event))
+        if isinstance(event, Pause):
+            threading.Timer(0.25, goes_on.release).start()
+    assert kinds == [np.ndarray, Pause] * 2

@@ -5,14 +5,14 @@ import ctypes.util
 import json
 import re
 import signal
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
-from airwaves import good, receive
-from helpers import require, require_program, wait_until
+from airwaves import good, noise, receive
+from helpers import require, wait_until
 from link_helpers import Client, tnc
+from live_helpers import built
 from signalling import Command
 
 from mcrim_fast import Modem, Transmitter, recordings
@@ -28,10 +28,8 @@ slow = pytest.mark.slow
 @pytest.fixture(scope="session")
 def module(tmp_path_factory):
     require(HEADERS.is_dir(), "libsoapysdr-dev")
-    require_program("g++")
-    path = tmp_path_factory.mktemp("modules") / "libmock.so"
     source = Path(__file__).with_name("mock_radio.cpp")
-    subprocess.run(["g++", "-shared", "-fPIC", "-o", path, source, "-lSoapySDR"], check=True)
+    path = built(source, tmp_path_factory.mktemp("modules") / "libmock.so", "-lSoapySDR")
     ctypes.CDLL(str(path))  # which registers it in this process
     return path
 
@@ -92,7 +90,8 @@ def test_every_call_and_constant_is_as_the_headers_declare_it():
     for name, signature in soapy_library.SIGNATURES.items():
         result, arguments = re.search(rf"SOAPY_SDR_API ([^;(]*?)\b{name}\(([^)]*)\)", text).groups()
         declared = [re.sub(r"\w+$", "", argument) for argument in arguments.split(",") if argument != "void"]
-        assert signature == (type_of(result, plain | results), *(type_of(one, plain) for one in declared)), name
+        owned = {"char *": ctypes.POINTER(ctypes.c_char)} if name.endswith("Key") else {}  # the caller frees these
+        assert signature == (type_of(result, plain | results | owned), *(type_of(one, plain) for one in declared)), name
     for name in ("TX", "RX", "END_BURST", "TIMEOUT", "CORRUPTION", "OVERFLOW", "UNDERFLOW"):
         assert getattr(soapy_library, name) == eval(re.search(rf"#define SOAPY_SDR_{name} (.*)", text)[1])
 
@@ -105,7 +104,8 @@ def test_rx_sets_the_radio_up_and_closes_it(mcrim, radio):
     packet = json.loads(out)
     assert (status, packet["payload_hex"], packet["frequency_hz"]) == (0, b"heard".hex(), 868.1e6)
     assert abs(packet["cfo_hz"]) < 10
-    setting_up = ["rate RX 250000", "antenna RX B", "frequency RX 868100000", "automatic RX 0", "gain RX 30"]
+    setting_up = ["rate RX 250000", "filter RX 300000", "antenna RX B", "frequency RX 868100000"]
+    setting_up += ["automatic RX 0", "gain RX 30"]
     assert radio.calls == [*setting_up, "setup RX CF32", "on RX", "off RX", "close RX", "unmake"]
 
 
@@ -137,8 +137,15 @@ def test_tx_sends_all_of_its_frames_where_the_crystal_needs_them(mcrim, radio, f
     assert (status, "underflow" in err) == (0, False)
     assert [packet.payload for packet in radio.sent()] == [b"over the", b" air"]
     assert radio.sent()[0].cfo_hz == pytest.approx(-868.1 * 20, abs=5)
-    setting_up = ["rate TX 250000", "frequency TX 868100000", "gain TX 9", "setup TX CF32", "close TX"]
-    assert radio.calls == [*setting_up, "gain TX 9", "setup TX CF32", "on TX", "end TX", "off TX", "close TX", "unmake"]
+    setting_up = [
+        "rate TX 250000",
+        "filter TX 300000",
+        "frequency TX 868100000",
+        "gain TX 9",
+        "setup TX CF32",
+        "close TX",
+    ]
+    assert radio.calls == [*setting_up, "setup TX CF32", "on TX", "gain TX 9", "end TX", "off TX", "close TX", "unmake"]
 
 
 @slow
@@ -187,6 +194,74 @@ def test_a_closed_terminal_turns_the_transmitter_off(radio, file):
     assert radio.calls[-3:] == ["off TX", "close TX", "unmake"]
 
 
+@slow
+@pytest.mark.parametrize(("rate", "filter_hz"), [(1e6, 1000000), (3e6, 2000000)])
+def test_the_analog_filter_follows_the_rate_as_far_as_it_can(radio, rate, filter_hz):
+    next(recordings.read(radio.name(), sample_rate=rate, center_hz=1e8).blocks())
+    assert f"filter RX {filter_hz}" in radio.calls
+
+
+@slow
+def test_a_rate_counts_that_is_listed_only_once_it_is_set(radio):
+    assert next(recordings.read(radio.name(kind="usrp"), sample_rate=2.4e6, center_hz=1e8).blocks()).size
+
+
+@slow
+def test_more_gain_is_less_of_a_gain_reduction(radio):
+    next(recordings.read(radio.name(kind="sdrplay"), center_hz=1e8, gain_db=40).blocks())
+    assert "IFGR RX 10" in radio.calls
+
+
+@slow
+def test_a_transmitter_at_its_lowest_gain_is_named(mcrim, radio, file):
+    said = [mcrim("tx", file, radio.name(), *TUNED, *gain)[2] for gain in ([], ["--gain", 0])]
+    assert ["at its lowest gain" in err for err in said] == [True, False]
+
+
+@slow
+@pytest.mark.parametrize(("key", "mtu"), [("", "714"), ("HackRF One", "2036")])
+def test_a_frame_is_pushed_out_of_a_far_radios_larger_buffer(mcrim, radio, file, key, mtu):
+    tuned = "--frequency", "868.1M", "--sample-rate", "3M"
+    assert mcrim("tx", file, radio.name(kind="far", key=key, mtu=mtu), *tuned)[0] == 0
+    assert good(radio.sent(3e6)) == [(0, b"over the air")]
+
+
+@slow
+def test_a_small_mtu_loses_no_sample(radio, rng):
+    iq = rng.standard_normal(20_000).astype(np.float32).view(np.complex64)
+    radio.play(iq)
+    blocks = recordings.read(radio.name(mtu="357"), center_hz=1e8).blocks()
+    got = np.empty(0)
+    while got.size < 25_000:
+        got = np.append(got, next(blocks))
+    np.testing.assert_array_equal(got[15_000:25_000], iq)
+
+
+def calls_of_two_transmissions(radio, **arguments):
+    with tnc(radio.name(**arguments), *TUNED, "--tx-gain", 30) as (process, (port,)), Client(port) as client:
+        for count in (1, 2):
+            client.send(b"once more")
+            wait_until(lambda count=count: radio.calls.count("off TX") == count)
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(60) == 130
+    return radio.calls
+
+
+@slow
+def test_a_limesdr_is_calibrated_once_and_is_quiet_between_transmissions(radio):
+    calls = calls_of_two_transmissions(radio, kind="lime", key="LimeSDR-Mini")
+    transmission = ["setup TX uncalibrated", "on TX", "gain TX 30", "end TX", "off TX", "close TX", "gain TX 0"]
+    assert [call for call in calls[calls.index("on RX") :] if "TX" in call] == ["gain TX 0", *transmission * 2]
+    assert "setup RX CF32" in calls
+
+
+@slow
+def test_a_usrp_keeps_its_streams(radio):
+    calls = calls_of_two_transmissions(radio, key="B200")
+    assert [call for call in calls if "setup" in call] == ["setup TX CF32", "setup RX CF32"]
+    assert sorted(calls[-3:]) == ["close RX", "close TX", "unmake"]
+
+
 def beacon(packet):
     (message,) = Cutter().cut(packet)
     return Transmitter(Modem(), 20, RATE, code="ldpc").frame(message.payload)
@@ -221,3 +296,19 @@ def test_a_tnc_that_cannot_or_may_not_send_still_listens_until_its_radio_fails(r
         assert re.search("(?s)only listens.*is the radio unplugged", process.stderr.read())
     assert not [call for call in radio.calls if "TX" in call]
     assert radio.calls[-1] == "unmake"
+
+
+@slow
+def test_a_tnc_says_how_to_hear_a_mirrored_station_and_then_answers_it(radio):
+    radio.play(
+        np.concatenate([np.zeros(int(RATE)), beacon(b"mirrored").conj(), noise(np.random.default_rng(0), 10**6)])
+    )
+    with tnc(radio.name(), *TUNED, "--tx-gain", 3) as (process, _):
+        assert "run with --conjugate" in process.stderr.readline()
+    with tnc(radio.name(), *TUNED, "--conjugate", "--stats") as (process, (port,)), Client(port) as client:
+        assert client.receive() == b"mirrored"
+        client.send(b"answer")
+        wait_until(lambda: "off TX" in radio.calls)
+        process.send_signal(signal.SIGTERM)
+        assert re.search(r" 1 decoded +good packets", process.communicate(timeout=60)[1])
+    assert [payload[5:] for _, payload in good(radio.sent(conjugate=True))] == [b"answer"]
