@@ -88,10 +88,17 @@ def further_data(source: Source, header: Header) -> Iterator[bytes]:
     """Yield the samples after the first data chunk. A KiwiSDR writes thousands, with a time stamp before each."""
     size = header.declared or 0
     first_end = source.position
+    joined = bytearray()
     while found := _next_data(source.peek, size, header.order):
         gap, size = found
         source.skip(gap)
-        yield from source.pieces(size)
+        for piece in source.pieces(size):
+            joined += piece
+            if source.piped or len(joined) >= _MAX_CHUNK_BYTES:  # small blocks are slow to decode
+                yield bytes(joined)
+                joined.clear()
+    if joined:
+        yield bytes(joined)
     if source.position > first_end and not is_no_sample(source.peek(32)):
         warnings.warn(
             f"{source.label} is damaged or cut short at byte {source.position:,}, and ends there", stacklevel=1

@@ -4,6 +4,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 LARGEST_BUFFER_SAMPLES = 131_072  # a HackRF's USB transfer
+# Every stream gets these, since a driver ignores the arguments of another.
+# Over UDP, SoapyRemote loses samples without a word. Its small MTU is kept, as the sign of a network.
+STREAM_ARGUMENTS = {"remote:prot": "tcp", "remote:mtu": "1500"}
+ONCE_CALIBRATED = {"skipCal": "true"}  # or each new stream calibrates a LimeSDR again, which disturbs its receiver
 
 
 class Quirks(NamedTuple):

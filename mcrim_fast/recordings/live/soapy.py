@@ -4,6 +4,7 @@ A stream is closed whenever its direction is turned off, and not just deactivate
 transmitter of a Pluto or a bladeRF, and makes a HackRF's driver forget a buffer that was read in part.
 """
 
+import itertools
 import os
 import re
 import warnings
@@ -27,6 +28,7 @@ _TAIL_S = 0.01
 # An MTU that fits in one Ethernet frame is that of a network, and says nothing of the radio at its other end.
 _MAX_DATAGRAM_SAMPLES = 1500 // 2
 _NETWORK_DELAY_S = 0.1  # as on a busy wireless network
+_MAX_REPORTS = 100  # at once, in case a driver never runs out of them
 _DRIVER_ARGUMENT = re.compile(r"\bdriver\s*=([^,]*)")
 
 
@@ -124,8 +126,8 @@ class SoapyDevice(Device):
     def _stream(self, direction: int) -> _Stream:
         """Return that direction's stream, which is set up if there is none."""
         if direction not in self._streams:
-            # Otherwise each new stream calibrates a LimeSDR again, which disturbs its receiver. Others ignore this.
-            arguments = byref(soapy_library.SKIP_CALIBRATION) if self._is_calibrated else None
+            keywords = quirks.STREAM_ARGUMENTS | (quirks.ONCE_CALIBRATED if self._is_calibrated else {})
+            arguments = byref(soapy_library.keywords(keywords))
             handle = self._call("setupStream", self._device, direction, b"CF32", byref(c_size_t(0)), 1, arguments)
             mtu_samples = max(self._call("getStreamMTU", self._device, handle), 1)
             self._streams[direction] = _Stream(handle, mtu_samples, self._known)
@@ -227,13 +229,15 @@ class SoapyDevice(Device):
         stream.moved_samples += taken
         # Once a buffer is enough to ask, which some drivers take long to answer.
         is_buffer_full = stream.moved_samples % stream.buffer_samples < taken
-        if count == soapy_library.UNDERFLOW or (is_buffer_full and self._status(stream) == soapy_library.UNDERFLOW):
+        if count == soapy_library.UNDERFLOW or (is_buffer_full and self._has_run_dry(stream)):
             self._note_underflow()
         return taken
 
-    def _status(self, stream: _Stream) -> int:
+    def _has_run_dry(self, stream: _Stream) -> bool:
+        """All reports that wait are taken, or one from before the first buffer would count for a later one."""
         results = byref(c_size_t()), byref(c_int()), byref(c_longlong())
-        return int(self._call("readStreamStatus", self._device, stream.handle, *results, 0))
+        codes = (self._call("readStreamStatus", self._device, stream.handle, *results, 0) for _ in range(_MAX_REPORTS))
+        return bool(list(itertools.takewhile(lambda code: code == soapy_library.UNDERFLOW, codes)))
 
     def _padding(self, sent: int) -> int:
         """A HackRF's driver sends only whole buffers."""

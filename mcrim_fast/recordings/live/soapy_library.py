@@ -9,6 +9,7 @@ import functools
 import glob
 import os
 import sys
+from collections.abc import Mapping
 from ctypes import POINTER, c_bool, c_char, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_void_p
 from typing import Any, NamedTuple
 
@@ -36,7 +37,9 @@ class _Keywords(ctypes.Structure):
     _fields_ = (("size", c_size_t), ("keys", POINTER(c_char_p)), ("vals", POINTER(c_char_p)))
 
 
-SKIP_CALIBRATION = _Keywords(1, (c_char_p * 1)(b"skipCal"), (c_char_p * 1)(b"true"))
+def keywords(values: Mapping[str, str]) -> _Keywords:
+    strings = c_char_p * len(values)
+    return _Keywords(len(values), strings(*map(str.encode, values)), strings(*map(str.encode, values.values())))
 
 
 class Range(NamedTuple):

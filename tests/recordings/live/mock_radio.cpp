@@ -73,6 +73,7 @@ public:
 
     SoapySDR::Stream *setupStream(
         int direction, const std::string &format, const std::vector<size_t> &, const SoapySDR::Kwargs &args) override {
+        if (kind == "far" && args.at("remote:prot") != "tcp") throw std::runtime_error("datagrams get lost");
         const bool skips_calibration = args.count("skipCal") && args.at("skipCal") == "true";
         note("setup", direction, kind == "lime" && skips_calibration ? "uncalibrated" : format);
         return reinterpret_cast<SoapySDR::Stream *>(&directions[direction]);
@@ -120,7 +121,7 @@ public:
         return size;
     }
     int readStreamStatus(SoapySDR::Stream *, size_t &, int &, long long &, long) override {
-        const bool has_run_dry = ++questions == 1 || (questions == 2 && fault == "underflow");
+        const bool has_run_dry = ++questions <= 2 || (questions == 4 && fault == "underflow");
         return has_run_dry ? SOAPY_SDR_UNDERFLOW : SOAPY_SDR_TIMEOUT;
     }
 };
