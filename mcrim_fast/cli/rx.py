@@ -172,9 +172,8 @@ def rx(
         users = _users_to_hear(users, user, setups)
         channels = Channels(listed or [setup.offset_hz], frequency is not None, setup.sample_rate, setup.bandwidth, ppm)
         link_setup.warn_of_overruled_settings(recording, setups, listed if frequency is None else [])
-        if is_real:
-            channels = _among_real_samples(channels, recording.center_hz, conjugate)
-        plan = Plan(modems, channels, users, conjugate, threads, method, phases, low_latency)
+        heard = _among_real_samples(channels, recording.center_hz, conjugate) if is_real else channels
+        plan = Plan(modems, heard, users, conjugate, threads, method, phases, low_latency)
         if not piped:
             recording = trials.at_its_true_rate(plan, recording, read_at)
         rate = recording.sample_rate or setup.sample_rate
@@ -184,7 +183,7 @@ def rx(
         if recording.sample_rate is None:
             assumed.append(Assumption(f"{rate:g} samples a second", ["sample_rate"]))
         if is_real and not recording.settings and (bandwidth is None or not listed):
-            voice = f"a bandwidth of {setup.bandwidth:g} Hz at {abs(channels.hz[0]):g} Hz, as the samples are real"
+            voice = f"a bandwidth of {setup.bandwidth:g} Hz at {abs(heard.hz[0]):g} Hz, as the samples are real"
             assumed.append(Assumption(f"{voice}; to change that, give --bandwidth and --offset-hz"))
         try:
             listener.prepare(recording.captures, recording.may_retune and not is_radio)
@@ -201,8 +200,10 @@ def rx(
 
     printer = output.Printer(outlives_reader=bool(out or plot))
     feed = stopping.GentleInput()
-    doubts = _doubts(source, recording, plan.channels, sample_rate is not None)
-    adviser = Adviser(plan, doubts, output.say, is_live=is_radio or piped)
+    asked = plan._replace(channels=channels).at_rate(rate)
+    doubts = _doubts(source, recording, asked.channels, sample_rate is not None)
+    doubts = doubts._replace(is_length_given=chosen.length is not None)
+    adviser = Adviser(asked, doubts, output.say, is_live=is_radio or piped)
     placing = is_radio or frequency is not None or center is not None or len(modems) * len(channels.hz) > 1
     table = PacketTable(as_json, placing, printer)
     picture = spectrogram.Spectrogram(rate, setup.bandwidth, conjugate) if plot else None

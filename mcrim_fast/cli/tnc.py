@@ -126,10 +126,10 @@ def tnc(
     # Conjugating real samples changes nothing. The mirrored signal is their image, below 0 Hz.
     tuning_hz = -place.tuning_hz if is_real and conjugate else place.tuning_hz
     band: dict[str, Any] = {"sample_rate": place.true_rate, "bandwidth": bandwidth, "offset_hz": tuning_hz}
-    users = link_setup.first_of(users, usual_users)
     are_rf = frequency is not None
     channels = Channels([link_setup.first_of(frequency, place.offset_hz)], are_rf, rate, bandwidth, ppm)
-    adviser = Adviser(Plan([modem], channels, users, conjugate), Doubts(is_real=is_real), output.say, is_live=True)
+    doubts = Doubts(is_real=is_real, is_length_given=chosen.length is not None)
+    adviser = Adviser(Plan([modem], channels, users, conjugate), doubts, output.say, is_live=True)
     adviser.add(Capture(center_hz=place.center_hz))
     if is_simulated:
         adviser.dismiss()
@@ -141,6 +141,7 @@ def tnc(
     if not is_simulated:
         devices.require_library(device)
 
+    users = link_setup.first_of(users, usual_users)
     with contextlib.ExitStack() as stack:
         posts = []
         for number in range(stations):

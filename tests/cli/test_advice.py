@@ -12,6 +12,10 @@ from signalling import Command
 
 from mcrim_fast import Modem, Transmitter, recordings
 from mcrim_fast.cli.advice import excerpts, spectra
+from mcrim_fast.cli.advice.adviser import Adviser
+from mcrim_fast.cli.advice.guesses import Doubts
+from mcrim_fast.cli.plan import Channels, Plan
+from mcrim_fast.recordings.recording import Pause
 
 CENTER = 868e6
 
@@ -130,8 +134,8 @@ def test_a_frame_in_the_middle_of_a_long_recording(run, rng, monkeypatch, snr_db
 
 @pytest.mark.parametrize("chip_samples", [2, 8, 19.2, 160])
 def test_noise_draws_no_attention_and_a_frame_at_0_db_does(rng, chip_samples):
-    assert spectra.Spectra(noise(rng, 1 << 21), 8, 1).strongest(chip_samples) is None
-    place = spectra.Spectra(burst(rng, 0, offset_hz=-250e3, size=1 << 20), 8, 1).strongest(8)
+    assert spectra.Spectra([noise(rng, 1 << 21)], 8, 1).strongest(chip_samples) is None
+    place = spectra.Spectra([burst(rng, 0, offset_hz=-250e3, size=1 << 20)], 8, 1).strongest(8)
     assert place == pytest.approx(-0.25, abs=0.04)
 
 
@@ -158,6 +162,64 @@ def test_real_samples_are_searched_above_0_hz(run, rng, mirror, expected):
     burst(rng, 10, 6, 48e3, 2000, mirror * 5000).real.tofile("a.rf32")
     *options, name, offset_hz = remedy(run, "rx a.rf32")
     assert (options, name, float(offset_hz)) == (expected, "--offset-hz", pytest.approx(5000, abs=5))
+
+
+@pytest.mark.parametrize(
+    ("sender", "options"),
+    [
+        ({"bandwidth": 250e3}, "--offset-hz -400k,0,400k"),
+        ({"bandwidth": 500e3, "offset_hz": 180e3}, "--frequency 868.4M --center 868.1M"),
+        ({"sf": 9}, "--length 131"),
+        ({"sf": 5}, "--users 20"),
+        ({"offset_hz": 420e3}, "--frequency 868.1M --center 868.1M --ppm 60"),
+        ({"rate": 125e3}, ""),
+    ],
+)
+def test_a_remedy_suits_the_other_options(run, rng, sender, options):
+    burst(rng, 10, **sender).tofile("a.cf32")
+    assert remedy(run, f"rx a.cf32 {options}")
+
+
+@pytest.mark.parametrize(
+    ("sender", "options", "first_option"),
+    [
+        ({"sf": 8, "offset_hz": -1500}, "--center 7.1M --frequency 7.0985M", "--sf"),
+        ({"offset_hz": 1500}, "--offset-hz -1500", "--conjugate"),
+        ({"offset_hz": 4000}, "--center 14.1M --frequency 14.1015M", "--frequency"),
+        ({"offset_hz": -4000}, "--conjugate", "--offset-hz"),
+    ],
+)
+def test_either_sideband_of_real_samples(run, rng, sender, options, first_option):
+    burst(rng, 10, rate=16e3, bandwidth=2000, **sender).real.tofile("a.rf32")
+    assert remedy(run, f"rx a.rf32 --sample-rate 16k {options}")[0] == first_option
+
+
+def test_a_silent_side_is_not_taken_for_another_sample_type(run, rng):
+    audio = burst(rng, 30, rate=16e3, bandwidth=2000, offset_hz=1500).real
+    soundfile.write("a.wav", np.transpose([audio / np.abs(audio).max(), 0 * audio]), 16_000)
+    assert remedy(run, "rx a.wav --bandwidth 2000")
+
+
+def test_each_centre_of_a_hopping_recording_is_searched_by_itself(run, rng):
+    air = burst(rng, 10, 9, offset_hz=200e3)
+    captures = [recordings.Capture(0, 868.1e6), recordings.Capture(100_000, 868.3e6)]
+    recordings.write("a.sigmf", [noise(rng, 100_000, 1e6), air], 1e6, captures=captures)
+    assert remedy(run, "rx a.sigmf --frequency 868.3M")[:3] == ["--sf", "9", "--frequency"]
+
+
+@pytest.mark.parametrize("start", range(1_000_000, 1_100_000, 17_000))
+def test_the_shortest_frame_is_noticed_wherever_it_lies_and_outranks_a_pause(rng, monkeypatch, start):
+    monkeypatch.setattr(excerpts, "_MIN_SAMPLES", 500_000)
+    monkeypatch.setattr(excerpts, "_MIN_CHIPS", 0)
+    frame = at_snr(Transmitter(Modem(), offset_hz=300e3).frame(b""), 3)
+    air = noise(rng, 2_000_000, 1e6)
+    air[start : start + frame.size] += frame
+    said = []
+    adviser = Adviser(Plan([Modem()], Channels([0], False, 1e6, 125e3)), Doubts(), said.append, is_live=False)
+    for event in (air[:700_000], Pause(), air[700_000:1_700_000], Pause(), air[1_700_000:]):
+        adviser.add(event)
+    adviser.say_last_word(has_read_header=False)
+    assert "300.0 kHz above" in said[0]
 
 
 def test_an_advised_offset_is_one_that_fits_the_band(run, rng):

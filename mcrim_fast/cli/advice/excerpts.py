@@ -1,6 +1,7 @@
 """The stretches of a recording that are worth a search: its start, its loudest burst, and its end."""
 
 import collections
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,21 +15,25 @@ from mcrim_fast.recordings.recording import Event
 from mcrim_fast.support.arrays import AnyArray, Samples, read_only
 
 _SYMBOLS = 96  # hold a lead-in and a header, and the receiver's delay in giving up on them
-_MIN_CHIPS = 1 << 18  # 64 symbols at sf 12, which the sender may have
+_MIN_CHIPS = 1 << 17  # 32 symbols at sf 12, which the sender may have
 _MIN_SAMPLES = 1 << 22  # 4 s at the usual rate, since the first frame may come late
 _MAX_SAMPLES = 1 << 24  # 128 MiB
 # A burst is judged in the second of so many parts. The others show the noise, and hold the rest of its header.
 _PARTS = 4
 _MAX_LIVE_PART_S = 1.0  # so that someone who watches a radio need not wait long
 _WATCHED_STRIDE = 8  # one slice in so many is looked at, which still meets the shortest frame at sf 7
+_MAX_CENTERS = 8  # of a stretch that hops, since each takes a search of its own
 
 
-class Part(NamedTuple):
-    samples: Samples
-    centers_hz: frozenset[float | None]
+class Excerpt(NamedTuple):
+    """Samples that were all taken at one centre."""
+
+    blocks: list[Samples]
+    center_hz: float | None
 
 
-Excerpt = Sequence[Part]
+_Piece = tuple[Samples, float | None]  # samples, and their centre
+_Part = list[_Piece]
 
 
 def _is_digital_silence(block: Samples) -> bool:
@@ -47,8 +52,15 @@ def _joined(blocks: Sequence[Samples]) -> Samples:
     return samples
 
 
+def _by_center(parts: Sequence[_Part]) -> list[Excerpt]:
+    blocks = collections.defaultdict(list)
+    for samples, center_hz in itertools.chain(*parts):
+        blocks[center_hz].append(samples)
+    return [Excerpt(own, center_hz) for center_hz, own in blocks.items()][:_MAX_CENTERS]
+
+
 class Excerpts:
-    """Blocks of digital silence are left out."""
+    """A stretch gives an excerpt for each of its centres. Blocks of digital silence are left out."""
 
     def __init__(self, plan: Plan, is_live: bool = False) -> None:
         channels = plan.channels
@@ -58,14 +70,13 @@ class Excerpts:
         part_samples = min(size / _PARTS, _MAX_LIVE_PART_S * channels.sample_rate) if is_live else size / _PARTS
         self._part_samples = max(round(part_samples), 1)
         self._max_parts = round(size / self._part_samples)
-        self._parts: collections.deque[Part] = collections.deque(maxlen=self._max_parts)
+        self._parts: collections.deque[_Part] = collections.deque(maxlen=self._max_parts)
         self._peaks_and_medians: collections.deque[tuple[AnyArray, AnyArray]] = collections.deque(maxlen=_PARTS)
-        self._blocks: list[Samples] = []  # of the next part
+        self._held: list[_Piece] = []  # for the next part
         self._held_samples = 0
         self._center_hz: float | None = None
-        self._centers_hz: set[float | None] = set()
-        self._first: list[Part] = []
-        self._loudest: Excerpt = ()
+        self._first: list[_Part] = []
+        self._loudest: list[Excerpt] = []
         self._prominence = 0.0  # of the loudest
         self._count = 0  # of all parts
         self.has_silence = False
@@ -82,47 +93,48 @@ class Excerpts:
                 self._hold(block)
 
     def _hold(self, block: Samples) -> None:
-        self._blocks.append(block)
+        self._held.append((block, self._center_hz))
         self._held_samples += block.size
-        self._centers_hz.add(self._center_hz)
         if self._held_samples < self._part_samples:
             return
-        (part,) = self._rest()
-        self._blocks = []
+        part = self._next_part()
+        self._held = []
         self._held_samples = 0
-        self._centers_hz = set()
         self._parts.append(part)
         self._count += 1
         if not self.is_first_whole:
             self._first.append(part)
         self._watch(part)
 
-    def _rest(self) -> list[Part]:
-        return [Part(_joined(self._blocks), frozenset(self._centers_hz))] if self._blocks else []
+    def _next_part(self) -> _Part:
+        runs = itertools.groupby(self._held, key=lambda piece: piece[1])
+        return [(_joined([block for block, _ in run]), center_hz) for center_hz, run in runs]
 
-    def _watch(self, part: Part) -> None:
-        spectra = Spectra(part.samples, self._chip_samples, _WATCHED_STRIDE)
+    def _watch(self, part: _Part) -> None:
+        spectra = Spectra([samples for samples, _ in part], self._chip_samples, _WATCHED_STRIDE)
         levels = spectra.levels(self._chip_samples)
         self._peaks_and_medians.append((levels.max(axis=0), np.median(levels, axis=0)))
-        if len(self._peaks_and_medians) < _PARTS:
+        if self._count < _PARTS:
             return
+        if self._count == _PARTS:
+            self.mark(has_frame=False)
         peaks, medians = zip(*self._peaks_and_medians, strict=True)
         prominence = spectra.prominence(peaks[1], np.min(medians, axis=0), self._chip_samples)
         # Only a far louder one replaces it, since a long frame's later parts lack its header.
-        if prominence > max(MIN_PROMINENCE, 2 * self._prominence) or self._count == _PARTS:
-            self._loudest = list(self._parts)
-            self._prominence = prominence if self._count > _PARTS else 0
-
-    def mark(self) -> None:
-        """Take the latest stretch for the loudest, as the receiver has met a frame in it."""
-        if self._prominence < np.inf:
+        if prominence > max(MIN_PROMINENCE, 2 * self._prominence):
             self._loudest = self.latest
-            self._prominence = np.inf
+            self._prominence = prominence
 
-    def take_loudest(self) -> Excerpt:
-        """Return the loudest burst since the last call, or the start if there has been neither call nor burst."""
+    def mark(self, has_frame: bool) -> None:
+        """Take the latest stretch for the loudest. Unless the receiver has met a frame in it, any burst outranks it."""
+        if has_frame or not self._prominence:
+            self._loudest = self.latest
+            self._prominence = np.inf if has_frame else 0.0
+
+    def take_loudest(self) -> list[Excerpt]:
+        """Return the loudest since the last call. At first, that is the start if there has been no burst."""
         loudest = self._loudest
-        self._loudest = ()
+        self._loudest = []
         self._prominence = 0.0
         return loudest
 
@@ -131,15 +143,15 @@ class Excerpts:
         return len(self._first) == self._max_parts
 
     @property
-    def first(self) -> Excerpt:
-        return self._first if self.is_first_whole else self.latest
+    def first(self) -> list[Excerpt]:
+        return _by_center(self._first) if self.is_first_whole else self.latest
 
     @property
-    def latest(self) -> Excerpt:
-        return [*self._parts, *self._rest()]
+    def latest(self) -> list[Excerpt]:
+        return _by_center([*self._parts, self._next_part()])
 
     def all(self) -> list[Excerpt]:
-        """Return those that differ, the likeliest first."""
+        """Return those of all stretches that differ, the likeliest first."""
         if self._count <= self._max_parts:
-            return [self.latest]
-        return [self._loudest, self.first, self.latest] if self._prominence else [self.first, self.latest]
+            return self.latest
+        return (self._loudest if self._prominence else []) + self.first + self.latest

@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 from mcrim_fast.cli.advice.guesses import SURE_RANGE, Doubts, Guess, scales
-from mcrim_fast.cli.advice.trials import centers_of
+from mcrim_fast.cli.advice.trials import tunings_in
 from mcrim_fast.cli.plan import Channels, Plan
+from mcrim_fast.modem import Modem
 from mcrim_fast.radio import Packet
 from mcrim_fast.radio.receiver.wideband import usual_users
 
@@ -20,30 +21,44 @@ class _Change(NamedTuple):
     crystal_option: str | None = None  # that would do instead, if the radio's crystal is off
 
 
-def _retuning(channels: Channels, shown_hz: float, centers_hz: set[float | None], is_real: bool) -> list[_Change]:
-    """`shown_hz` is where the carrier lies in the samples."""
-    if len(centers_hz) > 1:  # only the user's own channels were tried
-        return []
-    (center_hz,) = centers_hz
+def _retuning(
+    channels: Channels, shown_hz: float, center_hz: float | None, is_real: bool, must_move: bool
+) -> list[_Change]:
+    """`shown_hz` is where the carrier lies in the samples. It `must_move` if some of the channels no longer fit."""
     carrier_hz = shown_hz - channels.error_hz(center_hz)
     offsets_hz = channels.offsets(center_hz) or [hz - (center_hz or 0) for hz in channels.hz]
-    miss_hz = min((carrier_hz - (abs(hz) if is_real else hz) for hz in offsets_hz), key=abs)
-    if abs(miss_hz) < SURE_RANGE * channels.bandwidth:
+    miss_hz = min((carrier_hz - hz for hz in offsets_hz), key=abs)
+    is_near = abs(miss_hz) < SURE_RANGE * channels.bandwidth
+    if is_near and not must_move:
         return []
-    finding = (
-        f"a frame lies {abs(miss_hz) / 1e3:.1f} kHz {'above' if miss_hz > 0 else 'below'} the channel, out of range"
-    )
     room_hz = math.floor(channels.max_offset_hz)
-    offset_hz = min(max(carrier_hz, -room_hz), room_hz)
-    option = f"--offset-hz {offset_hz:z.0f}"
-    if is_real:
+    is_beyond_edge = abs(carrier_hz) - room_hz > SURE_RANGE * channels.bandwidth and channels.ppm
+    offset_hz = min(max(shown_hz if is_beyond_edge else carrier_hz, -room_hz), room_hz)
+    option = f"--frequency {(center_hz or 0) + offset_hz:.0f}" if channels.are_rf else f"--offset-hz {offset_hz:z.0f}"
+    option += " --ppm 0" if is_beyond_edge else ""
+    if is_near:
+        return [_Change("not all channels then fit in the band", option)]
+    side = "above" if miss_hz > 0 else "below"
+    finding = f"a frame lies {abs(miss_hz) / 1e3:.1f} kHz {side} the channel, out of range"
+    if is_real or must_move:
         return [_Change(finding, option)]
     if not center_hz:
         return [_Change(finding, option, _ANY_CRYSTAL if abs(miss_hz) < channels.bandwidth else None)]
-    if channels.are_rf:
-        option = f"--frequency {center_hz + offset_hz:.0f}"
     ppm = channels.ppm - miss_hz / center_hz * 1e6
     return [_Change(finding, option, f"--ppm {ppm:z.1f}" if abs(ppm) <= _MAX_CRYSTAL_PPM else None)]
+
+
+def _modem_changes(plan: Plan, doubts: Doubts, modem: Modem, user: int) -> list[_Change]:
+    changes = []
+    users = plan.users or usual_users(modem)
+    if modem.sf not in [own.sf for own in plan.modems]:
+        option = f"--sf {modem.sf}"
+        option += f" --length {modem.length}" if doubts.is_length_given else ""
+        option += f" --users {modem.max_users}" if users > modem.max_users else ""
+        changes.append(_Change("a frame has another spreading factor", option))
+    if user >= users:
+        changes.append(_Change(f"a frame comes from user {user}", f"--users {user + 1}"))
+    return changes
 
 
 def _changes(plan: Plan, doubts: Doubts, guess: Guess, channels: Channels, packet: Packet) -> list[_Change]:
@@ -58,13 +73,13 @@ def _changes(plan: Plan, doubts: Doubts, guess: Guess, channels: Channels, packe
         changes.append(_Change("frames decode at another rate", f"--sample-rate {channels.sample_rate:.10g}"))
     if channels.bandwidth != plan.channels.bandwidth:
         changes.append(_Change("a frame has another bandwidth", f"--bandwidth {channels.bandwidth:.10g}"))
-    if packet.sf not in [modem.sf for modem in plan.modems]:
-        changes.append(_Change("a frame has another spreading factor", f"--sf {packet.sf}"))
-    if packet.user >= (plan.users or usual_users(next(one for one in guess.plan.modems if one.sf == packet.sf))):
-        changes.append(_Change(f"a frame comes from user {packet.user}", f"--users {packet.user + 1}"))
+    modem = next(modem for modem in guess.plan.modems if modem.sf == packet.sf)
+    changes += _modem_changes(plan, doubts, modem, packet.user)
     is_real = doubts.is_real or guess.side is not None
     shown_hz = (packet.offset_hz + packet.cfo_hz) * channels.bandwidth / guess.plan.channels.bandwidth
-    return changes + _retuning(channels, abs(shown_hz) if is_real else shown_hz, centers_of(guess.excerpt), is_real)
+    shown_hz = -shown_hz if is_real and guess.plan.conjugate else shown_hz
+    must_move = len(tunings_in(guess.excerpt, channels)) < len(tunings_in(guess.excerpt, plan.channels))
+    return changes + _retuning(channels, shown_hz, guess.excerpt.center_hz, is_real, must_move)
 
 
 def _run(options: list[str]) -> str:

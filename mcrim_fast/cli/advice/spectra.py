@@ -1,6 +1,7 @@
 """Where and when samples are louder than their noise. That only says where to look: a decoded header is the proof."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.fft
@@ -20,21 +21,26 @@ _NOISE_QUANTILE = 0.1  # of the band, since frames may fill most of it all the t
 MIN_PROMINENCE = 14.0
 
 
-class Spectra:
-    """The power in one of every `stride` slices of the samples, by slice and frequency."""
+def _powers(samples: Samples, cells: int, stride: int) -> AnyArray:
+    size = cells * _CELL_BINS
+    if samples.size < size:
+        samples = np.pad(samples, (0, size - samples.size))
+    slices = np.lib.stride_tricks.sliding_window_view(samples, size)[:: stride * size]
+    window = (np.hanning(size) / size).astype(np.float32)
+    bins = scipy.fft.fft(slices * window, overwrite_x=True)
+    parts = bins.view(np.float32).reshape(len(slices), cells, -1)
+    return np.asarray(np.einsum("ijk,ijk->ij", parts, parts) + np.finfo(np.float32).tiny)
 
-    def __init__(self, samples: Samples, chip_samples: float, stride: int) -> None:
+
+class Spectra:
+    """The power in one of every `stride` slices of the blocks, by slice and frequency."""
+
+    def __init__(self, blocks: Sequence[Samples], chip_samples: float, stride: int) -> None:
         cells = scipy.fft.next_fast_len(math.ceil(_SLICE_CHIPS * chip_samples / _CELL_BINS))
-        size = cells * _CELL_BINS
-        if samples.size < size:
-            samples = np.pad(samples, (0, size - samples.size))
-        slices = np.lib.stride_tricks.sliding_window_view(samples, size)[:: stride * size]
-        bins = scipy.fft.fft(slices * np.hanning(size).astype(np.float32) / size, overwrite_x=True)
-        parts = bins.view(np.float32).reshape(len(slices), cells, -1)
-        powers = np.einsum("ijk,ijk->ij", parts, parts) + np.finfo(np.float32).tiny
-        steady = powers.mean(axis=0, dtype=float)
+        self._powers = np.concatenate([_powers(block, cells, stride) for block in blocks])
+        steady = self._powers.mean(axis=0, dtype=float)
         surroundings = scipy.ndimage.median_filter(steady, _SPUR_CELLS, mode="wrap")
-        self._powers = powers / np.maximum(steady / surroundings, 1)
+        self._powers *= np.minimum(surroundings / steady, 1)
 
     def _cells_in(self, chip_samples: float) -> int:
         share = min((1 + ROLL_OFF) / chip_samples, 1)
@@ -46,7 +52,7 @@ class Spectra:
 
     def prominence(self, peak: AnyArray, noise: AnyArray, chip_samples: float) -> float:
         """Return by how much the highest of these levels stands out."""
-        ratios = peak / np.maximum(noise, np.finfo(np.float32).tiny)
+        ratios = peak.astype(float) / np.maximum(noise, np.finfo(np.float32).tiny)
         return float((ratios.max() - 1) * math.sqrt(self._cells_in(chip_samples) * _CELL_BINS))
 
     def strongest(self, chip_samples: float) -> float | None:

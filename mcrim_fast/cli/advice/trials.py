@@ -14,14 +14,9 @@ from mcrim_fast.recordings import Recording
 from mcrim_fast.recordings.recording import Assumption
 
 
-def centers_of(excerpt: Excerpt) -> set[float | None]:
-    return {center_hz for part in excerpt for center_hz in part.centers_hz}
-
-
 def tunings_in(excerpt: Excerpt, channels: Channels) -> list[float]:
-    """Return where in the samples the channels show, at any of the excerpt's centres."""
-    tunings = {hz for center_hz in centers_of(excerpt) for hz in channels.tunings(center_hz)}
-    return sorted(hz for hz in tunings if abs(hz) <= channels.max_tuning_hz)
+    """Return where in the samples the channels show, of those that fit."""
+    return [hz for hz in channels.tunings(excerpt.center_hz) if abs(hz) <= channels.max_tuning_hz]
 
 
 def _has_header(packet: Packet) -> bool:
@@ -42,15 +37,15 @@ class Trials:
         return retuned(self._unused[kind], bands, plan.conjugate)
 
     def headers(self, plan: Plan, tunings_hz: list[float], excerpt: Excerpt) -> Iterator[list[Packet]]:
-        """Yield the packets whose header decodes, a part at a time. A plan that no receiver can follow yields none."""
+        """Yield the packets whose header decodes, a block at a time. A plan that no receiver can follow yields none."""
         if not tunings_hz:
             return
         try:
             receiver = self._receiver(plan, tunings_hz)
         except ValueError:
             return
-        for part in excerpt:
-            yield list(filter(_has_header, receiver.feed(part.samples)))
+        for block in excerpt.blocks:
+            yield list(filter(_has_header, receiver.feed(block)))
         yield list(filter(_has_header, receiver.flush()))
 
 
@@ -68,11 +63,11 @@ def at_its_true_rate(plan: Plan, recording: Recording, read_at: Callable[[float]
             excerpts.add(event)
             if excerpts.is_first_whole:
                 break
-    excerpt = excerpts.first
+    first = excerpts.first
     trials = Trials()
     for rate in recording.other_rates:
         other = plan.at_rate(rate)
-        if any(trials.headers(other, tunings_in(excerpt, other.channels), excerpt)):
+        if any(any(trials.headers(other, tunings_in(one, other.channels), one)) for one in first):
             proof = f"at which frames decode with a bandwidth of {plan.channels.bandwidth:g}"
             words = f"{rate:.10g} samples a second, {proof}, and not the {recording.sample_rate:.10g} of its name"
             corrected = read_at(rate)

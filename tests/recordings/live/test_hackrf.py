@@ -54,6 +54,8 @@ def settings_at(mark):
     found = []
     is_in_spell = False
     for name, value in map(str.split, Path("settings").read_text().splitlines()):
+        if name == "rate":  # the first thing that is set after opening
+            settings = {}
         settings[name] = int(value)
         if name in ("receiving", "transmitting"):
             is_in_spell = name == mark
