@@ -53,7 +53,8 @@ def _open_archive(source: Source, kind: str, overrides: Overrides, depth: int) -
     listed = archives.without_clutter(members)
     metas = [name for name in listed if uncompressed(name).lower().endswith(sigmf_files.META)]
     known = [name for name in listed if _has_known_ending(uncompressed(name))]
-    recordings = metas or known or [name for name in listed if not name.lower().endswith(".hdr")]
+    others = [name for name in listed if not name.lower().endswith(".hdr")]
+    recordings = metas or known or [name for name in others if sound.is_named(uncompressed(name))] or others
     name = archives.picked(recordings, overrides.member, members)
     if _is_sigmf(name, overrides, members.__contains__):
         return sigmf_files.read(name, open_member, members.__contains__, overrides), names.in_name(name)
@@ -71,7 +72,7 @@ def _is_sigmf(name: str, overrides: Overrides, exists: sigmf_files.Exists) -> bo
 
 
 def _has_known_ending(name: str) -> bool:
-    return bool(raw.implied_by(name) or _kind_by_name(name) or sound.is_named(name))
+    return bool(raw.implied_by(name) or _kind_by_name(name))
 
 
 def _kind_by_name(name: str) -> str | None:

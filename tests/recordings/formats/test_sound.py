@@ -1,3 +1,5 @@
+import zipfile
+
 import numpy as np
 import pytest
 import soundfile
@@ -71,3 +73,14 @@ def test_a_side_that_is_not_there_is_refused(tmp_path):
     ]:
         with pytest.raises(ValueError, match=message):
             recordings.read(name, side=side)
+
+
+def test_in_an_archive_a_sound_file_yields_to_a_recording_but_not_to_a_note(tmp_path):
+    preview = written(tmp_path / "a.mp3", AUDIO, "MP3")
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.write(preview, "preview.mp3")
+        archive.writestr("notes.txt", "by ear")
+    assert heard(tmp_path / "a.zip") == [(0, b"by ear")]
+    with zipfile.ZipFile(tmp_path / "a.zip", "a") as archive:
+        archive.writestr("take.cs8", bytes(8))
+    assert floats_of(tmp_path / "a.zip").tolist() == [0] * 8
