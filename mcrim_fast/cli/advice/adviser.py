@@ -45,8 +45,9 @@ class Adviser:
         if excerpts is None:
             return
         excerpts.add(event)
-        if out_of_range > self._out_of_range or isinstance(event, Pause):
-            excerpts.mark(has_frame=out_of_range > self._out_of_range)
+        has_met_frame = out_of_range > self._out_of_range
+        if has_met_frame or isinstance(event, Pause):
+            excerpts.mark(has_met_frame)
         self._out_of_range = out_of_range
         is_busy = self._searcher is not None and self._searcher.is_alive()
         if self._is_live and not is_busy and time.monotonic() >= self._rests_until_s:

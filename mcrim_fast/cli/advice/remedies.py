@@ -32,7 +32,8 @@ def _retuning(
     if is_near and not must_move:
         return []
     room_hz = math.floor(channels.max_offset_hz)
-    is_beyond_edge = abs(carrier_hz) - room_hz > SURE_RANGE * channels.bandwidth and channels.ppm
+    # A --ppm that puts the frame where no channel can lie must be wrong itself.
+    is_beyond_edge = channels.ppm != 0 and abs(carrier_hz) - room_hz > SURE_RANGE * channels.bandwidth
     offset_hz = min(max(shown_hz if is_beyond_edge else carrier_hz, -room_hz), room_hz)
     option = f"--frequency {(center_hz or 0) + offset_hz:.0f}" if channels.are_rf else f"--offset-hz {offset_hz:z.0f}"
     option += " --ppm 0" if is_beyond_edge else ""
@@ -83,8 +84,10 @@ def _changes(plan: Plan, doubts: Doubts, guess: Guess, channels: Channels, packe
 
 
 def _run(options: list[str]) -> str:
-    added = " ".join(option for option in options if option != _NOT_CONJUGATE)
-    ways = [_NOT_CONJUGATE] * (_NOT_CONJUGATE in options) + [f"with {added}"] * bool(added)
+    added = [option for option in options if option != _NOT_CONJUGATE]
+    ways = [_NOT_CONJUGATE] if _NOT_CONJUGATE in options else []
+    if added:
+        ways.append(f"with {' '.join(added)}")
     return " and ".join(ways)
 
 
@@ -109,4 +112,7 @@ def remedy(plan: Plan, doubts: Doubts, guess: Guess, packet: Packet) -> str | No
     alike = [one for one in scales(plan.channels, doubts) if one.chip_samples == tried.chip_samples and one != tried]
     readings = [_changes(plan, doubts, guess, channels, packet) for channels in [tried, *alike]]
     fewest = min(map(len, readings))
-    return "; or ".join(dict.fromkeys(_words(changes) for changes in readings if len(changes) == fewest > 0)) or None
+    if not fewest:
+        return None
+    sentences = [_words(changes) for changes in readings if len(changes) == fewest]
+    return "; or ".join(dict.fromkeys(sentences))

@@ -1,7 +1,7 @@
 """Software radios, through SoapySDR. The first channel of each direction is used.
 
-A stream is closed whenever its direction is turned off, and not just deactivated. Only closing powers down the
-transmitter of a Pluto or a bladeRF, and makes a HackRF's driver forget a buffer that was read in part.
+Unless its driver is known to keep streams, one is closed whenever its direction is turned off. Only that powers down
+the transmitter of a Pluto or a bladeRF, and makes a HackRF's driver forget a buffer that was read in part.
 """
 
 import itertools
@@ -227,7 +227,7 @@ class SoapyDevice(Device):
             raise self._library.error("writeStream", count)
         taken = max(count, 0)
         stream.moved_samples += taken
-        # Once a buffer is enough to ask, which some drivers take long to answer.
+        # The status is asked for only once a buffer, since some drivers are slow to answer.
         is_buffer_full = stream.moved_samples % stream.buffer_samples < taken
         if count == soapy_library.UNDERFLOW or (is_buffer_full and self._has_run_dry(stream)):
             self._note_underflow()
